@@ -1,0 +1,1 @@
+"""Orbits of visual binaries, with error bars that mean what they say."""

@@ -1,0 +1,1 @@
+"""Simulated campaigns and coverage experiments. The host drives jitted stages."""

@@ -1,0 +1,1 @@
+"""The one-call fit and its warnings. The host drives jitted stages."""

@@ -1,0 +1,1 @@
+"""Confidence intervals, priors and the posterior. Pure JAX."""

@@ -1,0 +1,1 @@
+"""Readers, saved results and exports."""

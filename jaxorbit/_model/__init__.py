@@ -1,0 +1,1 @@
+"""Kepler's equation, elements, observations and the linear solve. Pure JAX."""

@@ -1,0 +1,1 @@
+"""Grids, scans and refinement. Pure JAX."""
