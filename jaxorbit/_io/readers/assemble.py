@@ -91,7 +91,7 @@ def assemble(
 def validate(data: Measurements) -> Measurements:
     """The same measurements, once their shapes, values and covariances are known to be usable."""
     types = {"epoch": float, "north": float, "east": float, "cov": float, "group": str, "line": int}
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for name, kind in types.items():
         given = getattr(data, name)
         if hasattr(given, "unit") or np.ma.is_masked(given):

@@ -131,7 +131,7 @@ def _split_header(line: str, delimiter: str, width: int) -> list[str]:
                 words[-1] += f" {word}"
             else:
                 words.append(word)
-        choices = (words, re.split(r"\s{2,}|\t", line.strip()), _split(line, ","))
+        choices = (words, re.split(r"\s{2,}|\t", line.strip()), _split(line, ","), _split(line, "|"))
         return next((c for c in choices if len(c) == width), words if delimiter == _BLANKS else names)
     return names
 
@@ -173,7 +173,7 @@ def _find_units(
 
 
 def _cut_rows(table: dict[int, str], delimiter: str, names: list[str], log: Log) -> list[Row]:
-    rows = []
+    rows: list[Row] = []
     for n, line in table.items():
         cells = _split(line, delimiter)
         words = _split_header(line, delimiter, len(names))
@@ -183,11 +183,15 @@ def _cut_rows(table: dict[int, str], delimiter: str, names: list[str], log: Log)
             log.skip(n, "the header again")
         elif not any(map(_is_value, cells)) and (_known(words) >= 3 or _are_units(cells)):
             raise Problem(
-                f"{quote(line.strip())} is a second header, or units that do not match the columns one to one; "
+                f"{quote(line.strip())} is a second header, or units that do not match the columns; "
                 "keep one table in a file, with any units in its names, as in 'rho (mas)'",
                 n,
             )
-        elif not _is_value(cells[0]) and not _is_data(cells) and len(cells) != len(names or rows[0].cells):
+        elif (
+            not _is_value(cells[0])
+            and not _is_data(cells)
+            and len(cells) != len(names or (rows[0].cells if rows else ()))
+        ):
             if _is_data(re.split(r"[\s,;|]+", line)):
                 raise Problem(f"{quote(line.strip())} is not laid out like the other rows; correct it", n)
             log.skip(n, f"text, not a row: {quote(line.strip(), 30)}")

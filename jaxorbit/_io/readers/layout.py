@@ -26,22 +26,22 @@ _EXAMPLE = (
 
 
 class Layout(NamedTuple):
-    index: dict[str, int]  # role -> column
+    place: dict[str, int]  # role -> column
     pair: list[int]  # the columns that together name the pair
     names: list[Name]  # of every column
 
     def axes(self) -> tuple[str, str] | None:
         """The roles of the north-south and east-west offsets, if both are there."""
         north, east = (
-            [role for role in roles if role in self.index] for roles in (COORDINATES[:2], COORDINATES[2:4])
+            [role for role in roles if role in self.place] for roles in (COORDINATES[:2], COORDINATES[2:4])
         )
         return (north[0], east[0]) if len(north) == len(east) == 1 else None
 
     def is_polar(self) -> bool:
-        return "theta" in self.index and "rho" in self.index
+        return "theta" in self.place and "rho" in self.place
 
 
-def from_option(sheet: Sheet, columns: tuple[str, ...]) -> Layout:
+def from_option(sheet: Sheet, columns: tuple[str, ...], notes: list[str]) -> Layout:
     if len(columns) != len(sheet.names):
         raise Problem(
             f"--columns names {len(columns)} columns but the table has {len(sheet.names)}; "
@@ -61,6 +61,8 @@ def from_option(sheet: Sheet, columns: tuple[str, ...]) -> Layout:
             pair.append(k)
         else:
             index[name.role] = k
+        if names[k].role in COORDINATES and names[k].role != name.role:
+            notes.append(f"The column {quote(sheet.names[k])} was read as {name.role}, as --columns says.")
         # The header still speaks for the unit and the epoch system, unless the option gives its own.
         key = names[k].key if name.key == "epoch" else name.key
         names[k] = Name(name.role, key, name.unit or names[k].unit)
@@ -68,6 +70,17 @@ def from_option(sheet: Sheet, columns: tuple[str, ...]) -> Layout:
     if fault := _fault(layout):
         raise Problem(f"--columns has {fault}; write, for example, {_EXAMPLE}")
     return layout
+
+
+def from_format(sheet: Sheet, roles: tuple[str, ...], format: str) -> Layout:
+    """The columns of a format that goes by position, unless a header names them otherwise."""
+    for name, role in zip(sheet.names, roles, strict=True):
+        if parse_name(name).role in COORDINATES and parse_name(name).role != role and role != "angle":
+            raise Problem(
+                f"--format {format} expects {role} where the header has {quote(name)}; leave out --format",
+                sheet.header_line,
+            )
+    return from_option(sheet, roles, [])
 
 
 def from_header(sheet: Sheet, notes: list[str]) -> Layout:
@@ -94,26 +107,27 @@ def from_header(sheet: Sheet, notes: list[str]) -> Layout:
         guess = {"x": "east", "y": "north", "x_err": "east_err", "y_err": "north_err"}
         example = ",".join(guess.get(role, role if role in ROLES else "-") for role in roles)
         raise Problem(
-            f"{quote(sheet.names[roles.index('x')])} and {quote(sheet.names[roles.index('y')])} are ambiguous: "
-            f"x may point north, east or west. Name the directions, as in --columns {example} "
+            f"{quote(sheet.names[roles.index('x')])} and {quote(sheet.names[roles.index('y')])} are "
+            f"ambiguous: x may point north, east or west. Name the directions, as in --columns {example} "
             f"or --columns {example.replace('east', 'west')}, with --unit mas if they are not in arcsec",
             sheet.header_line,
         )
-    if "rho" in index and "theta" not in index and layout.axes():
-        if not {"corr", "cartesian_corr"} & set(index) and names[index["rho"]] == Name("rho", "rho"):
-            raise Problem(
-                f"{quote(sheet.names[index['rho']])} may be a separation or a correlation; "
-                "give --columns, with corr or '-' for it",
-                sheet.header_line,
-            )
+    if Name("rho", "rho") in names and layout.axes() and not {"theta", "corr", "cartesian_corr"} & set(index):
+        raise Problem(
+            "'rho' beside offsets may be a separation or a correlation; give --columns, with corr or '-' for it",
+            sheet.header_line,
+        )
     _drop_strays(layout)
+    for k, name in enumerate(sheet.names):  # in CDS tables, x_rho changes the unit of rho row by row
+        if name.startswith("x_") and name[2:] in map(sheet.label, index.values()) and not _is_empty(sheet, k):
+            raise Problem(f"{quote(name)} gives some rows another unit; convert them and remove that column")
     if fault := _fault(layout):
         raise Problem(
             f"the columns {listing(sheet.names)} give {fault}; name them with {_EXAMPLE}", sheet.header_line
         )
     if "error" in index:
         notes.append(f"{quote(sheet.names[index['error']])} was taken as the radius of a circular error.")
-    used = {*index.values(), *layout.pair}
+    used = {*index.values(), *layout.pair, *(k for k, role in enumerate(roles) if role == "rv_err")}
     if unused := [
         name for k, name in enumerate(sheet.names) if name and k not in used and not _is_empty(sheet, k)
     ]:
@@ -158,15 +172,15 @@ def _drop_strays(layout: Layout) -> None:
     kinds = ((layout.axes(), COORDINATES[:4]), (layout.is_polar(), COORDINATES[4:]))
     if any(whole for whole, _ in kinds):
         for role in (role for whole, roles in kinds if not whole for role in roles):
-            layout.index.pop(role, None)
-            layout.index.pop(f"{role}_err", None)
-    if "major" not in layout.index and "minor" not in layout.index:
-        layout.index.pop("angle", None)
+            layout.place.pop(role, None)
+            layout.place.pop(f"{role}_err", None)
+    if "major" not in layout.place and "minor" not in layout.place:
+        layout.place.pop("angle", None)
 
 
 def _fault(layout: Layout) -> str:
     """What is missing from a layout or contradictory in it, or "" if it is sound."""
-    index = layout.index
+    index = layout.place
     for role, opposite in (("north", "south"), ("south", "north"), ("east", "west"), ("west", "east")):
         if role in index and f"{opposite}_err" in index and f"{role}_err" not in index:
             index[f"{role}_err"] = index.pop(f"{opposite}_err")

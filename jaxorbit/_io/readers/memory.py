@@ -1,6 +1,7 @@
 """Tables held in Python: astropy tables, DataFrames, mappings of columns and arrays."""
 
 import datetime
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,6 +11,11 @@ from jaxorbit._io.readers.names import parse_name
 from jaxorbit._io.readers.problem import Problem, quote
 from jaxorbit._io.readers.sheet import Row, Sheet
 from jaxorbit._io.readers.text import check_rows, plain
+
+# In a CDS table, only the description of a column says which system its epochs are in.
+_SYSTEM = re.compile(
+    r"[HBM]?JD ?- ?[0-9.]{5,9}|Besselian|Modified Julian Date|\bMJD\b|Julian (?:year|epoch)", re.I
+)
 
 
 def to_sheet(source: Any) -> Sheet:
@@ -72,6 +78,8 @@ def _values(name: str, column: Any) -> tuple[str, list[str] | str]:
     ):
         column = _stack(name, column)
     unit = str(getattr(column, "unit", None) or "")
+    if parse_name(name).role == "epoch" and (match := _SYSTEM.search(_description(column))):
+        unit = match[0]
     if hasattr(column, "jyear"):
         unit, column = "jyear", column.jyear
     if hasattr(column, "isna"):  # pandas, whose own `unit` is the resolution of its dates
@@ -96,6 +104,10 @@ def _values(name: str, column: Any) -> tuple[str, list[str] | str]:
     pairs = zip(array.ravel().tolist(), np.broadcast_to(mask, array.shape).ravel(), strict=True)
     cells = ["" if hidden else _text(value) for value, hidden in pairs]
     return unit, cells if array.ndim else cells[0]
+
+
+def _description(column: Any) -> str:
+    return str(getattr(getattr(column, "info", None), "description", None) or "")
 
 
 def _stack(name: str, items: Any) -> Any:

@@ -13,7 +13,8 @@ _EPOCHS = {
     "mjd": "mjd mjdobs bmjd hmjd mhjd mbjd mjdutc epochmjd datemjd tmjd timemjd modifiedjuliandate",
     "jd": "jd hjd bjd bjdtdb jdutc epochjd datejd tjd timejd juliandate julianday",
     "rjd": "rjd",
-    "byear": "byear byr by besselian besselianyear besselianepoch besseliandate bessyear bepoch epochbesselian",
+    "byear": "byear byr by besselian besselianyear besselianepoch besseliandate bessyear bepoch "
+    "epochbesselian",
     "jyear": "jyear jyr jy julianyear julianepoch jepoch",
     "decimalyear": "decimalyear decyear",
     "": "epoch epochs ep obsepoch date dateobs obsdate utdate dateut utcdate dateutc datetime meandate "
@@ -21,8 +22,8 @@ _EPOCHS = {
     "year": "year yr years",
 }
 _VALUES = {
-    "north": "north n dn dnorth deltan deltanorth northoffset offsetnorth decoff decoffset offsetdec ddec dde "
-    "ddecl deltadec deltade deltadecl deltadelta ddelta reldec decrel ode xnorth ynorth",
+    "north": "north n dn dnorth deltan deltanorth northoffset offsetnorth decoff decoffset offsetdec ddec "
+    "dde ddecl deltadec deltade deltadecl deltadelta ddelta reldec decrel ode xnorth ynorth",
     "east": "east e de deast deltae deltaeast eastoffset offseteast raoff raoffset offsetra dra deltara "
     "deltaalpha dalpha dracosdec dracosde deltaracosdec deltaalphacosdelta relra rarel ora xeast yeast",
     "south": "south xsouth ysouth",
@@ -41,7 +42,8 @@ _OTHERS = {
     "cartesian_corr": "radeccorr corrradec rhoradec necorr corrne northeastcorr",
     "polar_corr": "seppacorr corrseppa rhothetacorr thetarhocorr",
     "error": "error err sigma sig unc uncertainty poserr errpos epos sigmapos",
-    "major": "major maj majoraxis semimajor errmaj errmajor majerr majorerr emaj sigmaj sigmamaj sigmamajor smaj",
+    "major": "major maj majoraxis semimajor errmaj errmajor majerr majorerr emaj sigmaj sigmamaj "
+    "sigmamajor smaj",
     "minor": "minor minoraxis semiminor errmin errminor minerr minorerr emin sigmin sigmamin sigmaminor smin",
     "angle": "angle phi pamajor pamaj majorpa ellipsepa paellipse ellipseangle errang errangle sigmaphi",
     "group": "group technique tech method instrument instr inst telescope tel observer",
@@ -122,7 +124,7 @@ def parse_name(name: str) -> Name:
         if pattern is _OFFSET:
             if inner.role == "epoch":
                 return inner._replace(unit=text)
-        elif inner.role and (pattern is not _SUFFIXED or _is_unit_of(inner.role, unit)):
+        elif _is_unit_of(inner.role, unit) or (inner.role and pattern is not _SUFFIXED):
             return inner._replace(unit=f"{inner.unit} {unit}".strip())
     if match := re.fullmatch(r"(.+)_(mas|arcsec|deg)_(err|error)", text):
         return parse_name(f"{match[1]}_err_{match[2]}")
@@ -144,6 +146,8 @@ def bare_unit(unit: str) -> str:
 
 def arcsec_per(unit: str) -> float | None:
     """The size of an angular unit, or None if it is not one."""
+    if match := re.fullmatch(r"([0-9]\.?[0-9]{0,20}(?:e[-+][0-9]{2})?) (arcsec|mas|deg)", bare_unit(unit)):
+        return float(match[1]) * _ARCSEC[match[2]] or None  # astropy's spelling of a scaled unit
     return _ARCSEC.get(bare_unit(unit))
 
 

@@ -1,4 +1,4 @@
-"""Both layouts of an orbitize! table: a column for each observable, or `quant1`, `quant2` and `quant_type`."""
+"""Both layouts of an orbitize! table: a column for each observable, or `quant1` and `quant2` by type."""
 
 from jaxorbit._fit.measurements import Measurements
 from jaxorbit._io.readers import layout as layouts
@@ -15,6 +15,7 @@ _OBSERVABLES = {
     "radec": ("raoff", "raoff_err", "decoff", "decoff_err", "radec_corr"),
     "seppa": ("sep", "sep_err", "pa", "pa_err", "seppa_corr"),
 }
+_CONVENTIONS = Conventions("orbitize", "mas", "mjd")
 _NOT_POSITIONS = {"rv": "a radial velocity", "brightness": "a brightness"}
 
 
@@ -45,7 +46,11 @@ def is_orbitize(sheet: Sheet) -> bool:
 
 
 def read_orbitize(sheet: Sheet, options: Options, log: Log) -> Measurements:
-    refuse_options(options, "an orbitize! table, whose header names its columns", columns=())
+    if options.columns is not None:
+        if "quanttype" in _keys(sheet):
+            refuse_options(options, "a table with a quant_type column", columns=())
+        layout = layouts.from_option(sheet, options.columns, log.notes)
+        return interpret(sheet, layout, _CONVENTIONS, options, log)
     if not _has_columns(sheet):
         raise Problem(
             f"an orbitize! table has epoch, object, and raoff and decoff or sep and pa, "
@@ -60,15 +65,12 @@ def read_orbitize(sheet: Sheet, options: Options, log: Log) -> Measurements:
     for row in sheet.rows:
         if number(row.cells[body], "the object", row.line) != 0:
             rows.append(row)
-        elif "rv" in layout.index and not is_missing(row.cells[layout.index["rv"]]):
+        elif "rv" in layout.place and not is_missing(row.cells[layout.place["rv"]]):
             log.skip(row.line, "a radial velocity")
         else:
             log.skip(row.line, "object 0, the primary")
     sheet.rows = rows
-    log.notes[:] = [
-        note.replace("'rv_err', ", "") for note in log.notes if note != "Columns not used: 'rv_err'."
-    ]
-    return interpret(sheet, layout._replace(pair=[body]), Conventions("orbitize", "mas", "mjd"), options, log)
+    return interpret(sheet, layout._replace(pair=[body]), _CONVENTIONS, options, log)
 
 
 def _by_observable(sheet: Sheet, log: Log) -> Sheet:

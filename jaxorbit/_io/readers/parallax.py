@@ -34,7 +34,7 @@ def from_comments(comments: list[str], notes: list[str]) -> tuple[float, float] 
 def from_columns(
     sheet: Sheet, layout: Layout, rows: list[Row], notes: list[str]
 ) -> tuple[float, float] | None:
-    index = layout.index
+    index = layout.place
     size = stated_size(sheet, layout, "parallax") or 1e-3
     found = set()
     for line, cells in rows:

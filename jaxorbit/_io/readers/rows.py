@@ -12,7 +12,7 @@ from jaxorbit._io.readers.sheet import Row, Sheet
 
 def coordinates_of(row: Row, layout: Layout) -> tuple[str, str] | str:
     """The roles of the row's two coordinates (offsets, if it has both kinds), or why it has no position."""
-    cell = {role: row.cells[k] for role, k in layout.index.items() if not is_missing(row.cells[k])}
+    cell = {role: row.cells[k] for role, k in layout.place.items() if not is_missing(row.cells[k])}
     kinds = [kind for kind in (layout.axes(), layout.is_polar() and ("theta", "rho")) if kind]
     for kind in kinds:
         if all(role in cell for role in kind):
@@ -71,16 +71,16 @@ class RowReader:
         return geometry.turned_cov(major, minor, angle or 0.0)
 
     def _cell(self, row: Row, role: str) -> str:
-        return row.cells[self.layout.index[role]] if role in self.layout.index else ""
+        return row.cells[self.layout.place[role]] if role in self.layout.place else ""
 
     def _value(self, row: Row, role: str) -> float | None:
         cell, column = self._cell(row, role), role
-        if role.endswith("_err") and role not in self.layout.index:  # perhaps written as "1.44 ± 0.01"
+        if role.endswith("_err") and role not in self.layout.place:  # perhaps written as "1.44 ± 0.01"
             column = role.removesuffix("_err")
             cell = "".join(PLUS_MINUS.split(self._cell(row, column), maxsplit=1)[1:])
         elif (
             role in ("north", "south", "east", "west", "theta", "rho")
-            and f"{role}_err" not in self.layout.index
+            and f"{role}_err" not in self.layout.place
         ):
             cell = PLUS_MINUS.split(cell, maxsplit=1)[0] or cell
             if is_missing(cell):
@@ -89,7 +89,7 @@ class RowReader:
             return None
         if column in ("theta", "theta_err", "angle") and self.scales[column] == 1 and len(cell) > 1:
             cell = cell.removesuffix("°")
-        value = optional_number(cell, quote(self.sheet.label(self.layout.index[column])), row.line)
+        value = optional_number(cell, quote(self.sheet.label(self.layout.place[column])), row.line)
         return None if value is None else value * self.scales.get(column, 1.0)
 
     def _error(self, row: Row, role: str) -> float | None:
@@ -107,7 +107,7 @@ class RowReader:
         return value
 
     def _correlation(self, row: Row, role: str) -> float:
-        role = role if role in self.layout.index else "corr"
+        role = role if role in self.layout.place else "corr"
         value = self._value(row, role) or 0.0
         if abs(value) >= 1:
             raise Problem(

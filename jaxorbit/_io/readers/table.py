@@ -24,14 +24,15 @@ class Conventions(NamedTuple):
     format: str
     unit: str | None = None
     epoch_format: str = ""
+    unit_is_a_guess: bool = False
     zero_is_missing: bool = False
 
 
 def read_table(sheet: Sheet, options: Options, log: Log, container: str | None = None) -> Measurements:
     """A native or home-made table. `container` names the format if it is not delimited text."""
     if options.columns is not None:
-        layout = layouts.from_option(sheet, options.columns)
-        conventions = Conventions("table", "arcsec", "jyear")
+        layout = layouts.from_option(sheet, options.columns, log.notes)
+        conventions = Conventions("table", "arcsec", "jyear", unit_is_a_guess=True)
     else:
         _join_date_columns(sheet)
         layout = layouts.from_header(sheet, log.notes)
@@ -43,9 +44,8 @@ def read_table(sheet: Sheet, options: Options, log: Log, container: str | None =
                 sheet.header_line,
             )
         else:
-            conventions = Conventions(
-                "table", "arcsec" if _is_nearly_native(sheet, layout) else None, "", True
-            )
+            unit = "arcsec" if _is_nearly_native(sheet, layout) else None
+            conventions = Conventions("table", unit, unit_is_a_guess=True, zero_is_missing=True)
     return interpret(
         sheet, layout, conventions._replace(format=container or conventions.format), options, log
     )
@@ -57,7 +57,7 @@ def interpret(
     """The positions of one pair, once the role of each column is known."""
     pair, kinds = _select(sheet, layout, options.pair, log)
     rows = [row for row in sheet.rows if row.line in kinds]
-    index = layout.index
+    index = layout.place
     numeric = [k for role, k in index.items() if role not in ("group", "rv", "limit")]
     check_decimal_marks(((row.line, row.cells[k]) for row in rows for k in numeric), log.notes)
     k = index["epoch"]
@@ -68,9 +68,9 @@ def interpret(
         stated_epochs(layout.names[k], sheet.units[k]),
         conventions.epoch_format,
     )
-    # A format that fixes the unit leaves nothing to assume.
-    assumed = conventions.format == "table" or conventions.zero_is_missing or options.columns is not None
-    scales, unit = column_scales(sheet, layout, options.unit, conventions.unit, assumed, log.notes)
+    scales, unit = column_scales(
+        sheet, layout, options.unit, conventions.unit, conventions.unit_is_a_guess, log.notes
+    )
     reader = RowReader(sheet, layout, scales, conventions.zero_is_missing, log.notes)
     positions = [reader.position(row, kinds[row.line]) for row in rows]
     columns = {role: sheet.label(k) for role, k in index.items() if role != "rv"}
@@ -124,13 +124,13 @@ def _is_whole(cell: str) -> bool:
 
 
 def _is_native(sheet: Sheet, layout: Layout) -> bool:
-    roles = [role for role in layout.index if role.removesuffix("_err") in ("epoch", *layouts.COORDINATES)]
-    return all(layout.names[layout.index[role]].key == role.replace("_", "") for role in roles)
+    roles = [role for role in layout.place if role.removesuffix("_err") in ("epoch", *layouts.COORDINATES)]
+    return all(layout.names[layout.place[role]].key == role.replace("_", "") for role in roles)
 
 
 def _is_nearly_native(sheet: Sheet, layout: Layout) -> bool:
     """'epoch' in years and 'rho' of a few units at most, as double-star observers write arcseconds."""
-    index = layout.index
+    index = layout.place
     if layout.axes() or [layout.names[index[role]].key for role in ("epoch", "rho")] != ["epoch", "rho"]:
         return False
     largest = {

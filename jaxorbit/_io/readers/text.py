@@ -90,13 +90,11 @@ def decode(data: bytes, notes: list[str]) -> list[str]:
         raise Problem("the file is empty; it needs a row for each position")
     text = text.rstrip("\n")
     check_rows(text.count("\n") + 1)
-    return text.split("\n")
-
-
-def check_line_lengths(lines: list[str]) -> None:
+    lines = text.split("\n")
     for number, line in enumerate(lines, 1):
         if len(line) > MAX_LINE:
             raise Problem(f"over the limit of {MAX_LINE:,} characters; put each position on a line", number)
+    return lines
 
 
 def _unmarked(data: bytes) -> str:

@@ -26,9 +26,9 @@ def column_scales(
 
     `assumed` says that `default` is a guess to be reported, not a rule of the format.
     """
-    roles = [role for role in (*_LENGTHS, *_ANGLES) if role in layout.index]
+    roles = [role for role in (*_LENGTHS, *_ANGLES) if role in layout.place]
     stated = {role: size for role in roles if (size := stated_size(sheet, layout, role))}
-    positions = [role for role in _POSITIONS if role in layout.index]
+    positions = [role for role in _POSITIONS if role in layout.place]
     sizes = [stated[role] for role in positions if role in stated]
     if sizes and option and any(size != arcsec_per(option) for size in sizes):
         raise Problem(
@@ -36,7 +36,7 @@ def column_scales(
             sheet.header_line,
         )
     size = (
-        sizes[0] if sizes else _unstated(sheet, layout.index[positions[0]], option, default, assumed, notes)
+        sizes[0] if sizes else _unstated(sheet, layout.place[positions[0]], option, default, assumed, notes)
     )
     scales = {}
     for role in roles:
@@ -56,7 +56,7 @@ def column_scales(
 
 def stated_size(sheet: Sheet, layout: Layout, role: str) -> float | None:
     """The arcsec in the unit that the header gives a column, if it gives one."""
-    k = layout.index[role]
+    k = layout.place[role]
     texts = [
         _NOT_UNITS.sub("", bare_unit(text)).strip(" ,") for text in (layout.names[k].unit, sheet.units[k])
     ]
@@ -64,8 +64,8 @@ def stated_size(sheet: Sheet, layout: Layout, role: str) -> float | None:
     for text, size in sizes.items():
         if size is None:
             raise Problem(
-                f"{quote(sheet.label(k))} is in {quote(text)}, which is not an angle on the sky; convert it to "
-                f"{'degrees' if role in _ANGLES else 'arcsec or mas'}",
+                f"{quote(sheet.label(k))} is in {quote(text)}, which is not an angle on the sky; "
+                f"convert it to {'degrees' if role in _ANGLES else 'arcsec or mas'}",
                 sheet.header_line,
             )
     if len(set(sizes.values())) > 1:
@@ -97,7 +97,8 @@ def _unstated(
         doubt = f" for certain (see the comment {quote(next(iter(mentions.values())))})" if mentions else ""
         raise Problem(
             f"nothing says{doubt} whether {quote(sheet.label(k))}, with values such as "
-            f"{quote(next(filter(None, sheet.column(k)), ''))}, is in arcsec or mas; give --unit arcsec or --unit mas",
+            f"{quote(next(filter(None, sheet.column(k)), ''))}, is in arcsec or mas; "
+            "give --unit arcsec or --unit mas",
             sheet.header_line,
         )
     if assumed and not option and not mentions:
@@ -116,4 +117,5 @@ def _unstated(
 
 
 def _name(size: float) -> str:
-    return next(name for name in ("arcsec", "mas", "uas", "arcmin", "deg", "rad") if arcsec_per(name) == size)
+    names = ("arcsec", "mas", "uas", "arcmin", "deg", "rad")
+    return next((name for name in names if arcsec_per(name) == size), f"{size:g} arcsec")
