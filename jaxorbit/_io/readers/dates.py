@@ -30,6 +30,8 @@ _MJD_ZERO = date(1858, 11, 17).toordinal()
 
 
 def _fields(cell: str) -> dict[str, str] | None:
+    if not 8 <= len(cell) <= 50:
+        return None
     match = next(filter(None, (pattern.fullmatch(cell) for pattern in _PATTERNS)), None)
     return None if match is None else {key: value for key, value in match.groupdict().items() if value}
 

@@ -1,139 +1,84 @@
 """Text tables: find the delimiter, the header and the units, and cut the rows into cells."""
 
-import csv
 import re
 from collections import Counter
+from itertools import islice
 
 from jaxorbit._io.readers.assemble import Log
-from jaxorbit._io.readers.cells import PLUS_MINUS, is_missing, is_number
-from jaxorbit._io.readers.epochs import is_epoch_text
+from jaxorbit._io.readers.cells import is_missing, is_number
 from jaxorbit._io.readers.names import arcsec_per, is_unit, parse_name
 from jaxorbit._io.readers.problem import Problem, quote
 from jaxorbit._io.readers.sheet import Row, Sheet
+from jaxorbit._io.readers.splitting import (
+    BLANKS,
+    find_delimiter,
+    is_data,
+    is_value,
+    join_quoted,
+    known_names,
+    split,
+    split_header,
+    tabs_only_align,
+)
+from jaxorbit._io.readers.text import MAX_COLUMNS
 
-_BLANKS = " "
-_DELIMITERS = (";", "\t", "|", "&", ",", _BLANKS)
-_COMMENT = re.compile(r"\s*\"?(?:#(?!N/A)|%|!|//)[#%]*")
+_COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|[A-Z/0]{3,5}[!?])|%|!|//)[#%]*")  # not a spreadsheet's #REF!
 _RULE = re.compile(r"(?:[-=_+|:,;\"\s]|\\hline|\\(?:top|mid|bottom)rule)*")
-_WORD = re.compile(r"\"[^\"]+\"(?=\s|$)|[(\[][^()\[\]]*[)\]](?=\s|$)|\S+")
+_PROSE = {"and", "are", "in", "is", "of", "the", "then", "with"}
 _SAMPLE = 300  # lines that decide the delimiter, and that may stand above the first row
 
 
 def parse_sheet(lines: list[str], log: Log) -> Sheet:
     """The table in a text file. Lines of the table that are not rows go to the log."""
+    lines = join_quoted(lines)
     remarks = {n: line[mark.end() :] for n, line in enumerate(lines, 1) if (mark := _COMMENT.match(line))}
     body = {n: line for n, line in enumerate(lines, 1) if n not in remarks and not _RULE.fullmatch(line)}
-    delimiter = _find_delimiter(list(body.values())[:_SAMPLE])
-    first = next((n for n, line in body.items() if _is_data(_split(line, delimiter))), len(lines) + 1)
+    delimiter = find_delimiter(list(body.values())[:_SAMPLE])
+    first = _first_row(body, delimiter) or len(lines) + 1
     above = {n: line for n, line in sorted((remarks | body).items()) if n < first}
     above = dict(list(above.items())[-_SAMPLE:])
     data = [line for n, line in body.items() if n >= first]
-    if delimiter == "\t" and _tabs_only_align(data[:_SAMPLE], list(above.values())):
-        delimiter = _BLANKS
-    widths = Counter(len(_split(line, delimiter)) for line in data[:_SAMPLE]).most_common(1)
+    if delimiter == "\t" and tabs_only_align(data[:_SAMPLE], list(above.values())):
+        delimiter = BLANKS
+    widths = Counter(len(split(line, delimiter)) for line in data[:_SAMPLE]).most_common(1)
     width = widths[0][0] if widths else 0
+    if width > MAX_COLUMNS:
+        raise Problem(
+            f"{width} columns are over the limit of {MAX_COLUMNS}; put each position on a row", first
+        )
     header_line, names = _find_header(above, remarks, delimiter, width)
     units_line, units = _find_units(above, header_line, delimiter, len(names) or width)
     start = header_line or first - 1
     titles = [n for n in body if n <= start and n not in (header_line, units_line)]
     for n in titles:
-        if any(map(_is_value, _split(body[n], delimiter)[:1])):
+        if any(map(is_value, split(body[n], delimiter)[:1])):
             log.skip(n, "above the table, and not a whole row")
         else:
             log.notes.append(f"Line {n}, {quote(body[n].strip())}, was taken as a title.")
     for n, line in remarks.items():
-        if (
-            n > (header_line or 0)
-            and _is_data(cells := _split(line.split("#")[0], delimiter))
-            and _is_value(cells[0])
-        ):
+        cells = split(line, delimiter) if n > (header_line or 0) else []
+        if is_data(cells) and (is_value(cells[0]) or len(cells) == width):
             log.skip(n, "commented out")
     table = {n: line for n, line in body.items() if n > start and n != units_line}
     rows = _cut_rows(table, delimiter, names, log)
-    if delimiter == _BLANKS:
+    if delimiter == BLANKS:
         names, units, rows = _mend_ragged(names, units, rows, table)
     comments = [line.strip() for line in [*remarks.values(), *(body[n] for n in titles)]]
     return _square(Sheet(names, units, rows, comments, header_line), delimiter, width)
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == _BLANKS:
-        line = re.split(r"\s#(?!N/A)", line)[0]
-        words = _WORD.findall(PLUS_MINUS.sub("±", " ".join(line.split())))
-        return [
-            word[1:-1].strip() if len(word) > 2 and word[0] == word[-1] == '"' else word for word in words
-        ]
-    if delimiter == "&":
-        line = line.replace("$", "").split("\\\\")[0]
-    elif delimiter == "|" and line.strip().startswith("|") and line.strip().endswith("|"):
-        line = line.strip()[1:-1]
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) or [""]
-    except csv.Error:
-        cells = line.split(delimiter)
-    if '"' in line and delimiter in cells[-1] and line.count('"') % 2:  # a ditto or arcsecond mark
-        cells = line.split(delimiter)
-    cells[-1] = re.split(r"\s#(?!N/A)", cells[-1])[0]
-    return [cell.strip() for cell in cells]
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(PLUS_MINUS.split(cell)[0].lstrip("<>").rstrip("°:")) or is_epoch_text(cell)
-
-
-def _is_data(cells: list[str]) -> bool:
-    return sum(map(_is_value, cells)) >= 3
-
-
-def _find_delimiter(lines: list[str]) -> str:
-    """The delimiter under which most lines are rows, or else under which most names are known."""
-
-    def score(delimiter: str) -> tuple[int, int]:
-        rows = [_split(line, delimiter) for line in lines if delimiter in line or delimiter == _BLANKS]
-        if delimiter == "\t":  # tabs and spaces may be mixed
-            rows = [cells for cells in rows if not any(_several_numbers(cell) for cell in cells)]
-        elif delimiter == _BLANKS:
-            rows = [cells for cells in rows if sum(cell in _DELIMITERS for cell in cells) < 2]
-        count = sum(map(_is_data, rows))
-        return count, 0 if count else max(map(_known, rows), default=0)
-
-    return max(_DELIMITERS, key=score)
-
-
-def _several_numbers(cell: str) -> bool:
-    words = cell.split()
-    return len(words) > 1 and all(map(is_number, words))
-
-
-def _tabs_only_align(data: list[str], above: list[str]) -> bool:
-    """Whether runs of tabs only line the columns up, rather than enclose empty cells."""
-    by_blank = {len(_split(line, _BLANKS)) for line in data}
-    by_tab = [_split(line.rstrip(), "\t") for line in data]
-    if len(by_blank) > 1 or any(" " in cell for cells in by_tab for cell in cells):
-        return False
-    headers = [names for line in above if _known(names := _split_header(line, _BLANKS, 0)) >= 3]
-    if headers:
-        return len(headers[-1]) in by_blank
-    return len({len(cells) for cells in by_tab}) > 1
-
-
-def _known(cells: list[str]) -> int:
-    return sum(bool(parse_name(cell).role) for cell in cells)
-
-
-def _split_header(line: str, delimiter: str, width: int) -> list[str]:
-    """Names, which may be set off otherwise than the rows are, and may have a unit after a space."""
-    names = _split(line, delimiter)
-    if delimiter == _BLANKS or (len(names) < width and (delimiter == "\t" or len(names) == 1)):
-        words: list[str] = []
-        for word in _split(line, _BLANKS):
-            if words and word[:1] in "([":
-                words[-1] += f" {word}"
-            else:
-                words.append(word)
-        choices = (words, re.split(r"\s{2,}|\t", line.strip()), _split(line, ","), _split(line, "|"))
-        return next((c for c in choices if len(c) == width), words if delimiter == _BLANKS else names)
-    return names
+def _first_row(body: dict[int, str], delimiter: str) -> int | None:
+    """The first line of numbers, passing over a title with numbers in it that stands above a header."""
+    head = {n: split(line, delimiter) for n, line in islice(body.items(), _SAMPLE)}
+    data = [n for n, cells in head.items() if is_data(cells)]
+    if not data and len(body) > _SAMPLE:
+        raise Problem(
+            f"none of the first {_SAMPLE} lines holds an epoch and a position; give a table of measures"
+        )
+    header = next((n for n, cells in head.items() if known_names(cells) >= 3 and n not in data), 0)
+    if all(2 * sum(map(is_value, head[n])) <= len(head[n]) != len(head[header]) for n in data if n < header):
+        data = [n for n in data if n > header]
+    return data[0] if data else None
 
 
 def _find_header(
@@ -144,12 +89,12 @@ def _find_header(
     for n, line in above.items():
         if n in remarks:
             line = re.sub(r"^\s*(?:columns?|format)\s*:", "", line, flags=re.IGNORECASE)
-        names = _split_header(line, delimiter, width)
-        known, fits = _known(names), len(names) == width
+        names = split_header(line, delimiter, width)
+        known, fits = known_names(names), len(names) == width
         if n in remarks:
-            usable = fits and known >= max(3, width / 2)
+            usable = fits and known >= max(3, width / 2) and not _PROSE & {name.lower() for name in names}
         else:
-            usable = known >= 2 or (fits and not any(map(_is_value, names)) and not _are_units(names))
+            usable = known >= 2 or (fits and not any(map(is_value, names)) and not _are_units(names))
         rank = (n not in remarks and fits and known >= 2, known, fits, n)
         if usable and (best is None or rank > best[0]):
             best = rank, names
@@ -166,7 +111,7 @@ def _find_units(
     above: dict[int, str], header_line: int | None, delimiter: str, width: int
 ) -> tuple[int | None, list[str]]:
     for n, line in reversed(above.items()):
-        for cells in (_split(line, delimiter), _split(line, _BLANKS)):
+        for cells in (split(line, delimiter), split(line, BLANKS)):
             if n != header_line and len(cells) == width and _are_units(cells):
                 return n, ["" if is_missing(cell) else cell for cell in cells]
     return None, []
@@ -175,24 +120,24 @@ def _find_units(
 def _cut_rows(table: dict[int, str], delimiter: str, names: list[str], log: Log) -> list[Row]:
     rows: list[Row] = []
     for n, line in table.items():
-        cells = _split(line, delimiter)
-        words = _split_header(line, delimiter, len(names))
+        cells = split(line, delimiter)
+        words = split_header(line, delimiter, len(names))
         if not any(cells):
             continue
         if names and [word.lower() for word in words] == [name.lower() for name in names[: len(words)]]:
             log.skip(n, "the header again")
-        elif not any(map(_is_value, cells)) and (_known(words) >= 3 or _are_units(cells)):
+        elif not any(map(is_value, cells)) and (known_names(words) >= 3 or _are_units(cells)):
             raise Problem(
                 f"{quote(line.strip())} is a second header, or units that do not match the columns; "
                 "keep one table in a file, with any units in its names, as in 'rho (mas)'",
                 n,
             )
         elif (
-            not _is_value(cells[0])
-            and not _is_data(cells)
+            not is_value(cells[0])
+            and not is_data(cells)
             and len(cells) != len(names or (rows[0].cells if rows else ()))
         ):
-            if _is_data(re.split(r"[\s,;|]+", line)):
+            if is_data(re.split(r"[\s,;|]+", line)):
                 raise Problem(f"{quote(line.strip())} is not laid out like the other rows; correct it", n)
             log.skip(n, f"text, not a row: {quote(line.strip(), 30)}")
         else:
@@ -227,9 +172,12 @@ def _square(sheet: Sheet, delimiter: str, usual_width: int) -> Sheet:
     width = len(names)
     roles = [parse_name(name).role for name in names]
     needed = max((k + 1 for k, role in enumerate(roles) if role not in ("", "group")), default=width)
+    if delimiter == BLANKS:  # with no delimiter to mark a gap, only words may be left off the end
+        full = [row.cells for row in sheet.rows if len(row.cells) == width]
+        needed = max([needed, *(k + 1 for k in range(width) if any(is_number(cells[k]) for cells in full))])
     for line, cells in sheet.rows:
         count = len(cells)
-        if count > width and delimiter == _BLANKS and needed < width and not _is_value(cells[width - 1]):
+        if count > width and delimiter == BLANKS and needed < width and not is_value(cells[width - 1]):
             cells[width - 1 :] = [" ".join(cells[width - 1 :])]  # a remark of several words
         slipped = count < width and (
             count < needed or not all(map(_is_value_or_blank, cells[needed - 1 : needed]))
@@ -246,4 +194,4 @@ def _square(sheet: Sheet, delimiter: str, usual_width: int) -> Sheet:
 
 
 def _is_value_or_blank(cell: str) -> bool:
-    return _is_value(cell) or is_missing(cell)
+    return is_value(cell) or is_missing(cell)

@@ -1,5 +1,6 @@
 """Which column plays which role: from the header, or from --columns."""
 
+import re
 from typing import NamedTuple
 
 from jaxorbit._io.readers.cells import is_missing
@@ -103,24 +104,8 @@ def from_header(sheet: Sheet, notes: list[str]) -> Layout:
         if role != "pair" and role in (*ROLES, *_FROM_HEADER):
             index.setdefault(role, k)
     layout = Layout(index, [k for k, role in enumerate(roles) if role == "pair"], names)
-    if not layout.axes() and not layout.is_polar() and "x" in roles and "y" in roles:
-        guess = {"x": "east", "y": "north", "x_err": "east_err", "y_err": "north_err"}
-        example = ",".join(guess.get(role, role if role in ROLES else "-") for role in roles)
-        raise Problem(
-            f"{quote(sheet.names[roles.index('x')])} and {quote(sheet.names[roles.index('y')])} are "
-            f"ambiguous: x may point north, east or west. Name the directions, as in --columns {example} "
-            f"or --columns {example.replace('east', 'west')}, with --unit mas if they are not in arcsec",
-            sheet.header_line,
-        )
-    if Name("rho", "rho") in names and layout.axes() and not {"theta", "corr", "cartesian_corr"} & set(index):
-        raise Problem(
-            "'rho' beside offsets may be a separation or a correlation; give --columns, with corr or '-' for it",
-            sheet.header_line,
-        )
+    _refuse_ambiguity(sheet, layout, roles)
     _drop_strays(layout)
-    for k, name in enumerate(sheet.names):  # in CDS tables, x_rho changes the unit of rho row by row
-        if name.startswith("x_") and name[2:] in map(sheet.label, index.values()) and not _is_empty(sheet, k):
-            raise Problem(f"{quote(name)} gives some rows another unit; convert them and remove that column")
     if fault := _fault(layout):
         raise Problem(
             f"the columns {listing(sheet.names)} give {fault}; name them with {_EXAMPLE}", sheet.header_line
@@ -135,6 +120,27 @@ def from_header(sheet: Sheet, notes: list[str]) -> Layout:
     return layout
 
 
+def _refuse_ambiguity(sheet: Sheet, layout: Layout, roles: list[str]) -> None:
+    index, names = layout.place, layout.names
+    if not layout.axes() and not layout.is_polar() and "x" in roles and "y" in roles:
+        guess = {"x": "east", "y": "north", "x_err": "east_err", "y_err": "north_err"}
+        example = ",".join(guess.get(role, role if role in ROLES else "-") for role in roles)
+        raise Problem(
+            f"{quote(sheet.names[roles.index('x')])} and {quote(sheet.names[roles.index('y')])} are "
+            f"ambiguous: x may point north, east or west. Name the directions, as in --columns {example} "
+            f"or --columns {example.replace('east', 'west')}, with --unit mas if they are not in arcsec",
+            sheet.header_line,
+        )
+    if Name("rho", "rho") in names and layout.axes() and not {"theta", "corr", "cartesian_corr"} & set(index):
+        raise Problem(
+            "'rho' may be a separation or a correlation here; give --columns, with corr or '-' for it",
+            sheet.header_line,
+        )
+    for k, name in enumerate(sheet.names):  # in CDS tables, x_rho changes the unit of rho row by row
+        if name.startswith("x_") and name[2:] in map(sheet.label, index.values()) and not _is_empty(sheet, k):
+            raise Problem(f"{quote(name)} gives some rows another unit; convert them and remove that column")
+
+
 def _is_empty(sheet: Sheet, k: int) -> bool:
     return all(is_missing(row.cells[k]) for row in sheet.rows)
 
@@ -142,6 +148,21 @@ def _is_empty(sheet: Sheet, k: int) -> bool:
 def _in_context(names: list[Name], sheet: Sheet) -> list[str]:
     """Settle the names whose meaning depends on their neighbours."""
     roles = [name.role for name in names]
+    keys = [name.key for name in names]
+    for k, key in enumerate(keys):
+        rivals = set(roles[:k] + roles[k + 1 :])
+        if key in ("n", "e") and ({"theta", "rho"} <= rivals or roles[k] in rivals):
+            roles[k] = ""  # more likely a count of nights, or an error
+        elif key in ("de", "ede") and "ra" in keys:
+            roles[k] = "dec" if key == "de" else "dec_err"
+        elif roles[k] == "across":
+            roles[k] = "theta_err" if names[k].unit or sheet.units[k] else ""
+        elif (
+            roles[k] == "epoch"
+            and roles.count("epoch") > 1
+            and not any(re.search("[0-9]", cell) for cell in sheet.column(k))
+        ):
+            roles[k] = ""
     has_ellipse = "major" in roles and "minor" in roles
     if has_ellipse and "angle" not in roles:  # "PA" or "err_PA" after the axes is the ellipse's own
         after = max(roles.index("major"), roles.index("minor")) + 1

@@ -10,7 +10,7 @@ import numpy as np
 from jaxorbit._io.readers.names import parse_name
 from jaxorbit._io.readers.problem import Problem, quote
 from jaxorbit._io.readers.sheet import Row, Sheet
-from jaxorbit._io.readers.text import check_rows, plain
+from jaxorbit._io.readers.text import MAX_COLUMNS, check_rows, plain
 
 # In a CDS table, only the description of a column says which system its epochs are in.
 _SYSTEM = re.compile(
@@ -21,6 +21,8 @@ _SYSTEM = re.compile(
 def to_sheet(source: Any) -> Sheet:
     """Cells become text, as in a file. A float's `repr` loses nothing."""
     columns = _columns(source)
+    if not columns:
+        raise Problem("the table has no columns; give it an epoch and two coordinates")
     names, units, cells = [], [], []
     for name, column in columns:
         unit, values = _values(name, column)
@@ -61,7 +63,7 @@ def _columns(source: Any) -> list[tuple[str, Any]]:
         raise Problem("the rows differ in length; give each the same columns") from None
     if array.dtype.names:
         return [(name, array[name]) for name in array.dtype.names]
-    if array.ndim != 2 or array.shape[1] > 1000:
+    if array.ndim != 2 or array.shape[1] > MAX_COLUMNS:
         raise Problem(
             f"a {type(source).__name__} of shape {array.shape} cannot be read; give a path, a table, "
             "a dict of columns, or a 2-D array with a row for each position and `columns`"
@@ -74,7 +76,7 @@ def _values(name: str, column: Any) -> tuple[str, list[str] | str]:
     if (
         isinstance(column, list | tuple)
         and column
-        and hasattr(column[0], "unit") + hasattr(column[0], "jyear")
+        and any(hasattr(column[0], key) for key in ("unit", "jyear"))
     ):
         column = _stack(name, column)
     unit = str(getattr(column, "unit", None) or "")

@@ -39,9 +39,10 @@ _VALUES = {
 }
 _OTHERS = {
     "corr": "corr correlation corrcoef corrcoeff",
-    "cartesian_corr": "radeccorr corrradec rhoradec necorr corrne northeastcorr",
+    "cartesian_corr": "radeccorr corrradec rhoradec rhodeltaradeltadec necorr corrne northeastcorr",
     "polar_corr": "seppacorr corrseppa rhothetacorr thetarhocorr",
-    "error": "error err sigma sig unc uncertainty poserr errpos epos sigmapos",
+    "error": "error err err1 err2 error1 error2 sigma1 sigma2 "
+    "sigma sig unc uncertainty poserr errpos epos sigmapos",
     "major": "major maj majoraxis semimajor errmaj errmajor majerr majorerr emaj sigmaj sigmamaj "
     "sigmamajor smaj",
     "minor": "minor minoraxis semiminor errmin errminor minerr minorerr emin sigmin sigmamin sigmaminor smin",
@@ -69,6 +70,7 @@ _ROLE = (
         for spelling in [affix + name for affix in _BEFORE] + [name + affix for affix in _AFTER]
         if len(spelling) > 2 or role in "xy"
     }
+    | {"en": "north_err", "ee": "east_err", "rhosigmatheta": "across"}
     | {"dtheta": "theta_err?", "dpa": "theta_err?", "drho": "rho_err?", "dsep": "rho_err?"}
     | {name: role for role, names in (_VALUES | _OTHERS).items() for name in names.split()}
     | dict.fromkeys(_SYSTEM, "epoch")
@@ -113,8 +115,6 @@ def _key(text: str) -> str:
 def parse_name(name: str) -> Name:
     """The role and unit in a column's name, as in 'e_PA', 'Sep (mas)', 'rho_mas' or 'JD-2400000'."""
     text = _fold(name)[:100]
-    if text in ("e_n", "e_e", "n_e", "e_de"):  # errors, though they are spelled like other names
-        return Name("east_err" if text == "e_e" else "north_err", _key(text))
     if (key := _key(text)) in _ROLE and not text.endswith(('"', "'", "°", '")', "')", '"]', "°)", "°]", "′")):
         return Name(_ROLE[key], key)
     for pattern in (_BRACKETED, _OFFSET, _SUFFIXED, re.compile(r"(.*?)(\"|''|′′|°)")):

@@ -8,7 +8,7 @@ from jaxorbit._io.readers.assemble import Log
 from jaxorbit._io.readers.cells import is_number, number
 from jaxorbit._io.readers.names import parse_name
 from jaxorbit._io.readers.options import Options, refuse_options
-from jaxorbit._io.readers.problem import Problem
+from jaxorbit._io.readers.problem import Problem, quote
 from jaxorbit._io.readers.sheet import Sheet
 from jaxorbit._io.readers.table import Conventions, interpret
 
@@ -44,6 +44,9 @@ def read_orvara(sheet: Sheet, options: Options, log: Log) -> Measurements:
             sheet.rows[0].line,
         )
     layout = layouts.from_format(sheet, _COLUMNS[:width], "orvara")
+    for line, cells in sheet.rows:
+        if width == 7 and number(cells[6], "the companion", line) not in range(1000):
+            raise Problem(f"the companion is {quote(cells[6])}; number the companions from 0", line)
     data = interpret(sheet, layout, Conventions("orvara", "arcsec", "jyear"), options, log)
     if options.epoch_format or data.source.epoch_format != "jyear" or not is_number(sheet.rows[0].cells[0]):
         return data

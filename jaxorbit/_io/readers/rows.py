@@ -1,19 +1,22 @@
 """One row of a table to one position."""
 
+import math
 from dataclasses import dataclass
 
 from jaxorbit._io.readers import geometry
-from jaxorbit._io.readers.cells import PLUS_MINUS, is_missing, optional_number
+from jaxorbit._io.readers.cells import PLUS_MINUS, is_missing, is_number, optional_number
 from jaxorbit._io.readers.geometry import Covariance, Position
-from jaxorbit._io.readers.layout import ELLIPSE, Layout
+from jaxorbit._io.readers.layout import COORDINATES, ELLIPSE, Layout
 from jaxorbit._io.readers.problem import Problem, quote
 from jaxorbit._io.readers.sheet import Row, Sheet
+
+_POLAR = ("theta", "rho")
 
 
 def coordinates_of(row: Row, layout: Layout) -> tuple[str, str] | str:
     """The roles of the row's two coordinates (offsets, if it has both kinds), or why it has no position."""
     cell = {role: row.cells[k] for role, k in layout.place.items() if not is_missing(row.cells[k])}
-    kinds = [kind for kind in (layout.axes(), layout.is_polar() and ("theta", "rho")) if kind]
+    kinds = [kind for kind in (layout.axes(), layout.is_polar() and _POLAR) if kind]
     for kind in kinds:
         if all(role in cell for role in kind):
             if any(cell.get(role, "").startswith(("<", ">", "≤", "≥")) for role in (*kind, "limit")):
@@ -32,9 +35,27 @@ class RowReader:
     zero_is_missing: bool
     notes: list[str]
 
+    def reconciled(self, row: Row, kind: tuple[str, str]) -> Position:
+        """The row's position. If it is there both as offsets and as θ and ρ, the two must agree."""
+        position = self.position(row, kind)
+        if kind == _POLAR or any(is_missing(self._cell(row, role)) for role in _POLAR):
+            return position
+        polar = self.position(row, _POLAR)
+        gap = math.hypot(polar.north - position.north, polar.east - position.east)
+        if gap > 0.2 * max(math.hypot(p.north, p.east) for p in (polar, position)):
+            raise Problem(
+                f"the offsets {quote(self._cell(row, kind[0]))}, {quote(self._cell(row, kind[1]))} and "
+                "theta and rho are different positions; choose one kind with --columns",
+                row.line,
+            )
+        self.notes.append(
+            "Of offsets and theta and rho on one row, offsets are used unless only the latter have errors."
+        )
+        return polar if polar.cov and not position.cov else position
+
     def position(self, row: Row, kind: tuple[str, str]) -> Position:
         first, second = (self._value(row, role) or 0.0 for role in kind)
-        polar = kind[0] == "theta"
+        polar = kind == _POLAR
         signs = (-1 if kind[0] == "south" else 1, -1 if kind[1] == "west" else 1)
         north, east = (
             geometry.offsets(first, second, row.line) if polar else (signs[0] * first, signs[1] * second)
@@ -78,16 +99,12 @@ class RowReader:
         if role.endswith("_err") and role not in self.layout.place:  # perhaps written as "1.44 ± 0.01"
             column = role.removesuffix("_err")
             cell = "".join(PLUS_MINUS.split(self._cell(row, column), maxsplit=1)[1:])
-        elif (
-            role in ("north", "south", "east", "west", "theta", "rho")
-            and f"{role}_err" not in self.layout.place
-        ):
-            cell = PLUS_MINUS.split(cell, maxsplit=1)[0] or cell
-            if is_missing(cell):
-                cell = self._cell(row, role)
+        elif role in COORDINATES and f"{role}_err" not in self.layout.place:
+            head = PLUS_MINUS.split(cell, maxsplit=1)[0]
+            cell = cell if is_missing(head) else head
         if not cell:
             return None
-        if column in ("theta", "theta_err", "angle") and self.scales[column] == 1 and len(cell) > 1:
+        if column in ("theta", "theta_err", "angle") and self.scales[column] == 1 and is_number(cell[:-1]):
             cell = cell.removesuffix("°")
         value = optional_number(cell, quote(self.sheet.label(self.layout.place[column])), row.line)
         return None if value is None else value * self.scales.get(column, 1.0)

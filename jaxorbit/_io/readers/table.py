@@ -1,6 +1,8 @@
 """Tables with a position on each row: the native format, home-made tables, and the base of several others."""
 
+import math
 from collections import Counter
+from statistics import median
 from typing import NamedTuple
 
 from jaxorbit._fit.measurements import Measurements, Source
@@ -9,13 +11,14 @@ from jaxorbit._io.readers import parallax
 from jaxorbit._io.readers.assemble import Log, assemble, choose_pair, pair_key
 from jaxorbit._io.readers.cells import check_decimal_marks, is_missing, is_number, number
 from jaxorbit._io.readers.epochs import read_epochs
+from jaxorbit._io.readers.geometry import Position
 from jaxorbit._io.readers.layout import Layout
 from jaxorbit._io.readers.names import parse_name, stated_epochs
 from jaxorbit._io.readers.options import Options
 from jaxorbit._io.readers.problem import Problem, listing, quote
 from jaxorbit._io.readers.rows import RowReader, coordinates_of
 from jaxorbit._io.readers.sheet import Row, Sheet
-from jaxorbit._io.readers.units import column_scales
+from jaxorbit._io.readers.units import column_scales, stated_size
 
 
 class Conventions(NamedTuple):
@@ -72,7 +75,11 @@ def interpret(
         sheet, layout, options.unit, conventions.unit, conventions.unit_is_a_guess, log.notes
     )
     reader = RowReader(sheet, layout, scales, conventions.zero_is_missing, log.notes)
-    positions = [reader.position(row, kinds[row.line]) for row in rows]
+    position_of = reader.position if conventions.format == "orbitize" else reader.reconciled
+    positions = [position_of(row, kinds[row.line]) for row in rows]
+    _note_doubts(positions, sheet, layout, unit == "arcsec" and not options.unit, log)
+    if "rv" in index and not all(is_missing(row.cells[index["rv"]]) for row in rows):
+        log.notes.append("Radial velocities beside the positions were not used.")
     columns = {role: sheet.label(k) for role, k in index.items() if role != "rv"}
     if layout.pair:
         columns["pair"] = " ".join(map(sheet.label, layout.pair))
@@ -84,6 +91,21 @@ def interpret(
         format=conventions.format, columns=columns, unit=unit, epoch_format=epoch_format, pair=pair
     )
     return assemble(epochs, positions, source, log, plx)
+
+
+def _note_doubts(positions: list[Position], sheet: Sheet, layout: Layout, in_arcsec: bool, log: Log) -> None:
+    """Values that are possible in the units assumed, but likelier in others."""
+    typical = median(math.hypot(position.north, position.east) for position in positions)
+    if in_arcsec and typical > 50:
+        log.notes.append(
+            f"A typical separation is {typical:.0f} arcsec; if the file is in mas, give --unit mas."
+        )
+    if layout.is_polar() and not layout.axes() and not stated_size(sheet, layout, "theta"):
+        angles = [abs(math.degrees(math.atan2(position.east, position.north))) for position in positions]
+        if len(angles) > 3 and max(angles) < 2 * math.pi:
+            log.notes.append(
+                "All angles are below 2π but were read in degrees; for radians, name them 'theta (rad)'."
+            )
 
 
 def _select(
@@ -105,6 +127,8 @@ def _select(
             found.append((row.line, name, kind))
     if not found:
         raise log.no_positions()
+    if len(spelling) == 1:
+        found = [(line, name, kind) for line, _, kind in found]
     pair = choose_pair(Counter(name for _, name, _ in found), wanted, log)
     for line, name, _ in found:
         if name != pair:

@@ -13,6 +13,7 @@ from jaxorbit._io.readers.problem import Problem
 
 MAX_BYTES = 20_000_000
 MAX_ROWS = 100_000
+MAX_COLUMNS = 500
 MAX_LINE = 10_000  # characters
 
 _MARKS = (
@@ -22,7 +23,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _PLAIN = str.maketrans(
-    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\uff0d", "-")
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
+    | {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms of ASCII
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000\f\v", " ")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
 )
@@ -60,7 +62,7 @@ def check_rows(count: int) -> None:
 
 
 def plain(text: str) -> str:
-    """Text with typographic minus signs and spaces made ASCII, and invisible marks removed."""
+    """Text with typographic digits, minus signs and spaces made ASCII, and invisible marks removed."""
     return (
         text
         if text.isascii() and "\x1a" not in text

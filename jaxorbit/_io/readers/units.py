@@ -38,6 +38,13 @@ def column_scales(
     size = (
         sizes[0] if sizes else _unstated(sheet, layout.place[positions[0]], option, default, assumed, notes)
     )
+    for role in ("theta", "angle"):
+        if stated.get(role, 3600) < 3600:
+            raise Problem(
+                f"{quote(sheet.label(layout.place[role]))} is in {_name(stated[role])}, "
+                "so it is no position angle; name the columns with --columns",
+                sheet.header_line,
+            )
     scales = {}
     for role in roles:
         parent = stated.get(role.removesuffix("_err"), stated.get("major") if role == "minor" else None)
@@ -45,6 +52,10 @@ def column_scales(
             scales[role] = stated.get(role, parent or 3600) / 3600
         else:
             scales[role] = stated.get(role, parent or size)
+        if stated and role not in stated and scales[role] != 1 and (sizes or role in _ANGLES):
+            notes.append(
+                f"A column with no unit was read in {_name(parent or size)}, like the one that it goes with."
+            )
     if stated.get("theta_err", 3600) <= 1:
         # Tokovinin's tables give the error across the separation, ρ·σθ, as a length.
         scales["across"] = stated["theta_err"]

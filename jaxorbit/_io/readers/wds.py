@@ -160,7 +160,7 @@ def _pairs(
     name = ""
     for n, line in lines:
         bare = line.lstrip("# ")
-        if _SUMMARY.match(bare):
+        if _SUMMARY.match(bare) or (line[0].isalpha() and _COORDINATES.search(line, 90)):
             name = " ".join(bare[:12].split())
             pairs.setdefault(name, _summary(bare, coordinates))
         elif line.lstrip().startswith("#"):
