@@ -1,0 +1,108 @@
+"""The one-call fit: read, fit, and wrap."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from ._errors import InputError
+from ._fit import pipeline
+from ._fit.measurements import Measurements
+from ._fit.settings import checked
+from ._fit.tasks import padded_size
+from ._io.readers import read
+from ._model.elements import Elements
+from ._result import Result
+
+_READ_OPTIONS = ("format", "columns", "unit", "epoch_format", "pair")
+_SHARED_UP_TO = 128  # padding beyond this costs more than compiling again
+
+
+def fit(
+    data: Any,
+    *,
+    format: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    unit: str | None = None,
+    epoch_format: str | None = None,
+    pair: str | None = None,
+    period: tuple[float, float] | None = None,
+    prior: str = "campbell",
+    parallax: float | tuple[float, float] | None = None,
+    mass: tuple[float, float] | None = None,
+    log_prior: Callable[[Elements], Any] | None = None,
+    derived: Mapping[str, Callable[[Elements], Any]] | None = None,
+    flips: bool = False,
+    rescale: bool = False,
+    estimate_errors: bool = False,
+    calibrate: bool = False,
+    simulations: int = 1000,
+    sigmas: Sequence[float] = (1, 2),
+    ess: int = 10_000,
+    seed: int = 0,
+    precision: str = "auto",
+    progress: bool = False,
+) -> Result:
+    """Fit an orbit with no starting guess, and give confidence and credible intervals, in float64.
+
+    Args:
+        data: a path, a table, a DataFrame, a mapping of columns, or what `read` returned.
+        format, columns, unit, epoch_format, pair: as for `read`.
+        period: the shortest and longest period to search, in years. The default comes from the epochs.
+        prior: "campbell" (log-uniform P and a, uniform e and τ, isotropic) or the paper's "thiele-innes".
+        parallax: in mas, alone or with its error. It gives the mass.
+        mass: the mean and width of a Gaussian prior on the total mass, in solar masses.
+        log_prior: a JAX function of one orbit's `Elements`, added to the log of the prior.
+        derived: JAX functions of one orbit's `Elements`, by name. Each gets intervals as an element does.
+        flips: any position may be 180° wrong.
+        rescale: scale the errors to the scatter, and widen the intervals for the uncertainty of that scale.
+        estimate_errors: ignore the stated errors, and estimate them as for positions that have none.
+        calibrate: add intervals whose thresholds come from `simulations` simulated data sets at each end.
+        sigmas: the levels of the intervals.
+        ess: the effective number of posterior samples to reach.
+        seed: of the posterior draws and the simulations. Confidence intervals do not depend on it.
+        precision: of the scan alone: "float64", "float32", or "auto" for float32 on an accelerator.
+        progress: show a bar on standard error while calibrating.
+
+    Raises:
+        InputError: if the data or an option cannot be used.
+    """
+    options = dict(locals())
+    del options["data"]
+    (result,) = fit_each([data], **options)
+    if isinstance(result, InputError):
+        raise result
+    return result
+
+
+def fit_many(data: Iterable[Any], **options: Any) -> list[Result | InputError]:
+    """Fit many systems with the options of `fit`, padded to one size so that they share their compiled programs.
+
+    A system that cannot be fitted has its `InputError` in its place, and the rest go on.
+    """
+    if isinstance(data, str | os.PathLike | Mapping) or hasattr(data, "columns"):
+        raise InputError("fit_many takes a list of systems: use fit for one")
+    return list(fit_each(data, **options))
+
+
+def fit_each(sources: Iterable[Any], progress: bool = False, **options: Any) -> Iterator[Result | InputError]:
+    """`fit_many`, a result at a time. A bad option raises at once, since it would spoil them all."""
+    reading = {name: options.pop(name) for name in _READ_OPTIONS if name in options}
+    settings = checked(**options)
+    systems: list[Measurements | InputError] = []
+    for source in sources:
+        try:
+            systems.append(read(source, **reading))
+        except InputError as error:
+            systems.append(error)
+    sizes = [padded_size(len(m)) for m in systems if isinstance(m, Measurements)]
+    shared = max((size for size in sizes if size <= _SHARED_UP_TO), default=0)
+
+    def one(system: Measurements | InputError) -> Result | InputError:
+        if isinstance(system, InputError):
+            return system
+        try:
+            return Result(**vars(pipeline.run(system, settings, shared, progress)))
+        except InputError as error:
+            return InputError(f"{system.source.file}: {error}") if system.source.file else error
+
+    return map(one, systems)

@@ -1,0 +1,167 @@
+"""What a fit found: plain numbers and NumPy arrays, with no JAX in them."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._model.elements import Elements
+from .measurements import Measurements
+from .settings import Settings, whole_number
+
+Interval = tuple[float | None, float | None]  # None: the data do not set that end
+Intervals = dict[str, Interval]  # by level in σ: "1", "2"
+
+
+def level_key(sigma: float) -> str:
+    return f"{sigma:g}"
+
+
+def finite(x: Any) -> float | None:
+    return float(x) if x is not None and math.isfinite(x) else None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One quantity: its value at the minimum of χ², its intervals, and its posterior mean and median."""
+
+    best: float
+    confidence: Intervals
+    credible: Intervals
+    mean: float
+    median: float
+    calibrated: Intervals | None = None
+    calibrated_error: Intervals | None = None  # the Monte Carlo error of each calibrated end
+
+
+class FitWarning(NamedTuple):
+    code: str
+    message: str
+
+
+class Mode(NamedTuple):
+    """A distinct minimum of χ², or a rival of the best one."""
+
+    elements: Elements
+    delta_chi2: float
+    weight: float | None  # its share of the posterior; None for a rival that the posterior leaves out
+    label: str = ""  # how a rival relates to the best orbit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitRecord:
+    """The fields of `jaxorbit.Result`. Per-position arrays are in the order of `measurements`."""
+
+    measurements: Measurements  # as read
+    settings: Settings
+    elements: dict[
+        str, Estimate
+    ]  # P, e, T, a, i, omega, Omega; mass with a parallax; then derived quantities
+    chi2_min: float  # before any rescaling
+    dof: int
+    p_value: float | None  # None where the errors were estimated, or there are no degrees of freedom
+    error_scale: float  # what `rescale` multiplied the errors by
+    error_dof: float | None  # the degrees of freedom of estimated errors; None for stated ones
+    period_range: tuple[float, float]  # that was searched
+    modes: tuple[Mode, ...]  # the best first
+    rivals: tuple[Mode, ...]  # with `flips`
+    warnings: tuple[FitWarning, ...]
+    ess: float
+    samples: dict[
+        str, np.ndarray
+    ]  # weighted posterior draws: each quantity, "weight", "chi2", "parallax" (mas)
+    flipped: np.ndarray  # (N,) bool
+    downweighted: np.ndarray  # (N,) bool
+    scatter: dict[str, float]  # arcsec, for each group of positions whose error was estimated
+    cov: np.ndarray  # (N, 2, 2) the covariances that the intervals use: estimated, inflated and rescaled
+    residuals: np.ndarray  # (N, 2) north and east, observed (after flips) less computed
+
+    @property
+    def n_obs(self) -> int:
+        return len(self.measurements)
+
+    @property
+    def best(self) -> Elements:
+        """The orbit at the minimum of χ²."""
+        return Elements(*(self.elements[name].best for name in Elements._fields))
+
+    @property
+    def flipped_rows(self) -> list[int]:
+        """The positions that were turned by 180°, counted from 1 among those used."""
+        return (np.flatnonzero(self.flipped) + 1).tolist()
+
+    @property
+    def point_chi2(self) -> np.ndarray:
+        """(N,) each position's share of `chi2_min`."""
+        pull = np.linalg.solve(self.cov, self.residuals[..., None])[..., 0]
+        return (pull * self.residuals).sum(1) * self.error_scale**2
+
+    def draws(self, n: int = 1000, seed: int = 0) -> dict[str, np.ndarray]:
+        """n equal-weight posterior draws of each quantity, in random order. Beyond `ess` they repeat."""
+        rng = np.random.default_rng(seed)
+        edges = np.cumsum(self.samples["weight"])
+        n = whole_number("n", n, 1, 10**8)
+        pick = rng.permutation(np.searchsorted(edges, (np.arange(n) + rng.random()) / n * edges[-1]))
+        return {name: values[pick] for name, values in self.samples.items() if name != "weight"}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `jaxorbit fit --json` prints."""
+        source = self.measurements.source
+        out = {
+            "file": source.file,
+            "n_obs": self.n_obs,
+            "chi2_min": self.chi2_min,
+            "dof": self.dof,
+            "p_value": self.p_value,
+            "error_scale": self.error_scale,
+            "elements": {name: _estimate(value) for name, value in self.elements.items()},
+            "warnings": [warning._asdict() for warning in self.warnings],
+            "prior": self.settings.prior,
+            "seed": self.settings.seed,
+            "ess": self.ess,
+            "period_range": list(self.period_range),
+            "modes": [_mode(mode) for mode in self.modes],
+            "scatter": self.scatter,
+            "downweighted_rows": (np.flatnonzero(self.downweighted) + 1).tolist(),
+            "residuals": {
+                "epoch": self.measurements.epoch.tolist(),
+                "north": self.residuals[:, 0].tolist(),
+                "east": self.residuals[:, 1].tolist(),
+                "chi2": self.point_chi2.tolist(),
+            },
+            "input": {
+                "format": source.format,
+                "columns": source.columns,
+                "unit": source.unit,
+                "epoch_format": source.epoch_format,
+                "pair": source.pair,
+                "skipped": [row._asdict() for row in source.skipped],
+                "notes": list(source.notes),
+            },
+        }
+        if self.settings.flips:
+            out |= {"flipped_rows": self.flipped_rows, "rivals": [_mode(mode) for mode in self.rivals]}
+        return out
+
+
+def skipped_summary(data: Measurements) -> str:
+    """The skipped rows by reason, as '12 commented out; 1 radial velocity'."""
+    counts = Counter(row.reason for row in data.source.skipped)
+    return "; ".join(f"{n} × {reason}" for reason, n in counts.most_common())
+
+
+def _estimate(estimate: Estimate) -> dict[str, Any]:
+    return {
+        name: {level: list(ends) for level, ends in value.items()}
+        if isinstance(value, dict)
+        else finite(value)
+        for name, value in vars(estimate).items()
+        if value is not None
+    }
+
+
+def _mode(mode: Mode) -> dict[str, Any]:
+    label = {"label": mode.label} if mode.label else {}
+    return {**label, **mode.elements._asdict(), "delta_chi2": mode.delta_chi2, "weight": mode.weight}

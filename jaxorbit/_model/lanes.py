@@ -1,0 +1,129 @@
+"""Small sums and matrices with the batch on the trailing axes ("lanes"), where it vectorises.
+
+A vector is (n, ...) and a matrix (n, m, ...). XLA's own reductions and LAPACK calls work through such
+small problems one at a time; written out term by term they fuse into the kernels around them.
+"""
+
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+UNROLL = 16  # the longest sum that is written out
+BLOCK = 8
+Tree = TypeVar("Tree")
+
+# Rows of entries, with None for an entry that is known to be zero.
+Sparse = Sequence[Sequence[Array | None]]
+
+
+@jax.custom_jvp
+@jax.jit
+def stored(x: Array) -> Array:
+    """x itself, kept in memory.
+
+    On the CPU, XLA recomputes an expression in every kernel that uses it, unless it ends in a division.
+    `lax.optimization_barrier` does not stop that in JAX 0.10 or earlier; dividing by a hidden 1 does.
+    """
+    return x / jnp.where(x == x, 1, x)
+
+
+stored.defjvps(lambda tangent, _out, _x: tangent)
+
+
+def add_all(terms: Iterable[Array]) -> Array:
+    return reduce(operator.add, terms)
+
+
+def sum_of(terms: Callable[..., Tree], *arrays: Any, prepare: Callable[..., Any] = lambda *x: x) -> Tree:
+    """The sums over the leading axis of the pytree `terms(*prepare(*arrays))`.
+
+    `prepare` sees many rows at once, and `terms` one at a time. Slicing the arguments and not the terms keeps
+    XLA from storing each term. A CPU takes long sums a block at a time, in its cache; other devices all at once.
+    """
+    n = len(jax.tree.leaves(arrays)[0])
+    terms = jax.jit(terms)
+
+    def added(*parts: Tree) -> Tree:
+        return jax.tree.map(lambda *x: add_all(x), *parts)
+
+    def unrolled(rows: Any) -> Tree:
+        leaves, tree = jax.tree.flatten(prepare(*rows))
+        split = [[lax.index_in_dim(x, k, 0, False) for x in leaves] for k in range(len(leaves[0]))]
+        return added(*(terms(*tree.unflatten(row)) for row in split))
+
+    def in_blocks(rows: Any) -> Tree:
+        whole = n - n % BLOCK
+        blocks = jax.tree.map(lambda x: x[:whole].reshape(-1, BLOCK, *x.shape[1:]), rows)
+        if whole < n:
+            start = unrolled(jax.tree.map(lambda x: x[whole:], rows))
+        else:
+            start = jax.tree.map(jnp.zeros_like, unrolled(jax.tree.map(lambda x: x[:1], rows)))
+        return lax.scan(lambda so_far, block: (added(so_far, unrolled(block)), None), start, blocks)[0]
+
+    def at_once(rows: Any) -> Tree:
+        return jax.tree.map(lambda x: x.sum(0), jax.vmap(terms)(*prepare(*rows)))
+
+    return unrolled(arrays) if n <= UNROLL else lax.platform_dependent(arrays, cpu=in_blocks, default=at_once)
+
+
+@jax.jit
+def dot(u: Array, v: Array) -> Array:
+    """Σ u[k] v[k], for a short leading axis."""
+    return add_all(u[k] * v[k] for k in range(len(u)))
+
+
+@jax.jit
+def matvec(matrix: Array, vector: Array) -> Array:
+    return add_all(matrix[:, k] * vector[k] for k in range(len(vector)))
+
+
+def stack(entries: Sequence[Any]) -> Array:
+    return jnp.stack(jnp.broadcast_arrays(*entries))
+
+
+def dense(matrix: Sparse) -> Array:
+    """A square matrix as one (n, n, ...) array."""
+    entries = stack([0.0 if x is None else x for row in matrix for x in row])
+    return entries.reshape(len(matrix), len(matrix), *entries.shape[1:])
+
+
+def lower_triangle(matrix: Array) -> Sparse:
+    return [[matrix[i, j] for j in range(i + 1)] for i in range(len(matrix))]
+
+
+def sparse_dot(u: Sequence[Array | None], v: Sequence[Array | None]) -> Array | None:
+    terms = [a * b for a, b in zip(u, v, strict=False) if a is not None and b is not None]
+    return add_all(terms) if terms else None
+
+
+@jax.jit
+def inverse_cholesky(lower: Sparse) -> Sparse:
+    """L⁻¹, where H = L Lᵀ is given by its lower triangle.
+
+    A pivot that rounding has eaten is held at the rounding level, so a singular H gives a large, finite answer.
+    """
+    n = len(lower)
+    factor: list[list[Array | None]] = [[None] * n for _ in range(n)]
+    inverse: list[list[Array | None]] = [[None] * n for _ in range(n)]
+    scale: list[Array] = []
+    for i in range(n):
+        for j in range(i):
+            entry, known = lower[i][j], sparse_dot(factor[i][:j], factor[j])
+            if known is not None:
+                entry = -known if entry is None else entry - known
+            factor[i][j] = None if entry is None else entry * scale[j]
+        diagonal, known = lower[i][i], sparse_dot(factor[i][:i], factor[i])
+        assert diagonal is not None
+        limits = jnp.finfo(diagonal.dtype)
+        floor = 32 * float(limits.eps) * diagonal + float(limits.tiny) ** 0.5
+        scale.append(1 / jnp.sqrt(jnp.maximum(diagonal if known is None else diagonal - known, floor)))
+        inverse[i][i] = scale[i]
+        for j in range(i):
+            known = sparse_dot(factor[i][:i], [row[j] for row in inverse])
+            inverse[i][j] = None if known is None else -known * scale[i]
+    return inverse

@@ -1,0 +1,81 @@
+"""Positions with a 2×2 covariance each, as a pytree."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+
+class Observations(NamedTuple):
+    """Positions and the entries of their inverse covariances. An epoch with zero weights counts for nothing.
+
+    Each field is (N,). Inside the package a field may be (N, lanes), to give each lane data of its own.
+    """
+
+    epoch: Array
+    north: Array
+    east: Array
+    north_weight: Array
+    east_weight: Array
+    cross_weight: Array | None = (
+        None  # None: no correlation, and the linear solve splits into two 2×2 systems
+    )
+
+
+def observations(
+    epoch: ArrayLike,
+    north: ArrayLike,
+    east: ArrayLike,
+    north_err: ArrayLike,
+    east_err: ArrayLike,
+    corr: ArrayLike | None = None,
+) -> Observations:
+    """Bundle positions for the pure functions. Errors broadcast; an infinite error switches an epoch off."""
+    epoch, north, east = (jnp.asarray(x, float) for x in (epoch, north, east))
+    if not (epoch.ndim == 1 and epoch.shape == north.shape == east.shape):
+        raise ValueError(
+            f"epoch, north and east must be (N,), not {epoch.shape}, {north.shape}, {east.shape}"
+        )
+    u, v = (jnp.broadcast_to(1 / jnp.asarray(x, float), epoch.shape) for x in (north_err, east_err))
+    if corr is None:
+        return Observations(epoch, north, east, u * u, v * v)
+    corr = jnp.asarray(corr, float)
+    gain = 1 / (1 - corr * corr)
+    return Observations(epoch, north, east, gain * u * u, gain * v * v, -gain * corr * u * v)
+
+
+def with_lanes(obs: Observations, lane_axes: int = 1) -> Observations:
+    """Give every field `lane_axes` trailing axes, so that it broadcasts against (N, lanes...)."""
+    return jax.tree.map(lambda x: x.reshape(x.shape + (1,) * (lane_axes + 1 - x.ndim)), obs)
+
+
+def weighted(obs: Observations, north: Array, east: Array) -> tuple[Array, Array]:
+    """The inverse covariance of each epoch times a vector."""
+    u, v = obs.north_weight * north, obs.east_weight * east
+    return (u, v) if obs.cross_weight is None else (u + obs.cross_weight * east, v + obs.cross_weight * north)
+
+
+def squared_norm(obs: Observations, north: Array, east: Array) -> Array:
+    """Each epoch's χ² for these residuals."""
+    u, v = weighted(obs, north, east)
+    return u * north + v * east
+
+
+def noise(obs: Observations, normal: Array) -> tuple[Array, Array]:
+    """Turn standard normal numbers (2, N, ...) into errors with these covariances; 0 where the weight is 0."""
+    live = obs.north_weight > 0
+    w_north, w_east = jnp.where(live, obs.north_weight, 1.0), jnp.where(live, obs.east_weight, 1.0)
+    slope = 0.0 if obs.cross_weight is None else obs.cross_weight / w_north
+    east = live * normal[1] / jnp.sqrt(w_east - slope * slope * w_north)
+    return live * normal[0] / jnp.sqrt(w_north) - slope * east, east
+
+
+def middle_and_baseline(obs: Observations) -> tuple[Array, Array]:
+    """The centre and the length of the span of epochs that count. Phases are measured from the centre."""
+    n = len(obs.epoch)
+    live = (obs.north_weight + obs.east_weight).reshape(n, -1)[:, 0] > 0
+    epoch = obs.epoch.reshape(n)
+    first, last = jnp.where(live, epoch, jnp.inf).min(), jnp.where(live, epoch, -jnp.inf).max()
+    return 0.5 * (first + last), last - first
