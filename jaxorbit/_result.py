@@ -2,16 +2,41 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._fit import profiles
+from ._errors import InputError
+from ._fit import predict, profiles
 from ._fit.result import FitRecord
+from ._io import exchange, orbitize, saved
+from ._io.files import PathLike, write_file, write_files
+from ._io.readers import parse_epoch
+from ._report import latex, plots, render, summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SAVED_FILES = ("summary.json", "samples.csv", "residuals.csv", "table.tex", saved.ARCHIVE)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(FitRecord):
-    """A fitted orbit. docs/api.md lists the fields."""
+    """A fitted orbit. docs/api.md lists the fields, and docs/results.md the outputs."""
+
+    # On a loaded result: "log_prior" if the fit had one, and the name of each derived quantity.
+    unsaved_code: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return render.as_text(summary.sections(self))
+
+    def _repr_html_(self) -> str:
+        return render.as_html(summary.sections(self))
+
+    def latex(self) -> str:
+        """The elements as a LaTeX tabular, with intervals at the narrowest level."""
+        return latex.latex_table(self)
 
     def profile(self, name: str, values: Sequence[float] | np.ndarray | None = None) -> profiles.Profile:
         """Δχ² against one quantity, with all else at its best: at `values`, or across the 3σ interval."""
@@ -20,3 +45,69 @@ class Result(FitRecord):
     def region(self, x: str, y: str, sigma: float = 1.0) -> profiles.Region:
         """The outline of the joint confidence region of two quantities."""
         return profiles.region(self, x, y, sigma)
+
+    def predict(self, epochs: Any, *, epoch_format: str | None = None) -> predict.Prediction:
+        """θ, ρ, north and east at each epoch: on the best orbit, and their medians and credible intervals.
+
+        Args:
+            epochs: one or a list of Julian years, dates such as "2030-06-01", or an astropy Time.
+            epoch_format: the system of epochs that are other numbers, such as "mjd".
+        """
+        return predict.predict(self, _julian_years(epochs, epoch_format))
+
+    def best_epoch(
+        self, start: Any, end: Any, sigma: float | None = None, *, epoch_format: str | None = None
+    ) -> float:
+        """The Julian year, from `start` to `end`, at which one more position would tell most about the orbit.
+
+        It maximises ½ log det(I + C/σ²), where C is the posterior covariance of the position. `sigma` is the error
+        of the new position in arcsec: by default, the median of the five newest.
+        """
+        start, end = _julian_years([start, end], epoch_format)
+        return predict.opportunity(self, start, end, sigma).epoch
+
+    def plot(self, kind: str = "orbit") -> "Figure":
+        """A matplotlib Figure, made without pyplot: "orbit", "time", "corner" or "profile"."""
+        return plots.figure(self, kind)
+
+    def save(self, folder: PathLike, overwrite: bool = False) -> None:
+        """Write result.npz, which `load` reads, and beside it the summary, samples, residuals and LaTeX table.
+
+        Other files in the folder are left alone. One with any of these names is replaced only with `overwrite`.
+        """
+        texts = (
+            exchange.strict_json(self.to_dict(), indent=1) + "\n",
+            exchange.samples_csv(self),
+            exchange.residuals_csv(self),
+            self.latex(),
+        )
+        contents = (*(text.encode() for text in texts), saved.archive(self, self.unsaved_code))
+        write_files(folder, dict(zip(SAVED_FILES, contents, strict=True)), overwrite)
+
+    def to_orbitize(self, path: PathLike, overwrite: bool = False) -> None:
+        """Write equal-weight draws and the data as an orbitize! results file. Needs h5py and a parallax."""
+        write_file(Path(path), orbitize.results_file(self), overwrite)
+
+
+def load(path: PathLike) -> Result:
+    """The result that `Result.save` or `jaxorbit fit --out` wrote: give its folder, or its result.npz.
+
+    Raises:
+        InputError: if there is none, it is damaged, or a newer version of jaxorbit wrote it in a newer format.
+    """
+    record, unsaved_code = saved.read_record(path)
+    return Result(**vars(record), unsaved_code=unsaved_code)
+
+
+def _julian_years(epochs: Any, epoch_format: str | None) -> Any:
+    if hasattr(epochs, "jyear"):  # an astropy Time
+        return epochs.jyear
+    if hasattr(epochs, "unit"):
+        raise InputError("give epochs as plain numbers, dates or an astropy Time, not as a Quantity")
+    if isinstance(epochs, list | tuple):
+        years = [_julian_years(epoch, epoch_format) for epoch in epochs]
+        return [year[0] if np.shape(year) == (1,) else year for year in years]
+    values = np.atleast_1d(epochs)
+    if values.dtype.kind in "fiu" and epoch_format in (None, "jyear"):
+        return values
+    return [parse_epoch(str(value), epoch_format) for value in values]

@@ -1,0 +1,21 @@
+"""`jaxorbit example`: the simulated example, as a pattern for the user's own file."""
+
+import argparse
+
+from .._example import example
+from .._io.files import write_file
+from .terminal import say
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", metavar="FILE", help="where to save it (default: print it)")
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.file is None:
+        print(example().read_text(encoding="utf-8"), end="")
+    else:
+        write_file(args.file, example().read_bytes(), args.overwrite)
+        say(f"Wrote {args.file}")
+    return 0

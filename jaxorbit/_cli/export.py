@@ -1,0 +1,18 @@
+"""`jaxorbit export`: a saved result as an orbitize! results file."""
+
+import argparse
+
+from .._result import load
+from .terminal import say
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("result", metavar="RESULT", help="the folder that `jaxorbit fit --out` wrote")
+    parser.add_argument("file", metavar="FILE", help="the HDF5 file to write")
+    parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
+
+
+def run(args: argparse.Namespace) -> int:
+    load(args.result).to_orbitize(args.file, args.overwrite)
+    say(f"Wrote {args.file}")
+    return 0

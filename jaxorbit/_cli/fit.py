@@ -1,0 +1,139 @@
+"""`jaxorbit fit`: an orbit for each file."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+from .._api import fit_each
+from .._errors import InputError
+from .._example import example
+from .._fit.settings import Settings
+from .._inference.priors import PRIORS
+from .._io.exchange import strict_json
+from .._io.files import check_writable, write_files
+from .._io.readers import EPOCH_FORMATS, FORMATS, UNITS
+from .._model.device import PRECISIONS
+from .._report import plots
+from .._result import SAVED_FILES, Result
+from .terminal import complain, say
+
+# Profile curves need more fitting, so `jaxorbit plot` draws them.
+_PICTURES = {f"{kind}.png": kind for kind in plots.KINDS if kind != "profile"}
+_OPTIONS = (
+    *("format", "columns", "unit", "epoch_format", "pair", "period", "prior", "parallax", "mass", "flips"),
+    *("rescale", "estimate_errors", "calibrate", "simulations", "sigmas", "ess", "seed", "precision"),
+)
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(part) for part in text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not numbers with commas between them") from None
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="*", metavar="FILE", help="positions, in any format that is detected")
+    parser.add_argument("--example", action="store_true", help="fit the simulated example")
+
+    add = parser.add_argument_group("reading, where the file does not say").add_argument
+    add("--format", type=str.lower, choices=FORMATS, metavar="NAME", help=", ".join(FORMATS))
+    add("--columns", metavar="ROLES", help="in order, such as epoch,theta,rho,error; - skips one")
+    add("--unit", type=str.lower, choices=UNITS, help="of lengths")
+    add(
+        "--epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help=", ".join(EPOCH_FORMATS)
+    )
+    add("--pair", metavar="NAME", help="the pair or companion to take")
+
+    add = parser.add_argument_group("the model").add_argument
+    add("--period", nargs=2, type=float, metavar=("MIN", "MAX"), help="years (default: from the epochs)")
+    add("--prior", choices=PRIORS, help=f"default: {Settings.prior}")
+    add("--parallax", type=_numbers, metavar="MAS[,ERR]", help="gives the mass")
+    add("--mass", type=_numbers, metavar="MSUN,ERR", help="a prior on the total mass; needs a parallax")
+    add("--flips", action="store_true", help="any position may be 180° wrong")
+    add("--rescale", action="store_true", help="scale the errors to the scatter")
+    add("--estimate-errors", action="store_true", help="ignore the stated errors, and estimate them")
+
+    add = parser.add_argument_group("intervals").add_argument
+    add("--sigmas", type=_numbers, metavar="S[,S...]", help="up to four levels (default: 1,2)")
+    add("--calibrate", action="store_true", help="add confidence intervals calibrated by simulation")
+    add(
+        "--simulations",
+        type=int,
+        metavar="N",
+        help=f"for each calibrated end (default: {Settings.simulations})",
+    )
+    add("--ess", type=int, metavar="N", help=f"effective posterior samples (default: {Settings.ess})")
+    add("--seed", type=int, metavar="S", help=f"of the draws and simulations (default: {Settings.seed})")
+    add("--precision", choices=PRECISIONS, help="of the scan alone; answers are float64")
+
+    output = parser.add_argument_group("output")
+    style = output.add_mutually_exclusive_group()
+    style.add_argument("--json", action="store_true", help="print one JSON object for each file")
+    style.add_argument("--latex", action="store_true", help="print a LaTeX table")
+    output.add_argument("--out", metavar="DIR", help="save the result, samples and plots")
+    output.add_argument("--overwrite", action="store_true", help="replace the files of an earlier --out")
+
+
+def _folders(out: str, files: list[str]) -> list[Path]:
+    """One for each file, named after it. Names are distinct even where letter case is not."""
+    if len(files) == 1:
+        return [Path(out)]
+    names: dict[str, str] = {}
+    for file in files:
+        name = stem = Path(file.removesuffix(".gz")).stem.strip(".") or "result"
+        count = 1
+        while name.casefold() in names:
+            count += 1
+            name = f"{stem}-{count}"
+        names[name.casefold()] = name
+    return [Path(out) / name for name in names.values()]
+
+
+def _save(result: Result, folder: Path, overwrite: bool) -> None:
+    result.save(folder, overwrite)
+    pictures = {name: plots.picture(result, kind, "png") for name, kind in _PICTURES.items()}
+    write_files(folder, pictures, overwrite)
+    say(f"Saved in {folder}")
+    others = (f"{kind}.{file_type}" for kind in plots.KINDS for file_type in plots.FILE_TYPES)
+    if old := [name for name in others if name not in pictures and (folder / name).exists()]:
+        say(f"Not redrawn, so not of this fit: {', '.join(old)}. Use `jaxorbit plot --overwrite`.")
+
+
+def _show(result: Result, args: argparse.Namespace) -> str:
+    if args.json:
+        return strict_json(result.to_dict())
+    return result.latex() if args.latex else f"{result}\n"
+
+
+def run(args: argparse.Namespace) -> int:
+    files = [str(example())] * args.example + args.files
+    if not files:
+        raise InputError("name a file of positions to fit, or try `jaxorbit fit --example`")
+    if args.out == "":
+        raise InputError("--out is empty: name a folder")
+    folders = _folders(args.out, files) if args.out else []
+    for folder in folders:
+        check_writable(folder, (*SAVED_FILES, *_PICTURES), args.overwrite)
+    options: dict[str, Any] = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
+    watched = sys.stderr.isatty()
+    results, status = fit_each(files, progress=watched, **options), 0
+    for k, file in enumerate(files):
+        if watched:
+            say(f"Fitting {file}" + " (a first run takes longer, as it compiles)" * (k == 0))
+        try:
+            result = next(results)
+            if isinstance(result, InputError):
+                if args.json:
+                    print(strict_json({"file": file, "error": str(result)}), flush=True)
+                raise result
+            try:
+                print(_show(result, args), flush=True)
+            finally:  # a closed pipe must not cost the fit
+                if folders:
+                    _save(result, folders[k], args.overwrite)
+        except InputError as error:
+            complain(error)
+            status = 2
+    return status

@@ -1,0 +1,83 @@
+"""The `jaxorbit` command: choose a subcommand, and turn its failures into one message and an exit status."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__
+from .._errors import InputError
+from . import runtime, terminal
+
+# Each is a module beside this one, with `add_arguments(parser)` and `run(args) -> int`.
+COMMANDS = {
+    "fit": "fit an orbit to each file of positions",
+    "predict": "positions from a saved result, and the best date to observe",
+    "plot": "draw a saved result",
+    "export": "write a saved result as an orbitize! results file",
+    "example": "print or save the simulated example",
+    "coverage": "measure by simulation how often the intervals contain the truth",
+}
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def _parser(prog: str, description: str) -> _Parser:
+    parser = _Parser(prog=prog, description=description, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"jaxorbit {__version__}")
+    return parser
+
+
+def _joined(argv: list[str]) -> list[str]:
+    """argparse would take the `-,epoch,...` after --columns for an option."""
+    joined: list[str] = []
+    for word in argv:
+        if joined[-1:] == ["--columns"] and word.startswith("-,"):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _dispatch(argv: list[str]) -> int:
+    front = _parser("jaxorbit", "Orbits of visual binaries. Try: jaxorbit fit --example")
+    commands = front.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, purpose in COMMANDS.items():
+        commands.add_parser(name, help=purpose)
+    name = front.parse_args(argv[:1]).command
+    command = importlib.import_module(f"{__package__}.{name}")
+    parser = _parser(f"jaxorbit {name}", COMMANDS[name])
+    command.add_arguments(parser)
+    args = parser.parse_intermixed_args(_joined(argv[1:]))
+    runtime.cache_compilation()
+    return command.run(args)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    with terminal.spelling_out():
+        try:
+            try:
+                status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+            except SystemExit as done:  # --help and --version
+                status = int(done.code or 0)
+            sys.stdout.flush()
+            return status
+        except InputError as error:
+            terminal.complain(error)
+            return BAD_INPUT
+        except KeyboardInterrupt:
+            terminal.complain("interrupted")
+            return INTERRUPTED
+        except BrokenPipeError:
+            terminal.drop_unwritten()
+            return PIPE_CLOSED
+        except OSError as error:
+            terminal.drop_unwritten()
+            terminal.complain(f"{error.filename or 'cannot write the output'}: {error.strerror or error}")
+            return BAD_INPUT

@@ -1,0 +1,38 @@
+"""`jaxorbit plot`: the pictures of a saved result."""
+
+import argparse
+from pathlib import Path
+
+from .._io.files import check_writable, write_files
+from .._io.saved import archive_path
+from .._report.plots import FILE_TYPES, KINDS, picture
+from .._result import load
+from .terminal import say
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("result", metavar="RESULT", help="the folder that `jaxorbit fit --out` wrote")
+    add("--kind", action="append", choices=KINDS, help="may be repeated (default: all)")
+    add("--format", type=str.lower, choices=FILE_TYPES, default="png", help="default: png")
+    add("--out", metavar="DIR", help="default: the result's own folder")
+    add("--overwrite", action="store_true", help="replace pictures that exist")
+
+
+def run(args: argparse.Namespace) -> int:
+    result, archive = load(args.result), archive_path(args.result)
+    folder = Path(args.out) if args.out else archive.parent
+    kinds = args.kind or [kind for kind in KINDS if kind != "profile" or result.dof > 0]
+    wanted = {f"{kind}.{args.format}": kind for kind in kinds}
+    if not args.out and not args.overwrite:
+        # `fit --out` has drawn some already. One that is older than the result is of another fit.
+        for path in [folder / name for name in wanted]:
+            if path.is_file() and path.stat().st_mtime >= archive.stat().st_mtime:
+                del wanted[path.name]
+                say(f"Kept {path}; --overwrite draws it again")
+    if wanted:
+        check_writable(folder, wanted, args.overwrite)
+    for name, kind in wanted.items():
+        write_files(folder, {name: picture(result, kind, args.format)}, args.overwrite)
+        say(f"Wrote {folder / name}")
+    return 0

@@ -1,0 +1,49 @@
+"""`jaxorbit predict`: positions at given dates, and the most useful date in a window."""
+
+import argparse
+from typing import Any
+
+from .._errors import InputError
+from .._fit.predict import opportunity
+from .._io.exchange import strict_json
+from .._io.readers import EPOCH_FORMATS, parse_epoch
+from .._report import ephemeris, render
+from .._result import load
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("result", metavar="RESULT", help="the folder that `jaxorbit fit --out` wrote")
+    add("epochs", nargs="*", default=[], metavar="EPOCH", help="a Julian year, or a date such as 2030-06-01")
+    add(
+        "--window", nargs=2, metavar=("START", "END"), help="find the date on which a measure would help most"
+    )
+    add("--sigma", type=float, metavar="ARCSEC", help="that measure's error (default: as the newest five)")
+    add(
+        "--epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help=", ".join(EPOCH_FORMATS)
+    )
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def run(args: argparse.Namespace) -> int:
+    if not args.epochs and not args.window:
+        raise InputError("give an epoch such as 2030.5, or --window START END")
+    if args.sigma is not None and not args.window:
+        raise InputError("--sigma is the error of a planned measure: add --window START END")
+    years = [parse_epoch(text, args.epoch_format) for text in args.epochs]
+    result = load(args.result)
+    positions = ephemeris.as_dicts(result.predict(years)) if years else []
+    answer: dict[str, Any] = {"file": result.measurements.source.file, "predictions": positions}
+    sections = [ephemeris.position_section(position) for position in positions]
+    if args.window:
+        start, end = (parse_epoch(text, args.epoch_format) for text in args.window)
+        found = opportunity(result, start, end, args.sigma)
+        (position,) = ephemeris.as_dicts(result.predict(found.epoch))
+        answer["best_epoch"] = {"window": [start, end], "sigma": found.sigma, "bits": found.bits, **position}
+        sections += [ephemeris.window_section(start, end, found), ephemeris.position_section(position)]
+    answer["warnings"] = [warning._asdict() for warning in result.warnings]
+    if result.warnings:
+        codes = ", ".join(warning.code for warning in result.warnings)
+        sections.append(render.Section("The fit", [("warnings", codes)]))
+    print(strict_json(answer) if args.json else render.as_text(sections))
+    return 0

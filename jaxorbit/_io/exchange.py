@@ -1,0 +1,81 @@
+"""A result as text that other programs read: strict JSON, and CSV that is safe to open in a spreadsheet."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._fit.predict import observed, polar, polar_errors, polar_residuals
+from .._fit.result import FitRecord
+from .._report.plain import printable
+
+MOST_DRAWS = 10_000
+
+
+def strict_json(value: Any, indent: int | None = None) -> str:
+    """ASCII JSON, with null for any number that is not finite."""
+    return json.dumps(_nulled(value), indent=indent, allow_nan=False)
+
+
+def _nulled(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, dict):
+        return {key: _nulled(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_nulled(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def equal_draws(fit: FitRecord) -> dict[str, np.ndarray]:
+    """As many equal-weight draws as the posterior is worth, within limits."""
+    return fit.draws(int(np.clip(fit.ess, 1000, MOST_DRAWS)), fit.settings.seed)
+
+
+def samples_csv(fit: FitRecord) -> str:
+    return _csv(equal_draws(fit))
+
+
+def residuals_csv(fit: FitRecord) -> str:
+    """The positions as fitted, with the errors that the intervals use, and observed less computed."""
+    data, (north, east) = fit.measurements, observed(fit).T
+    north_err, east_err = np.sqrt(fit.cov[:, 0, 0]), np.sqrt(fit.cov[:, 1, 1])
+    names = [f"{name}{suffix}" for suffix in ("", "_err", "_residual") for name in ("theta", "rho")]
+    angular = (*polar(north, east), *polar_errors(fit), *polar_residuals(fit))
+    return _csv(
+        {
+            "row": np.arange(1, fit.n_obs + 1),
+            "line": data.line,
+            "epoch": data.epoch,
+            "north": north,
+            "east": east,
+            "north_err": north_err,
+            "east_err": east_err,
+            "corr": fit.cov[:, 0, 1] / (north_err * east_err),
+            "north_residual": fit.residuals[:, 0],
+            "east_residual": fit.residuals[:, 1],
+            **dict(zip(names, angular, strict=True)),
+            "chi2": fit.point_chi2,
+            "flipped": fit.flipped.astype(int),
+            "downweighted": fit.downweighted.astype(int),
+            "group": np.array([_inert(str(name)) for name in data.group]),
+        }
+    )
+
+
+def _inert(name: str) -> str:
+    """Text that no spreadsheet takes for a formula, even one that splits cells at semicolons."""
+    parts = printable(name).split(";")
+    return ";".join("'" * part.lstrip(' "').startswith(("=", "+", "-", "@")) + part for part in parts)
+
+
+def _csv(columns: Mapping[str, np.ndarray]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, columns))
+    writer.writerows(zip(*(values.tolist() for values in columns.values()), strict=True))
+    return text.getvalue()

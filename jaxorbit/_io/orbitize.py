@@ -1,0 +1,125 @@
+"""Elements to and from orbitize!'s standard basis, and its HDF5 results file."""
+
+import io
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InputError
+from .._fit.predict import observed
+from .._fit.result import FitRecord
+from .._model.elements import Elements
+from .exchange import equal_draws
+
+TAU_REF_EPOCH = 58849.0  # MJD
+_NAMES = ("sma", "ecc", "inc", "aop", "pan", "tau", "plx", "mtot")
+# The year of orbitize!'s third law, 365.2568984 days, from the IAU's au and nominal solar GM. In Julian years.
+_YEAR = 2 * math.pi * math.sqrt(1.495978707e11**3 / 1.3271244e20) / 86400 / 365.25
+
+
+def _mjd(year: Any) -> Any:
+    return 51544.5 + (year - 2000) * 365.25
+
+
+def elements_to_orbitize(
+    elements: Elements, parallax: ArrayLike, *, tau_ref_epoch: float = TAU_REF_EPOCH
+) -> dict[str, Any]:
+    """orbitize!'s sma (au), ecc, inc, aop, pan (radians), tau, plx (mas) and mtot, for a parallax in mas.
+
+    The keys are the arguments of `orbitize.kepler.calc_orbit`. Numbers and arrays broadcast. `mtot` is 38 parts
+    in a million above a³/P², so that orbitize! finds the same period.
+    """
+    P, e, T, a, i, omega, Omega, plx = (np.array(x, float) for x in np.broadcast_arrays(*elements, parallax))
+    if not (plx > 0).all():
+        raise InputError("the parallax must be positive, in mas")
+    sma, tau = 1e3 * a / plx, (_mjd(T) - tau_ref_epoch) / (365.25 * P) % 1
+    angles = np.radians([i, omega % 360, Omega % 360])
+    values = (sma, e[()], *angles, tau, plx[()], sma**3 * (_YEAR / P) ** 2)
+    return dict(zip(_NAMES, values, strict=True))
+
+
+def elements_from_orbitize(
+    parameters: Mapping[str, ArrayLike] | ArrayLike, *, tau_ref_epoch: float = TAU_REF_EPOCH
+) -> Elements:
+    """The elements of orbitize!'s parameters. T is the first periastron from `tau_ref_epoch` (an MJD) on.
+
+    Args:
+        parameters: a mapping as `elements_to_orbitize` gives (`sma1` serves for `sma`), or an array with those
+            eight on its last axis, such as the `post` of one companion in the standard basis.
+    """
+    wanted = f"orbitize!'s parameters are {', '.join(_NAMES)}"
+    if isinstance(parameters, Mapping):
+        if missing := [name for name in _NAMES if name not in parameters and f"{name}1" not in parameters]:
+            raise InputError(f"{wanted}: add {', '.join(missing)}")
+        values = [np.array(parameters.get(name, parameters.get(f"{name}1")), float) for name in _NAMES]
+    else:
+        array = np.array(parameters, float)
+        if array.shape[-1:] != (len(_NAMES),):
+            raise InputError(f"{wanted}, on the last axis: select them from the shape {array.shape}")
+        values = list(np.moveaxis(array, -1, 0))
+    sma, ecc, inc, aop, pan, tau, plx, mtot = values
+    if not all((x > 0).all() for x in (sma, plx, mtot)):
+        raise InputError(f"{wanted}, and sma, plx and mtot must be positive: check their order")
+    P = _YEAR * np.sqrt(sma**3 / mtot)
+    T = 2000 + (tau_ref_epoch - 51544.5) / 365.25 + tau * P
+    return Elements(P, ecc[()], T, sma * plx / 1e3, np.degrees(inc), np.degrees(aop), np.degrees(pan))
+
+
+def _data_table(fit: FitRecord) -> np.ndarray:
+    """The positions as fitted, in the layout of `orbitize.read_input.read_file`."""
+    north, east = 1e3 * observed(fit).T
+    north_err, east_err = np.sqrt(fit.cov[:, 0, 0]), np.sqrt(fit.cov[:, 1, 1])
+    columns = {
+        "epoch": _mjd(fit.measurements.epoch),
+        "object": np.ones(fit.n_obs, np.int64),
+        "quant1": east,
+        "quant1_err": 1e3 * east_err,
+        "quant2": north,
+        "quant2_err": 1e3 * north_err,
+        "quant12_corr": fit.cov[:, 0, 1] / (north_err * east_err),
+        "quant_type": np.full(fit.n_obs, b"radec"),
+        "instrument": np.array(
+            [(name or "defrd").encode(errors="replace") for name in fit.measurements.group]
+        ),
+    }
+    return np.rec.fromarrays(list(columns.values()), names=",".join(columns))
+
+
+def results_file(fit: FitRecord) -> bytes:
+    """Equal-weight draws and the data, as `orbitize.results.Results.load_results` reads them."""
+    parallax = fit.settings.parallax or fit.measurements.parallax
+    if not parallax:
+        raise InputError("orbitize! needs a distance: fit again with --parallax MAS[,ERR]")
+    try:
+        import h5py
+    except ImportError:
+        raise InputError("the export needs h5py: pip install 'jaxorbit[orbitize]'") from None
+    draws = equal_draws(fit)
+    draws = {name: values[draws["parallax"] > 0] for name, values in draws.items()}
+    post = elements_to_orbitize(Elements(*(draws[name] for name in Elements._fields)), draws["parallax"])
+    # orbitize! rebuilds its priors from these. With an error of 0 it would take the mass as fixed.
+    mass = fit.settings.mass or (np.median(post["mtot"]), np.std(post["mtot"]))
+    normalisation = 0.5 * np.linalg.slogdet(2 * np.pi * 1e6 * fit.cov)[1].sum()
+    content = io.BytesIO()
+    with h5py.File(content, "w") as file:
+        file["post"] = np.stack(list(post.values()), 1)
+        file["lnlike"] = -0.5 * draws["chi2"] - normalisation
+        file["data"] = _data_table(fit)
+        file.attrs.update(
+            sampler_name="jaxorbit",
+            version_number="3.4.0",  # of orbitize!, whose layout this is
+            num_secondary_bodies=1,
+            fitting_basis="Standard",
+            tau_ref_epoch=TAU_REF_EPOCH,
+            stellar_or_system_mass=mass[0],
+            mass_err=mass[1],
+            plx=parallax[0],
+            plx_err=parallax[1],
+            restrict_angle_ranges=False,
+            fit_secondary_mass=False,
+            use_rebound=False,
+        )
+    return content.getvalue()

@@ -1,0 +1,167 @@
+"""The saved result: one zip archive of a JSON record and NumPy arrays, with no pickle.
+
+A single file is replaced in one step, and the archive's checksums reveal damage. A change to what is written
+needs a new VERSION, and `read_record` must go on reading the older ones.
+"""
+
+import io
+import json
+import math
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._fit.measurements import Measurements, SkippedRow, Source
+from .._fit.result import Estimate, FitRecord, FitWarning, Mode
+from .._fit.settings import Settings
+from .._model.elements import Elements
+from .files import PathLike
+
+FORMAT, VERSION = "jaxorbit-result", 1
+ARCHIVE = "result.npz"
+
+_RECORD = "record.json"
+_SCALARS = ("chi2_min", "dof", "p_value", "error_scale", "error_dof", "period_range", "ess")
+# The shape of each array after its first axis, which runs over the positions.
+_MEASURED = {"epoch": (), "north": (), "east": (), "cov": (2, 2), "group": (), "line": ()}
+_FITTED = {"flipped": (), "downweighted": (), "cov": (2, 2), "residuals": (2,)}
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError)
+
+
+def archive(fit: FitRecord, unsaved_code: tuple[str, ...]) -> bytes:
+    """The content of the archive. The same result always gives the same bytes."""
+    data, settings = fit.measurements, dict(vars(fit.settings))
+    derived, log_prior = settings.pop("derived"), settings.pop("log_prior")
+    record = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"jaxorbit {package_version()}",
+        "source": vars(data.source),
+        "parallax": data.parallax,
+        "settings": settings,
+        "unsaved_code": [*unsaved_code, *["log_prior"] * (log_prior is not None), *derived],
+        **{name: getattr(fit, name) for name in _SCALARS},
+        "elements": {name: vars(estimate) for name, estimate in fit.elements.items()},
+        "modes": fit.modes,
+        "rivals": fit.rivals,
+        "warnings": fit.warnings,
+        "scatter": fit.scatter,
+        "samples": list(fit.samples),
+    }
+    arrays = {
+        **{f"measurements/{name}": getattr(data, name) for name in _MEASURED},
+        "measurements/group": np.asarray(data.group, str),
+        **{f"fit/{name}": getattr(fit, name) for name in _FITTED},
+        **{f"samples/{k}": values for k, values in enumerate(fit.samples.values())},
+    }
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as bundle:
+        text = json.dumps(_plain(record), indent=1, allow_nan=False)
+        bundle.writestr(zipfile.ZipInfo(_RECORD), text, zipfile.ZIP_DEFLATED)
+        for name, array in arrays.items():
+            with bundle.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+    return content.getvalue()
+
+
+def package_version() -> str:
+    from importlib import metadata
+
+    try:
+        return metadata.version("jaxorbit")
+    except metadata.PackageNotFoundError:
+        return "unknown"
+
+
+def archive_path(path: PathLike) -> Path:
+    """The archive that `path` names: itself, or the one in that folder."""
+    path = Path(path).expanduser()
+    return path / ARCHIVE if os.path.isdir(path) else path
+
+
+def read_record(path: PathLike) -> tuple[FitRecord, tuple[str, ...]]:
+    """A saved fit, and the names of the functions that it was made with."""
+    file = archive_path(path)
+    if not os.path.isfile(file):
+        inner = sorted(file.parent.glob(f"*/{ARCHIVE}")) if os.path.isdir(path) else []
+        remedy = (
+            f"name one system, such as {inner[0].parent}" if inner else "`jaxorbit fit --out DIR` saves one"
+        )
+        raise InputError(f"there is no saved result at {path}: {remedy}")
+    try:
+        with zipfile.ZipFile(file) as bundle:
+            record = json.loads(bundle.read(_RECORD), object_hook=_restored)
+            if record["format"] != FORMAT or record["version"] < 1:
+                raise ValueError("another format")
+            if record["version"] > VERSION:
+                raise InputError(
+                    f"{file} has format version {record['version']}, and this jaxorbit reads up to {VERSION}: "
+                    "upgrade with `pip install --upgrade jaxorbit`"
+                )
+            return _record(record, bundle), record["unsaved_code"]
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"cannot read {file}: {error.strerror or error}") from error
+    except (*_DAMAGE, RuntimeError, MemoryError) as error:
+        raise InputError(
+            f"{file} is damaged, or is not a saved result: restore it, or save one with `jaxorbit fit --out DIR`"
+        ) from error
+
+
+def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
+    def array(name: str) -> np.ndarray:
+        return np.lib.format.read_array(io.BytesIO(bundle.read(f"{name}.npy")), allow_pickle=False)
+
+    def modes(key: str) -> tuple[Mode, ...]:
+        return tuple(Mode(**{**mode, "elements": Elements(**mode["elements"])}) for mode in record[key])
+
+    measured: dict[str, Any] = {name: array(f"measurements/{name}") for name in _MEASURED}
+    fitted: dict[str, Any] = {name: array(f"fit/{name}") for name in _FITTED}
+    samples = {name: array(f"samples/{k}") for k, name in enumerate(record["samples"])}
+    n, draws = len(measured["epoch"]), len(samples["weight"])
+    if (
+        any(measured[name].shape != (n, *shape) for name, shape in _MEASURED.items())
+        or any(fitted[name].shape != (n, *shape) for name, shape in _FITTED.items())
+        or any(values.shape != (draws,) for values in samples.values())
+        or not set(Elements._fields) <= set(record["elements"]) <= set(samples)
+    ):
+        raise ValueError("the arrays do not match")
+    skipped = tuple(SkippedRow(**row) for row in record["source"]["skipped"])
+    source = Source(**{**record["source"], "skipped": skipped})
+    return FitRecord(
+        measurements=Measurements(**measured, parallax=record["parallax"], source=source),
+        settings=Settings(**record["settings"]),
+        elements={name: Estimate(**fields) for name, fields in record["elements"].items()},
+        modes=modes("modes"),
+        rivals=modes("rivals"),
+        warnings=tuple(FitWarning(**warning) for warning in record["warnings"]),
+        scatter=record["scatter"],
+        samples=samples,
+        **{name: record[name] for name in _SCALARS},
+        **fitted,
+    )
+
+
+def _plain(value: Any) -> Any:
+    """Strict JSON, in which a number that is not finite is {"float": "inf"}."""
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return {"float": repr(value)} if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _restored(fields: dict[str, Any]) -> Any:
+    if len(fields) == 1 and isinstance(fields.get("float"), str):
+        return float(fields["float"])
+    return {key: tuple(item) if isinstance(item, list) else item for key, item in fields.items()}

@@ -1,0 +1,59 @@
+"""Predicted positions, as sections of a report and as JSON."""
+
+import datetime
+from typing import Any
+
+from .._fit.predict import Opportunity, Prediction
+from .numbers import decimals_for, error_of, fixed, percent
+from .render import Section
+
+_UNITS = {"theta": "deg", "rho": "arcsec", "north": "arcsec", "east": "arcsec"}
+
+
+def calendar_date(year: float) -> str | None:
+    """The Gregorian date of a Julian year. None before 1600, where the years are a file's own count."""
+    if not 1600 <= year < 9999:
+        return None
+    return (datetime.datetime(2000, 1, 1, 12) + datetime.timedelta(365.25 * (year - 2000))).date().isoformat()
+
+
+def _dated(year: float) -> str:
+    date = calendar_date(year)
+    return f"{year:.4f}" + f" ({date})" * bool(date)
+
+
+def as_dicts(prediction: Prediction) -> list[dict[str, Any]]:
+    """One object for each epoch."""
+    return [
+        {
+            "epoch": year,
+            "date": calendar_date(year),
+            **{
+                name: {
+                    "best": float(band.best[k]),
+                    "median": float(band.median[k]),
+                    "credible": {level: ends[k].tolist() for level, ends in band.credible.items()},
+                }
+                for name, band in zip(_UNITS, prediction[1:], strict=True)
+            },
+        }
+        for k, year in enumerate(prediction.epoch.tolist())
+    ]
+
+
+def position_section(position: dict[str, Any]) -> Section:
+    """The table of one of `as_dicts`."""
+    table = []
+    for name, unit in _UNITS.items():
+        best, median, credible = position[name].values()
+        places = decimals_for(error_of(median, *credible.values()))
+        intervals = (f"{fixed(low, places)} to {fixed(high, places)}" for low, high in credible.values())
+        table.append((name, unit, fixed(best, places), fixed(median, places), *intervals))
+    header = ("", "", "best", "median", *(f"{level}σ ({percent(level)})" for level in credible))
+    return Section(f"{_dated(position['epoch'])}, with credible intervals", table, header)
+
+
+def window_section(start: float, end: float, found: Opportunity) -> Section:
+    gain = f"{found.bits:.2f} bits from one position with an error of {1e3 * found.sigma:.3g} mas"
+    rows = [("date", _dated(found.epoch)), ("gain", gain)]
+    return Section(f"The most useful date from {_dated(start)} to {_dated(end)}", rows)

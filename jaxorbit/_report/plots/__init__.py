@@ -1,0 +1,26 @@
+"""The pictures of a fit, one module for each kind. matplotlib is imported only when one is drawn."""
+
+import importlib
+import io
+from typing import TYPE_CHECKING
+
+from ..._errors import InputError
+from ..._fit.result import FitRecord
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+KINDS = ("orbit", "time", "corner", "profile")
+FILE_TYPES = ("png", "pdf", "svg")
+
+
+def figure(fit: FitRecord, kind: str) -> "Figure":
+    if kind not in KINDS:
+        raise InputError(f"there is no plot {kind!r}: choose from {', '.join(KINDS)}")
+    return importlib.import_module(f"{__name__}.{kind}").draw(fit)
+
+
+def picture(fit: FitRecord, kind: str, file_type: str) -> bytes:
+    content = io.BytesIO()
+    figure(fit, kind).savefig(content, format=file_type, dpi=150)
+    return content.getvalue()

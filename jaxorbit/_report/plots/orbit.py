@@ -1,0 +1,122 @@
+"""The orbit on the sky, with north up and east to the left."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from ..._fit.predict import observed, offsets
+from ..._fit.result import FitRecord
+from ..._model.elements import Elements
+from . import style
+
+_ORBITS = 60
+_ZOOM = 5  # the data get a panel of their own if they span less than this fraction of the picture
+View = tuple[np.ndarray, float]  # the centre (north, east) and the half-width of a square
+
+
+def _outlines(orbits: Elements, epoch: np.ndarray) -> np.ndarray:
+    """(2, orbits, points): one revolution of each, even in anomaly and finer near the measured dates."""
+    P, e, T = (np.reshape(x, (-1, 1)) for x in orbits[:3])
+    middle, anomaly = (epoch.min() + epoch.max()) / 2, np.linspace(0, 2 * np.pi, 360, endpoint=False)
+    even = ((T - middle) / P + (anomaly - e * np.sin(anomaly)) / (2 * np.pi) + 0.5) % 1 - 0.5
+    near = np.clip(np.ptp(epoch) * np.sinh(np.linspace(-7, 7, 141)) / 2 / P, -0.5, 0.5)
+    ends = np.broadcast_to([-0.5, 0.5], (len(P), 2))
+    return offsets(orbits, middle + P * np.sort(np.concatenate([even, near, ends], 1)))
+
+
+def _around(points: np.ndarray, margin: float = 1.14) -> View:
+    low, high = points.min(1), points.max(1)
+    return (low + high) / 2, margin * float((high - low).max()) / 2
+
+
+def _ellipses(fit: FitRecord) -> np.ndarray:
+    """(N, points, 2) the 1σ error ellipses."""
+    angle = np.linspace(0, 2 * np.pi, 41)
+    circle = np.stack([np.cos(angle), np.sin(angle)])
+    return observed(fit)[:, None] + (np.linalg.cholesky(fit.cov) @ circle).swapaxes(1, 2)
+
+
+def _lines(axes: Axes, north_east: np.ndarray, **look: object) -> None:
+    axes.add_collection(LineCollection(list(north_east[..., ::-1]), **look), autolim=False)  # type: ignore[arg-type]
+
+
+def _direction(axes: Axes, track: np.ndarray, seen: np.ndarray, view: View) -> None:
+    """An arrowhead on the best orbit, where it is in view and clear of the positions and the primary."""
+    centre, half = view
+    inside = np.abs(track.T - centre).max(1)[:-1] < 0.9 * half
+    step = np.diff(track).T
+    inside &= np.hypot(*step.T) > 0
+    if inside.any():
+        marks = np.concatenate([seen, [[0, 0]]])
+        k = np.where(inside, np.linalg.norm(track.T[:-1, None] - marks, axis=2).min(1), -1).argmax()
+        tail = track[:, k] - 0.02 * half * step[k] / np.hypot(*step[k])
+        head = {"arrowstyle": "-|>", "color": style.BEST, "mutation_scale": 18, "shrinkA": 0, "shrinkB": 0}
+        axes.annotate("", tuple(track[::-1, k]), tuple(tail[::-1]), arrowprops=head, zorder=4)
+
+
+def _dates(axes: Axes, fit: FitRecord, view: View) -> None:
+    """The years of the first and last position, on the side away from the middle of the picture."""
+    epoch, seen = fit.measurements.epoch, observed(fit)
+    ends = [epoch.argmin(), epoch.argmax()]
+    apart = np.hypot(*(seen[ends[0]] - seen[ends[1]])) > 0.2 * view[1]
+    for k in ends[not apart :]:
+        north, east = seen[k] - view[0]
+        turn = np.arctan2(north, -east)
+        shift = (19 * np.cos(turn), 12 * np.sin(turn))
+        text = f"{epoch[k]:.1f}"
+        axes.annotate(
+            text,
+            tuple(seen[k, ::-1]),
+            shift,
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            size=8,
+            zorder=7,
+        )
+
+
+def _panel(axes: Axes, fit: FitRecord, track: np.ndarray, cloud: np.ndarray, view: View) -> None:
+    seen, best = observed(fit), fit.best
+    axes.plot(*track[::-1], color=style.BEST, linewidth=1.1, zorder=3, label=r"least $\chi^2$")
+    _lines(axes, np.moveaxis(cloud, 0, -1), color=style.POSTERIOR, linewidth=0.6, alpha=0.3, zorder=1)
+    axes.plot([], [], color=style.POSTERIOR, label="posterior orbits")
+    if None not in next(iter(fit.elements["Omega"].confidence.values())):
+        anomaly = np.radians([-best.omega, 180 - best.omega])
+        radius = best.a * (1 - best.e**2) / (1 + best.e * np.cos(anomaly)) * [1, -1]
+        node = np.radians(best.Omega)
+        look = {"color": style.GUIDE, "linestyle": "-.", "linewidth": 0.8, "zorder": 2}
+        axes.plot(radius * np.sin(node), radius * np.cos(node), label="line of nodes", **look)  # type: ignore[arg-type]
+    axes.plot(0, 0, "*", color=style.BEST, markersize=10, zorder=6)
+    ellipses = _ellipses(fit)
+    for chosen, mark in style.kinds_of_position(fit):
+        colour = mark["color"]
+        if not fit.downweighted[chosen].any():  # their errors were inflated to reach the orbit
+            _lines(axes, ellipses[chosen], color=colour, linewidth=0.6, alpha=0.6 if fit.n_obs < 60 else 0.25)
+        _lines(axes, np.stack([seen, seen - fit.residuals], 1)[chosen], color=colour, linewidth=0.8, zorder=4)
+        axes.plot(*seen[chosen].T[::-1], **mark)
+    _direction(axes, track, seen, view)
+    (north, east), half = view
+    axes.set(xlim=(east + half, east - half), ylim=(north - half, north + half), aspect="equal")
+    axes.set(xlabel="East (arcsec)", ylabel="North (arcsec)")
+    axes.locator_params(nbins=6)
+
+
+def draw(fit: FitRecord) -> Figure:
+    epoch, seen = fit.measurements.epoch, observed(fit).T
+    track, cloud = _outlines(fit.best, epoch)[:, 0], _outlines(style.some_orbits(fit, _ORBITS), epoch)
+    # Frame the smaller half of the posterior's orbits. On a short arc the best one may be vastly larger.
+    size = np.hypot(*cloud).max(1)
+    framed = [seen, np.zeros((2, 1)), cloud[:, size <= np.median(size)].reshape(2, -1)]
+    whole = _around(np.concatenate(framed + [track] * bool(np.hypot(*track).max() < 2 * np.median(size)), 1))
+    close = _around(_ellipses(fit).reshape(-1, 2).T, 1.3)
+    views = [whole, close] if _ZOOM * close[1] < whole[1] else [whole]
+    figure = style.new_figure(5.6 if len(views) == 1 else 10.4, 5.6)
+    panels = [style.tidy(figure.add_subplot(1, len(views), k + 1)) for k in range(len(views))]
+    for axes, view in zip(panels, views, strict=True):
+        _panel(axes, fit, track, cloud, view)
+    _dates(panels[-1], fit, views[-1])
+    entries = len(panels[0].get_legend_handles_labels()[0])
+    style.legend_below(figure, panels[0], entries if entries <= 4 or len(views) > 1 else 3)
+    return figure

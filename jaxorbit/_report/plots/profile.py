@@ -1,0 +1,47 @@
+"""Δχ² against each quantity, with the thresholds of the confidence intervals."""
+
+import math
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..._errors import InputError
+from ..._fit.likelihood import thresholds
+from ..._fit.profiles import profile
+from ..._fit.result import FitRecord, level_key
+from ..._fit.settings import ELEMENT_NAMES
+from ..numbers import SCALES
+from . import style
+
+_COLUMNS = 4
+
+
+def draw(fit: FitRecord) -> Figure:
+    if fit.dof <= 0:
+        raise InputError("a fit with no degrees of freedom has no profile curves: use the corner plot")
+    names = [name for name in fit.elements if name in ELEMENT_NAMES or name in fit.settings.derived]
+    sigmas = fit.settings.sigmas
+    *levels, top = thresholds((*sigmas, max(3.0, *sigmas)), fit.error_dof)
+    rows = math.ceil(len(names) / _COLUMNS)
+    figure = style.new_figure(11, 2.7 * rows + 0.3)
+    for k, name in enumerate(names):
+        axes, estimate = style.tidy(figure.add_subplot(rows, _COLUMNS, k + 1)), fit.elements[name]
+        value, delta = profile(fit, name)
+        axes.plot(value, np.where(np.isfinite(delta), delta, np.nan), color=style.BEST, label="profile")
+        for sigma, level in zip(sigmas, levels, strict=True):
+            key = level_key(sigma)
+            axes.axhline(level, color=style.GUIDE, linestyle="--", linewidth=0.8)
+            axes.text(
+                0.5, level, rf"{key}$\sigma$", transform=axes.get_yaxis_transform(), va="bottom", size=8
+            )
+            ends = [end for end in estimate.confidence[key] if end is not None]
+            named = "ends of the confidence intervals" if sigma == sigmas[0] else None
+            axes.plot(ends, [level] * len(ends), "o", color=style.DATA, markersize=4, label=named)
+        if name in SCALES and value.max() > 10 * value.min():
+            axes.set_xscale("log")
+        else:
+            axes.locator_params("x", nbins=3)
+        axes.set(ylim=(-0.03 * top, 1.08 * top), ylabel=r"$\Delta\chi^2$" if k % _COLUMNS == 0 else "")
+        style.label(axes.xaxis, name)
+    style.legend_below(figure, figure.axes[0], 2)
+    return figure

@@ -1,0 +1,92 @@
+"""What the pictures share: the figure, colours, labels and the marks of measured positions."""
+
+import io
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from ..._fit.predict import orbits_of
+from ..._fit.result import FitRecord
+from ..._model.elements import Elements
+from ..plain import printable
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+BEST, POSTERIOR, DATA, FLIPPED, GUIDE = "#000000", "#56B4E9", "#D55E00", "#009E73", "#777777"
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for text that is the user's own
+
+_LABELS = {
+    "P": "$P$ (yr)",
+    "e": "$e$",
+    "T": "$T$ (yr)",
+    "a": "$a$ (arcsec)",
+    "i": "$i$ (deg)",
+    "omega": r"$\omega$ (deg)",
+    "Omega": r"$\Omega$ (deg)",
+    "mass": r"$M$ ($M_\odot$)",
+}
+
+
+class _NotebookFigure(Figure):
+    """A notebook shows a plain Figure only once pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        content = io.BytesIO()
+        self.savefig(content, format="png")
+        return content.getvalue()
+
+
+def new_figure(width: float, height: float, layout: str = "constrained") -> Figure:
+    figure = _NotebookFigure(figsize=(width, height), layout=layout)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def tidy(axes: Axes) -> Axes:
+    axes.tick_params(which="both", direction="in", top=True, right=True)
+    axes.ticklabel_format(useOffset=False)
+    return axes
+
+
+def label(axis: Any, name: str) -> None:
+    """Name the quantity on an x or y axis."""
+    if name in _LABELS:
+        axis.set_label_text(_LABELS[name])
+    else:
+        axis.set_label_text(printable(name), **PLAIN)
+
+
+def some_orbits(fit: FitRecord, n: int) -> Elements:
+    """Equal-weight posterior orbits, each element of shape (n, 1)."""
+    return Elements(*(x[:, None] for x in orbits_of(fit.draws(n, fit.settings.seed))))
+
+
+def kinds_of_position(fit: FitRecord) -> Iterator[tuple[np.ndarray, dict[str, Any]]]:
+    """Which positions share a mark, and the arguments of `plot` for it."""
+    size = 4 if fit.n_obs < 100 else 2.5
+    common = {"linestyle": "none", "markersize": size, "markeredgewidth": 0.9, "zorder": 5}
+    hollow = {"markerfacecolor": "white"}
+    for flipped, downweighted, name, mark in (
+        (False, False, "measured", {"marker": "o", "color": DATA}),
+        (True, False, "flipped", {"marker": "s", "color": FLIPPED}),
+        (False, True, "down-weighted", {"marker": "o", "color": DATA, **hollow}),
+        (True, True, "flipped, down-weighted", {"marker": "s", "color": FLIPPED, **hollow}),
+    ):
+        chosen = (fit.flipped == flipped) & (fit.downweighted == downweighted)
+        if chosen.any():
+            yield chosen, {**common, **mark, "label": name}
+
+
+def legend_below(figure: Figure, axes: Axes, columns: int) -> None:
+    legend = figure.legend(
+        *axes.get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        fontsize=9,
+    )
+    for line in legend.get_lines():
+        line.set_alpha(1)

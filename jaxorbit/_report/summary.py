@@ -1,0 +1,128 @@
+"""What the report of a fit says, as sections that `render` lays out for a terminal or a notebook."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._fit.result import FitRecord, Interval, Mode, skipped_summary
+from .numbers import UNITS, Row, decimals_for, fixed, percent, rows
+from .render import Section
+
+_MOST_MODES, _MOST_ROWS = 8, 60
+_EPOCHS = {
+    "jyear": "Julian years",
+    "byear": "Besselian years",
+    "decimalyear": "decimal calendar years",
+    "mjd": "modified Julian dates",
+    "jd": "Julian dates",
+    "rjd": "JD - 2400000",
+    "iso": "calendar dates",
+}
+
+
+def sections(fit: FitRecord) -> list[Section]:
+    found = [
+        Section(fit.measurements.source.file or "Data", list(_data(fit))),
+        Section("Fit", list(_fit(fit))),
+        _intervals(fit, "confidence", "Least χ², with confidence intervals"),
+        _intervals(fit, "calibrated", "Calibrated confidence intervals (each end ± its Monte Carlo error)"),
+        _intervals(fit, "credible", "Posterior median, with credible intervals"),
+        _orbits(fit, "Modes", fit.modes if len(fit.modes) > 1 else ()),
+        _orbits(fit, "Rival solutions", fit.rivals),
+        Section("Warnings", [(warning.code, warning.message) for warning in fit.warnings]),
+    ]
+    return [section for section in found if section.rows]
+
+
+def _data(fit: FitRecord) -> Iterator[tuple[str, str]]:
+    data, source = fit.measurements, fit.measurements.source
+    epochs = _EPOCHS.get(source.epoch_format, source.epoch_format)
+    yield "format", f"{source.format}; lengths in {source.unit}; epochs as {epochs}"
+    if source.columns:
+        named = (role if role == column else f"{role} = {column}" for role, column in source.columns.items())
+        yield "columns", ", ".join(named)
+    if source.pair:
+        yield "pair", source.pair
+    bare = int((~data.has_error).sum())
+    span = f"{data.epoch.min():.2f} to {data.epoch.max():.2f}"
+    yield "used", f"{fit.n_obs} positions, {span}" + f"; {bare} without errors" * (bare > 0)
+    if source.skipped:
+        yield "skipped", skipped_summary(data)
+    for note in source.notes:
+        yield "note", note
+
+
+def _listed(flag: np.ndarray) -> str:
+    numbers = (np.flatnonzero(flag) + 1).tolist()
+    if not numbers:
+        return "none"
+    more = f" and {len(numbers) - _MOST_ROWS} more" * (len(numbers) > _MOST_ROWS)
+    return f"{len(numbers)} of the positions used: {', '.join(map(str, numbers[:_MOST_ROWS]))}{more}"
+
+
+def _with_error(value: float, error: float) -> str:
+    return f"{value:g} ± {error:g}" if error else f"{value:g}"
+
+
+def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
+    settings = fit.settings
+    p = "" if fit.p_value is None else f", p = {fit.p_value:.2g}" if fit.p_value > 1e-99 else ", p < 1e-99"
+    yield "chi2", f"{fit.chi2_min:.2f} for {fit.dof} degree{'s' * (fit.dof != 1)} of freedom{p}"
+    yield "periods", "{:.4g} to {:.5g} yr searched".format(*fit.period_range)
+    if parallax := settings.parallax or fit.measurements.parallax:
+        origin = "" if settings.parallax else ", from the file"
+        yield "parallax", f"{_with_error(*parallax)} mas{origin}" + ", taken as exact" * (not parallax[1])
+    prior = f"{settings.prior} prior"
+    if settings.mass:
+        prior += f", mass {_with_error(*settings.mass)} Msun"
+    if settings.log_prior or "log_prior" in getattr(fit, "unsaved_code", ()):
+        prior += ", with your log_prior"
+    yield "posterior", f"{prior}; {fit.ess:.0f} effective samples; seed {settings.seed}"
+    if settings.rescale:
+        yield "errors", f"scaled by {fit.error_scale:.3g}; chi2 is from before the scaling"
+    if fit.scatter:
+        groups = (
+            f"{name} {fixed(1e3 * x, decimals_for(1e3 * x))} mas".strip() for name, x in fit.scatter.items()
+        )
+        yield "scatter", f"estimated from the residuals: {', '.join(groups)}"
+    if fit.downweighted.any():
+        yield "down-weighted", _listed(fit.downweighted)
+    if settings.flips:
+        yield "flipped", _listed(fit.flipped)
+
+
+def _interval(row: Row, ends: Interval, errors: Interval = (None, None)) -> str:
+    def show(end: float | None, error: float | None) -> str:
+        if end is None:
+            return "open"
+        if not error:
+            return row.show(end)
+        places = min(max(row.places([end]), decimals_for(error, 1)), row.places([end]) + 2)
+        return f"{fixed(end, places)} ± {fixed(error, places)}"
+
+    return " to ".join(map(show, ends, errors)) if ends != (None, None) else "open at both ends"
+
+
+def _intervals(fit: FitRecord, kind: str, title: str) -> Section:
+    table, levels = [], list(fit.elements["P"].credible)
+    if kind == "confidence" and fit.dof <= 0:
+        title, levels = "Most probable draw (no degrees of freedom, so no confidence intervals)", []
+    for row in rows(fit, kind):
+        errors = (kind == "calibrated" and fit.elements[row.name].calibrated_error) or {}
+        cells = [_interval(row, row.intervals[k], errors.get(k, (None, None))) for k in levels]
+        table.append((row.name, UNITS.get(row.name, ""), row.show(row.centre), *cells))
+    header = ("", "", "median" if kind == "credible" else "best", *(f"{k}σ ({percent(k)})" for k in levels))
+    unset = any("open" in cell for line in table for cell in line[3:])
+    return Section(title, table, header, "open: the data do not set that end" * unset)
+
+
+def _orbits(fit: FitRecord, title: str, modes: tuple[Mode, ...]) -> Section:
+    table = []
+    for mode in modes[:_MOST_MODES]:
+        P, e, T, a, *angles = mode.elements
+        numbers = (f"{P:.5g}", f"{e:.3f}", f"{T:.2f}", f"{a:.4g}", *(f"{x:.1f}" for x in angles))
+        weight = "" if mode.weight is None else f"{mode.weight:.3f}" if mode.weight >= 5e-4 else "<0.001"
+        table.append((*numbers, f"{mode.delta_chi2:z.1f}", mode.label or weight))
+    last = "" if any(mode.label for mode in modes) else "weight"
+    more = f"and {len(modes) - _MOST_MODES} more" * (len(modes) > _MOST_MODES)
+    return Section(title, table, (*fit.best._fields, "Δχ²", last), more)
