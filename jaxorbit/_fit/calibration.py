@@ -1,13 +1,16 @@
 """Calibrated intervals: move each end to where its Δχ² equals the threshold simulated there."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from tqdm.auto import tqdm
 
-from .._inference.neyman import simulate_statistic
-from .likelihood import Likelihood
+from .._inference.neyman import accepted, library_of, p_values, simulate_statistic
+from .._model.elements import Elements
+from .likelihood import Likelihood, restored
+from .result import FitRecord
 
 _LANES = 125  # simulations fitted at a time
 _ROUNDS = 6
@@ -21,25 +24,38 @@ class Calibrated(NamedTuple):
     threshold: np.ndarray
 
 
-def calibrate(
-    likelihood: Likelihood, library: np.ndarray, start: np.ndarray, dof: int, epochs: int, progress: bool
-) -> Calibrated:
+def _numbers(likelihood: Likelihood, epochs: int) -> np.ndarray:
+    """(batches, 2 × padded size + 1, lanes) standard normal numbers, the same whatever the padding."""
+    settings, size = likelihood.settings, len(likelihood.tasks[0].obs.epoch)
+    batches = math.ceil(settings.simulations / _LANES)
+    normal = np.zeros((batches, 2 * size + 1, _LANES))
+    drawn = np.random.default_rng([settings.seed, 1]).standard_normal((batches, 2 * epochs + 1, _LANES))
+    normal[:, [*range(epochs), *range(size, size + epochs), -1]] = drawn
+    return normal
+
+
+def accepts(fit: FitRecord, names: tuple[str, ...], orbit: Elements, parallax: float | None) -> np.ndarray:
+    """(levels, names): whether the calibrated intervals of this fit would hold the orbit's values."""
+    likelihood = restored(replace(fit, settings=replace(fit.settings, simulations=_LANES)), names, 4.0)
+    measured = likelihood.parallax
+    deviate = (parallax - measured[0]) / measured[1] if parallax and measured and measured[1] else 0.0
+    (task,), (survey,), normal = likelihood.tasks, likelihood.surveys, _numbers(likelihood, fit.n_obs)
+    dof = fit.dof if fit.error_dof else 0
+    p = np.asarray(p_values(task, survey, likelihood.quantities, likelihood.frame, orbit, normal, deviate, dof))
+    confidence = np.array([[math.erf(s / math.sqrt(2))] for s in fit.settings.sigmas])
+    return accepted(p[[likelihood.rows[name] for name in names]], _LANES, confidence)
+
+
+def calibrate(likelihood: Likelihood, start: np.ndarray, dof: int, epochs: int, progress: bool) -> Calibrated:
     """Start from the thresholds `start` (levels,). With dof > 0 each simulation estimates the scale of its errors.
 
     The same random numbers serve every end and every round, so a threshold is a smooth function of the end.
     """
     tasks, quantities, frame = likelihood.tasks, likelihood.quantities, likelihood.frame
-    sigmas, simulations, seed = (
-        likelihood.settings.sigmas,
-        likelihood.settings.simulations,
-        likelihood.settings.seed,
-    )
-    size, batches = len(tasks[0].obs.epoch), math.ceil(simulations / _LANES)
-    numbers = np.random.default_rng([seed, 1]).standard_normal((batches, 2 * epochs + 1, _LANES))
-    normal = np.zeros((batches, 2 * size + 1, _LANES))
-    normal[:, [*range(epochs), *range(size, size + epochs), -1]] = numbers
+    sigmas = likelihood.settings.sigmas
+    normal, library = _numbers(likelihood, epochs), library_of(likelihood.surveys[0])
     confidence = np.array([math.erf(s / math.sqrt(2)) for s in sigmas])
-    spread = np.sqrt(confidence * (1 - confidence) / (batches * _LANES))
+    spread = np.sqrt(confidence * (1 - confidence) / (len(normal) * _LANES))
 
     shape = (len(sigmas), len(quantities), 2)
     delta = np.broadcast_to(start[:, None, None], shape).copy()

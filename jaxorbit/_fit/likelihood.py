@@ -7,14 +7,16 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .._inference.confidence import Ends, Surface, exact_ends, sample_surface
+from .._errors import InputError
+from .._inference.confidence import CHILDREN, PARENTS, Ends, Surface, exact_ends, sample_surface
 from .._inference.quantities import ELEMENTS, Frame, Quantity
-from .._search.nodes import Problem
+from .._model.device import stage, tuning
+from .._search.nodes import Problem, orbit_point
 from .._search.survey import Survey, best_orbit
+from .result import FitRecord
 from .settings import ELEMENT_NAMES, Settings
-from .tasks import to_host
+from .tasks import Data, padded_size, to_host
 
-PARENTS, CHILDREN = 40, 100
 _LOGARITHMIC = ("P", "a", "mass")  # optimised as log₁₀
 
 
@@ -84,3 +86,24 @@ class Likelihood:
         owner = np.nan_to_num(outward, nan=-np.inf).argmax(0)
         merged = (np.choose(owner, [ends[k] for ends in each]) for k in range(3))
         return Ends(*merged, np.min([ends.face_on for ends in each], 0)), owner
+
+
+_point = stage()(orbit_point)
+
+
+def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihood:
+    """The problem that a finished fit solved, for further questions about the named quantities."""
+    measured = fit.measurements
+    position = np.stack([measured.north, measured.east], 1) * np.where(fit.flipped, -1, 1)[:, None]
+    data = Data(measured.epoch, position, np.linalg.inv(fit.cov), padded_size(fit.n_obs))
+    known = np.asarray(_point(data.middle, fit.best)[0])[:, None]
+    survey = data.survey(fit.period_range, tuning(fit.settings.precision), known)
+    parallax = fit.settings.parallax or measured.parallax
+    likelihood = Likelihood([data.task(fit.period_range)], [survey], fit.settings, parallax, widest)
+    if fit.dof <= 0:
+        raise InputError("three positions give no confidence regions")
+    for name in names:
+        if name not in likelihood.rows:
+            lost = " (a derived quantity's function is not saved with a result)" * (name in fit.elements)
+            raise InputError(f"no quantity {name!r}{lost}: choose from {', '.join(likelihood.rows)}")
+    return likelihood

@@ -19,7 +19,7 @@ from . import modes, sampling
 from .calibration import calibrate
 from .cleaning import Cleaned, clean, least_chi2, model_of
 from .diagnostics import warnings_for
-from .likelihood import CHILDREN, Likelihood, natural, thresholds
+from .likelihood import Likelihood, natural, thresholds
 from .measurements import Measurements
 from .result import Estimate, FitRecord, Intervals, Mode, finite, level_key
 from .settings import Settings
@@ -84,7 +84,8 @@ def _posterior(
     return parts
 
 
-def _values(orbits: Elements, parallax: np.ndarray | None, settings: Settings) -> dict[str, np.ndarray]:
+def values_of(orbits: Elements, parallax: Any, settings: Settings) -> dict[str, np.ndarray]:
+    """Every reported quantity for these orbits. The parallax is in mas, or None."""
     values = orbits._asdict()
     if parallax is not None:
         values["mass"] = (1e3 * orbits.a / parallax) ** 3 / orbits.P**2
@@ -172,14 +173,14 @@ def _run(measured: Measurements, settings: Settings, size: int, progress: bool) 
     else:
         assert settings.mass and parallaxes is not None
         mass = (1e3 * draws.elements.a / parallaxes) ** 3 / draws.elements.P**2
-        k = np.argmin(draws.chi2 + ((mass - settings.mass[0]) / settings.mass[1]) ** 2 + draws.deviate**2)
+        k = sampling.most_probable(draws.chi2, mass, settings.mass)
         best, least = Elements(*(float(x[k]) for x in draws.elements)), float(draws.chi2[k])
         residuals = data.position - np.stack(to_host(jax.jit(positions)(best, data.epoch)), 1)
         found = [Mode(best, 0.0, 1.0)]
 
     centre = sampling.circular_centre(draws.elements, weight, best, data.middle)
-    samples = _values(on_branch(draws.elements, centre, data.middle, np), parallaxes, settings)
-    at_best = _values(
+    samples = values_of(on_branch(draws.elements, centre, data.middle, np), parallaxes, settings)
+    at_best = values_of(
         Elements(*map(np.asarray, best)), np.asarray(parallax[0]) if parallax else None, settings
     )
     elements = {}
@@ -192,8 +193,7 @@ def _run(measured: Measurements, settings: Settings, size: int, progress: bool) 
         elements[name] = Estimate(float(at_best[name]), confidence, credible, summary.mean, summary.median)
 
     if settings.calibrate:
-        library = np.asarray(likelihood.surfaces[0].z)[:, ::CHILDREN]
-        tuned = calibrate(likelihood, library, delta, dof if error_dof else 0, n, progress)
+        tuned = calibrate(likelihood, delta, dof if error_dof else 0, n, progress)
         for name, row in likelihood.rows.items():
             value, error = tuned.value[:, row], tuned.error[:, row]
             with np.errstate(invalid="ignore"):

@@ -10,14 +10,13 @@ from .._errors import InputError
 from .._inference.confidence import Surface, optimise_stage
 from .._inference.constrained import Anchor, Goal
 from .._inference.quantities import Frame, Quantity, evaluate
-from .._model.device import float64, stage, tuning
-from .._search.nodes import node_elements, orbit_point
-from .likelihood import Likelihood, internal, natural, thresholds
+from .._model.device import float64, stage
+from .._search.nodes import node_elements
+from .likelihood import Likelihood, internal, natural, restored, thresholds
 from .result import FitRecord
-from .tasks import Data, padded_size, to_host
+from .tasks import to_host
 
 _POINTS, _STARTS = 41, 4
-_point = stage()(orbit_point)
 
 
 class Profile(NamedTuple):
@@ -34,23 +33,6 @@ class Region(NamedTuple):
     y: np.ndarray
     delta_chi2: float
     closed: bool  # False where the limit of the search, not the data, ends the region
-
-
-def _likelihood(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihood:
-    measured = fit.measurements
-    position = np.stack([measured.north, measured.east], 1) * np.where(fit.flipped, -1, 1)[:, None]
-    data = Data(measured.epoch, position, np.linalg.inv(fit.cov), padded_size(fit.n_obs))
-    known = np.asarray(_point(data.middle, fit.best)[0])[:, None]
-    survey = data.survey(fit.period_range, tuning(fit.settings.precision), known)
-    parallax = fit.settings.parallax or measured.parallax
-    likelihood = Likelihood([data.task(fit.period_range)], [survey], fit.settings, parallax, widest)
-    if fit.dof <= 0:
-        raise InputError("three positions give no confidence regions")
-    for name in names:
-        if name not in likelihood.rows:
-            lost = " (a derived quantity's function is not saved with a result)" * (name in fit.elements)
-            raise InputError(f"no quantity {name!r}{lost}: choose from {', '.join(likelihood.rows)}")
-    return likelihood
 
 
 @stage("quantities")
@@ -73,7 +55,7 @@ def _pool(likelihood: Likelihood, delta: float) -> tuple[np.ndarray, np.ndarray,
 def profile(fit: FitRecord, name: str, values: np.ndarray | None = None) -> Profile:
     with float64():
         widest = float(thresholds((max(3.0, *fit.settings.sigmas),), fit.error_dof)[0])
-        likelihood = _likelihood(fit, (name,), widest)
+        likelihood = restored(fit, (name,), widest)
         row = likelihood.rows[name]
         if values is None:
             ends = likelihood.ends(np.full((2, 1, 1), widest))[0].reached[0, row]
@@ -103,7 +85,7 @@ def region(fit: FitRecord, x_name: str, y_name: str, sigma: float = 1.0) -> Regi
         raise InputError("a region needs two different quantities, and a level between 0 and 5σ")
     with float64():
         delta = float(thresholds((sigma,), fit.error_dof, parameters=2)[0])
-        likelihood = _likelihood(fit, (x_name, y_name), delta)
+        likelihood = restored(fit, (x_name, y_name), delta)
         rows = [likelihood.rows[x_name], likelihood.rows[y_name]]
         ends = likelihood.ends(np.full((2, 1, 1), delta))[0]
         low, high = ends.reached[0, rows[0]]

@@ -7,14 +7,13 @@ import jax
 import numpy as np
 
 from .._errors import InputError
-from .._inference.posterior import Draws, LogPrior, draw, first_mixture
+from .._inference.posterior import COMPONENTS, Draws, LogPrior, draw, first_mixture
 from .._inference.priors import Prior
 from .._model.elements import Elements
 from .._search.nodes import Problem
 from .._search.survey import Survey
 from .tasks import to_host
 
-COMPONENTS = 40
 _MOST_ADAPTING = 25
 
 
@@ -77,6 +76,11 @@ def circular_centre(orbits: Elements, weight: np.ndarray, best: Elements, middle
     return best._replace(
         T=best.T + phase * best.P, omega=best.omega + shift(omega, best.omega, 360), Omega=node
     )
+
+
+def most_probable(chi2: np.ndarray, mass: np.ndarray, prior: tuple[float, float]) -> int:
+    """The draw that fits the positions and the mass prior best."""
+    return int(np.argmin(chi2 + ((mass - prior[0]) / prior[1]) ** 2))
 
 
 def quantiles(values: np.ndarray, weight: np.ndarray, levels: np.ndarray) -> np.ndarray:

@@ -18,6 +18,9 @@ from .constrained import Goal, Solution, optimise
 from .points import to_normal, uniforms
 from .quantities import Frame, Quantity, evaluate, is_named
 
+PARENTS, CHILDREN = 40, 100  # the samples of a fit
+STARTS = 4  # for each end
+
 optimise_stage = stage("quantities", "hold")(optimise)
 
 
@@ -170,7 +173,7 @@ def exact_ends(
     quantities: tuple[Quantity, ...],
     frame: Frame,
     levels: Array,
-    starts: int = 4,
+    starts: int = STARTS,
     iterations: int = 200,
     tolerance: float = 1e-6,
 ) -> Ends:

@@ -4,19 +4,24 @@ To test a value of Q, data are simulated from the best orbit that has that value
 fitted twice, with Q held and with Q free, and the statistic is the difference of the two χ².
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from .._model.device import stage
+from .._model.elements import Elements
 from .._model.observations import noise, squared_norm
-from .._search.nodes import Problem, node_elements, node_positions, shape, solve_nodes
+from .._search.nodes import Problem, node_elements, node_positions, orbit_point, shape, solve_nodes
 from .._search.refine import refine
 from .._search.scan import cell_chi2
+from .._search.survey import Survey, best_first
 from .constrained import Goal, optimise
-from .quantities import Frame, Quantity, chosen, is_named
+from .quantities import Frame, Quantity, chosen, evaluate, is_named
 
+_LIBRARY = 40
 _ITERATIONS = 40
 _TOLERANCE = 2e-4  # in χ²; far below the Monte Carlo error of a threshold
 
@@ -25,6 +30,12 @@ def statistic(held: Array, free: Array, dof: ArrayLike) -> Array:
     """Δχ², or with dof > 0 the F statistic of errors whose scale is estimated."""
     free = jnp.minimum(free, held)
     return (held - free) * jnp.where(jnp.asarray(dof) > 0, dof / free, 1.0)
+
+
+@stage()
+def library_of(survey: Survey) -> Array:
+    """Nodes (3, M) in every valley that the real data allow, the best first."""
+    return best_first(survey, lambda nodes: -nodes.fit.chi2, min(_LIBRARY, survey.floor.z.shape[1]), 4.0).z
 
 
 @stage("quantities")
@@ -89,3 +100,43 @@ def simulate_statistic(
         return statistic(jnp.fmin(jnp.fmin(*held), generating), chi2.min(0), dof)
 
     return lax.map(batch, normal).ravel()
+
+
+@stage("quantities")
+def p_values(
+    task: Problem,
+    survey: Survey,
+    quantities: tuple[Quantity, ...],
+    frame: Frame,
+    orbit: Elements,
+    normal: Array,
+    deviate: ArrayLike = 0.0,
+    dof: ArrayLike = 0,
+) -> Array:
+    """For each quantity, how often a simulated statistic exceeds that of its value on `orbit`.
+
+    A calibrated interval is the set of values that this test accepts, so coverage needs nothing more.
+    `deviate` is that of the parallax which goes with the orbit.
+    """
+    count = len(quantities)
+    library = library_of(survey)
+    z, psi = orbit_point(frame.middle, orbit)
+    z, psi = z[:, None], psi[:, None]
+    own = jnp.concatenate([z, solve_nodes(task, z).zeta_at(psi), jnp.full((1, 1), deviate, float)])
+    start = jnp.tile(jnp.concatenate([own, jnp.pad(library[:, :3], ((0, 5), (0, 0)))], 1), (1, count))
+    goal = Goal(jnp.arange(4 * count) // 4, jnp.ones(4 * count), jnp.repeat(evaluate(quantities, orbit, frame, deviate), 4))
+    held = optimise(task, quantities, frame, goal, start, hold=True, iterations=100, tolerance=_TOLERANCE)
+    pick = held.chi2.reshape(count, 4).argmin(1) + 4 * jnp.arange(count)
+    observed = statistic(held.chi2[pick], survey.minima.fit.chi2.min(), dof)
+
+    def test(each: tuple[Array, Array, Array]) -> Array:
+        index, x, seen = each
+        return (simulate_statistic(task, quantities, frame, index, x, library, normal, dof) >= seen).mean()
+
+    p = lax.map(test, (jnp.arange(count), held.x[:, pick].T, observed))
+    return jnp.where(jnp.isfinite(held.chi2[pick]), p, jnp.nan)
+
+
+def accepted(p: Any, simulations: int, confidence: Any) -> Any:
+    """Whether the observed statistic ranks among the lowest `confidence` of itself and the simulated ones."""
+    return (1 - p) * simulations + 0.5 < confidence * (simulations + 1)

@@ -25,6 +25,7 @@ from .quantities import call_on_each
 
 LogPrior = Callable[[Elements], Any]
 
+COMPONENTS = 40  # in a fit's mixture
 _BROADEST = 4.0  # the curvature given to a direction that the data leave flat
 _MASS_TRIES = 8  # draws of ψ at each node under a mass prior, of which one is kept
 

@@ -1,13 +1,14 @@
 """The quantities that get intervals: elements, the mass, and functions that the user passes."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .._errors import InputError
 from .._model.elements import Elements, on_branch
 from .._model.lanes import stack
 from .._model.trig import wrap
@@ -27,6 +28,14 @@ class Frame(NamedTuple):
     middle: Array
     parallax: Any = 1.0  # arcsec
     parallax_err: Any = 0.0
+
+
+def named_quantities(derived: Mapping[str, Quantity] | None) -> tuple[tuple[str, ...], tuple[Quantity, ...]]:
+    """The names and the quantities of the pure functions' intervals: the elements, log_M, then the user's."""
+    standard, derived = (*Elements._fields, "log_M"), derived or {}
+    if clash := set(standard) & set(derived):
+        raise InputError(f"derived quantity {clash.pop()!r} needs a name of its own")
+    return (*standard, *derived), (*standard, *derived.values())
 
 
 def _log10(x: Array) -> Array:

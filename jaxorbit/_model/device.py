@@ -45,6 +45,11 @@ def float64() -> AbstractContextManager[Any]:
     return home.enable_x64(True)
 
 
+def require_float64() -> None:
+    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        raise InputError('this function needs 64-bit floats: call jax.config.update("jax_enable_x64", True) first')
+
+
 @cache
 def compiler_options() -> dict[str, Any]:
     """The options below that this jaxlib knows. XLA uses 256-bit vectors unless it is asked."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
 from .._model import linear
 from .._model.elements import DEGREE, Elements, campbell, positive, project, thiele_innes
@@ -33,7 +34,7 @@ class Problem(NamedTuple):
 
 
 def problem(
-    obs: Observations, period: tuple[Array, Array], eccentricity: tuple[float, float] = (0.0, E_MAX)
+    obs: Observations, period: tuple[ArrayLike, ArrayLike], eccentricity: tuple[float, float] = (0.0, E_MAX)
 ) -> Problem:
     middle, baseline = middle_and_baseline(obs)
     lower, upper = (

@@ -67,7 +67,7 @@ def scan_grid(obs: Observations, P: Array, e: Array, tau: Array, tuning: Tuning)
     cells = cells_per_slab(tuning, len(obs.epoch))
 
     def planes(period: Array) -> Array:
-        elapsed = (obs.epoch[:, None] / period)[..., None]
+        elapsed = (obs.epoch.reshape(-1, 1) / period)[..., None]
 
         def part(e: Array, tau: Array) -> Array:
             return cell_chi2(obs, elapsed, e, tau, tuning.dtype).T

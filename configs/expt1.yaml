@@ -1,0 +1,11 @@
+# Experiment I of Lucy (2014): approximate confidence intervals (Sect. 3.2, Table 1).
+# docs/experiments.md lists every key.
+truth: {P: 100, e: 0.5, tau: 0.4, a: 1, i: 60, omega: 250, Omega: 120}
+campaign: {f_orb: 0.6, n_obs: 15, sigma: 0.05}
+method: approximate
+procedure: fast  # or literal: two full grids for every trial
+trials: 10000
+seed: 0
+
+# The default grid spans P/10 to 100 P, which for this truth is the paper's:
+# grid: {log_P: [1, 4], e: [0, 1], steps: 100, margin: 25}

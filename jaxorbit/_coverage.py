@@ -1,0 +1,52 @@
+"""Coverage experiments from Python."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ._errors import InputError
+from ._experiments import config, own_data, runner, summary
+from ._fit.settings import whole_number
+from ._report.coverage import coverage_text
+from ._result import Result
+
+
+@dataclass(frozen=True, repr=False)
+class Coverage(summary.Coverage):
+    """How often intervals held the truth. It prints as tables; docs/experiments.md lists the fields."""
+
+    def __repr__(self) -> str:
+        return coverage_text(self)
+
+
+def coverage(
+    experiment: str | os.PathLike[str] | Mapping[str, Any] | Result,
+    *,
+    trials: int | None = None,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Coverage:
+    """Simulate many data sets, fit each, and count how often the intervals hold the truth.
+
+    Args:
+        experiment: a YAML file, the name of a built-in config such as "expt3", or a mapping with the same keys.
+            Or a `Result`, to test that fit's intervals at its own epochs and errors.
+        trials, seed: in place of the config's. For a `Result` they default to 400 and 0.
+        out: a folder for checkpoints. A run that finds one there goes on from it.
+        progress: show a bar on standard error.
+    """
+    given: dict[str, Any] = {}
+    if trials is not None:
+        given["trials"] = whole_number("--trials", trials, 1, config.MOST_TRIALS)
+    if seed is not None:
+        given["seed"] = whole_number("--seed", seed, 0, 2**63 - 1)
+    folder = None if out is None else Path(out)
+    if not isinstance(experiment, Result):
+        return Coverage(**vars(runner.run(replace(config.load(experiment), **given), folder, progress)))
+    if "log_prior" in experiment.unsaved_code:
+        raise InputError("this fit had a log_prior, which is not saved: fit again in Python and pass that result")
+    given = {"trials": own_data.TRIALS, "seed": 0} | given
+    return Coverage(**vars(own_data.run(experiment, out=folder, progress=progress, **given)))

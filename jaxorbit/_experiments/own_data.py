@@ -1,0 +1,96 @@
+"""Coverage for a user's own data: simulate at their epochs and errors, and call the fit itself on each trial."""
+
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from .._errors import InputError
+from .._fit import pipeline
+from .._fit.calibration import accepts
+from .._fit.measurements import Measurements
+from .._fit.result import FitRecord
+from .._fit.sampling import most_probable
+from .._fit.settings import Settings
+from .._model.device import float64
+from .._model.elements import Elements, on_branch, positions
+from . import tally
+from .runner import accumulate, starting_point
+from .summary import Coverage, summarise
+from .trial import Outcome
+
+TRIALS = 400
+_ESS = 2000  # enough to place the truth in or out of a credible interval
+
+
+def _truth(fit: FitRecord) -> tuple[Elements, float | None]:
+    """The best orbit and the measured parallax; under a mass prior, the most probable draw, which respects it."""
+    if fit.settings.mass is None:
+        parallax = fit.settings.parallax or fit.measurements.parallax
+        return fit.best, parallax[0] if parallax else None
+    draws = fit.samples
+    k = most_probable(draws["chi2"], draws["mass"], fit.settings.mass)
+    return Elements(*(float(draws[name][k]) for name in Elements._fields)), float(draws["parallax"][k])
+
+
+def _simulate(
+    fit: FitRecord, exact: np.ndarray, parallax: float | None, rng: np.random.Generator
+) -> tuple[Measurements, Settings]:
+    """The errors are those that the fit adopted; what the file stated, lacked or flipped stays as it was."""
+    position = exact + (np.linalg.cholesky(fit.cov) @ rng.standard_normal((fit.n_obs, 2, 1)))[..., 0]
+    position *= np.where(fit.flipped, -1, 1)[:, None]
+    settings = replace(fit.settings, calibrate=False, ess=_ESS, seed=int(rng.integers(2**32)))
+    if measured := fit.settings.parallax or fit.measurements.parallax:
+        settings = replace(settings, parallax=(abs(rng.normal(parallax or 0, measured[1])), measured[1]))
+    return replace(fit.measurements, north=position[:, 0], east=position[:, 1]), settings
+
+
+def _holds(interval: tuple[float | None, float | None], value: float) -> bool:
+    low, high = interval
+    return (low is None or low <= value) and (high is None or value <= high)
+
+
+def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progress: bool = False) -> Coverage:
+    methods = ("confidence",) * (fit.dof > 0) + ("credible",) + ("calibrated",) * fit.settings.calibrate
+    names = tuple(name for name in fit.elements if name in (*Elements._fields, "mass", *fit.settings.derived))
+    shape = (len(methods), len(fit.settings.sigmas), len(names))
+    truth, parallax = _truth(fit)
+    epoch = fit.measurements.epoch
+    middle = (epoch.min() + epoch.max()) / 2
+
+    def true_value(name: str, centre: Elements) -> float:
+        orbit = on_branch(truth, centre, middle, np)
+        return float(pipeline.values_of(Elements(*map(np.asarray, orbit)), parallax, fit.settings)[name])
+
+    def trial(index: int) -> Outcome:
+        measured, settings = _simulate(fit, exact, parallax, np.random.default_rng([seed, index]))
+        try:
+            refit = pipeline.run(measured, settings)
+        except InputError:
+            return Outcome(np.zeros(shape, bool), np.zeros(len(names)), np.True_, np.zeros(()))
+        covered = np.zeros(shape, bool)
+        centres = {"confidence": refit.best, "credible": Elements(*(refit.elements[n].median for n in Elements._fields))}
+        for k, method in enumerate(methods):
+            if method == "calibrated":
+                covered[k] = accepts(refit, names, truth, parallax)
+                continue
+            for q, name in enumerate(names):
+                value = true_value(name, centres[method])
+                covered[k, :, q] = [_holds(ends, value) for ends in getattr(refit.elements[name], method).values()]
+        residual = np.array([refit.elements[name].best - true_value(name, refit.best) for name in names])
+        return Outcome(covered, residual, np.False_, np.zeros(()))
+
+    def step(index: np.ndarray) -> Outcome:
+        return Outcome(*(np.asarray(x)[None] for x in trial(int(index[jax.process_index()]))))
+
+    arrays = (epoch, fit.measurements.cov, fit.cov, fit.flipped, np.array(truth))
+    options = {k: v for k, v in vars(fit.settings).items() if k not in ("derived", "log_prior")}
+    digest = hashlib.sha256(b"".join(x.tobytes() for x in arrays)).hexdigest()
+    identity = {"fit": digest, "settings": options, "quantities": names, "trials": trials, "seed": seed}
+    with float64():
+        exact = np.stack(jax.jit(positions)(truth, epoch), 1)
+        state = starting_point(out, identity, tally.empty(shape))
+        state = accumulate(step, jax.process_count(), trials, state, out, identity, progress)
+    return summarise(state, methods, fit.settings.sigmas, names, seed)

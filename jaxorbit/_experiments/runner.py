@@ -1,0 +1,111 @@
+"""Run trials over every device and host, with a progress bar and checkpoints."""
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict, replace
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from tqdm.auto import tqdm
+
+from .._errors import InputError
+from .._model.device import Tuning, compiler_options, float64, tuning
+from . import tally
+from .config import Config
+from .summary import Coverage, summarise
+from .tally import Tally
+from .trial import SIGMAS, Outcome, Shared, prepare, run_batch
+
+_CHECKPOINT_SECONDS = 2.0
+
+Step = Callable[[np.ndarray], Outcome]  # trial indices -> their outcomes, which may still be on their way
+
+
+def batch_size(config: Config, shared: Shared, scan: Tuning) -> int:
+    """Trials for each device in a step. It does not depend on the number of devices, so neither does rounding."""
+    epochs, heavy = len(config.epochs), config.procedure == "literal" or config.method == "calibrated"
+    cells = 2048 * 260 if config.search == "adaptive" else config.grid.steps**3
+    cells = len(shared.search.flat) if config.search == "grid" and config.procedure == "fast" else cells
+    if scan.blocked:
+        return int(np.clip(4_000_000 // cells, 1, 2 if heavy else 24))
+    # On an accelerator the slab is a fair share of memory, in Kepler solves.
+    return int(np.clip(scan.slab // (epochs * max(cells, 40_000)), 1, 4096))
+
+
+@lru_cache(maxsize=8)
+def _sharded(config: Config, scan: Tuning, mesh: Mesh) -> Callable[[Shared, Any], Outcome]:
+    everywhere, split = PartitionSpec(), PartitionSpec("trials")
+    batch = partial(run_batch, config, scan)
+    mapped = jax.shard_map(batch, mesh=mesh, in_specs=(everywhere, split), out_specs=split, check_vma=False)
+    return jax.jit(mapped, compiler_options=compiler_options())
+
+
+def stepper(config: Config) -> tuple[Step, int]:
+    """A function that runs a step of trials, one batch on each device, and the size of that step."""
+    scan, mesh = tuning(config.precision), Mesh(np.array(jax.devices()), ("trials",))
+
+    def placed(x: Any, spec: PartitionSpec) -> jax.Array:
+        x = np.asarray(x)
+        return jax.make_array_from_callback(x.shape, NamedSharding(mesh, spec), lambda where: x[where])
+
+    shared = prepare(config, scan)
+    size = batch_size(config, shared, scan) * mesh.size
+    shared = jax.tree.map(lambda x: placed(x, PartitionSpec()), shared)
+    function = _sharded(replace(config, seed=0, trials=1), scan, mesh)
+    return lambda index: function(shared, placed(index.astype(np.uint32), PartitionSpec("trials"))), size
+
+
+def gathered(outcome: Outcome) -> Outcome:
+    if jax.process_count() > 1:
+        return multihost_utils.process_allgather(outcome, tiled=True)
+    return jax.tree.map(np.asarray, outcome)
+
+
+def starting_point(out: Path | None, identity: dict[str, Any], blank: Tally) -> Tally:
+    """Only the first process reads and writes the folder. It tells the others where to start, or that it cannot."""
+    state, problem = blank, None
+    if out is not None and jax.process_index() == 0:
+        try:
+            state = tally.resume(out, identity, blank)
+            tally.save(out, identity, state)
+        except InputError as error:
+            problem = error
+    if jax.process_count() > 1:
+        state, refused = jax.tree.map(np.asarray, multihost_utils.broadcast_one_to_all((state, np.int32(bool(problem)))))
+        problem = problem or (InputError("the first process could not use the --out folder") if refused else None)
+    if problem:
+        raise problem
+    return state
+
+
+def accumulate(
+    step: Step, size: int, trials: int, state: Tally, out: Path | None, identity: dict[str, Any], progress: bool
+) -> Tally:
+    """Run from where `state` stands. One step is always in flight while the one before it is counted."""
+    first, saved = jax.process_index() == 0, time.monotonic()
+    steps = (step(np.arange(start, start + size)) for start in range(int(state.done), trials, size))
+    with tqdm(total=trials, initial=int(state.done), unit="trial", disable=not (progress and first)) as bar:
+        running = next(steps, None)
+        while running is not None:
+            finished, running = running, next(steps, None)
+            wanted = min(size, trials - int(state.done))
+            state = state.add(Outcome(*(x[:wanted] for x in gathered(finished))))
+            bar.update(wanted)
+            if out is not None and first and (running is None or time.monotonic() > saved + _CHECKPOINT_SECONDS):
+                tally.save(out, identity, state)
+                saved = time.monotonic()
+    return state
+
+
+def run(config: Config, out: Path | None = None, progress: bool = False) -> Coverage:
+    identity = asdict(config)
+    with float64():
+        state = starting_point(out, identity, tally.empty((len(SIGMAS), len(config.quantities))))
+        if state.done < config.trials:
+            state = accumulate(*stepper(config), config.trials, state, out, identity, progress)
+    return summarise(state._replace(covered=state.covered[None]), (config.method,), SIGMAS, config.quantities, config.seed)

@@ -1,0 +1,114 @@
+"""The paper's two grids without scanning them in full.
+
+√χ̂² is the length of a projection of the whitened data, so noise moves it by no more than the noise's own
+length. One scan of the noiseless orbit therefore rules out most cells of the first grid for every trial.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import special
+
+from .._inference.on_grid import point_interval, widen
+from .._inference.quantities import Frame, Quantity
+from .._model.device import Tuning, stage
+from .._model.observations import squared_norm
+from .._search.grid import Grid, cell_at, cell_nodes, first_box, fold, from_first_epoch, pruned, scan_box, unravel
+from .._search.nodes import Problem
+from .._search.scan import cell_chi2, cells_per_slab, in_slabs, scan_grid
+
+STRATA = 16  # starts for each trial, one from each share of the cells in order of period
+_BLOCK = 4  # cells along each side of a block of the second grid
+
+
+def noise_limit(epochs: int) -> float:
+    """A χ² of the noise that one trial in 10¹⁵ exceeds. Such a trial is counted as failed."""
+    return float(special.chdtri(2 * epochs, 1e-15))
+
+
+class Cells(NamedTuple):
+    """The cells of the first grid that some trial could need. Each array is (cells,)."""
+
+    flat: Array
+    P: Array
+    e: Array
+    tau: Array
+
+
+_scan_box = stage("steps", "tuning")(scan_box)
+
+
+def candidate_cells(noiseless: Problem, grid: Grid, tuning: Tuning) -> Cells:
+    box = first_box(grid)
+    chi2 = np.asarray(_scan_box(noiseless, box, grid.steps, tuning), float).ravel()
+    obs = type(noiseless.obs)(*(x if x is None else np.asarray(x) for x in noiseless.obs))
+    rounding = 200 * np.finfo(tuning.dtype).eps * float(squared_norm(obs, obs.north, obs.east).sum())
+    noise = np.sqrt(noise_limit(len(obs.epoch)))
+    highest_minimum = (np.sqrt(max(chi2.min(), 0) + rounding) + noise) ** 2
+    flat = np.flatnonzero(chi2 <= (np.sqrt(highest_minimum + grid.margin) + noise) ** 2 + rounding)
+    flat = np.pad(flat, (0, -len(flat) % STRATA), mode="edge").astype(np.int32)
+    index = np.array(np.unravel_index(flat, (grid.steps,) * 3))
+    log_P, e, tau = box[:, :1] + (box[:, 1:] - box[:, :1]) * (index + 0.5) / grid.steps
+    return Cells(flat, 10**log_P, e, tau)  # type: ignore[arg-type]
+
+
+def chi2_at(task: Problem, P: Array, e: Array, tau: Array, tuning: Tuning) -> Array:
+    """χ̂² at a list of cells. Under vmap over data, the Kepler solves and the normal matrices are shared."""
+    obs = from_first_epoch(task)
+
+    def slab(P: Array, e: Array, tau: Array) -> Array:
+        return cell_chi2(obs, obs.epoch / P, e, tau, tuning.dtype)
+
+    return in_slabs(slab, (P, e, tau), cells_per_slab(tuning, len(obs.epoch)))
+
+
+def starts(task: Problem, cells: Cells, chi2: Array) -> Array:
+    pick = chi2.reshape(STRATA, -1).argmin(1) + jnp.arange(STRATA) * (len(chi2) // STRATA)
+    return cell_nodes(task, cells.P[pick], cells.e[pick], cells.tau[pick])
+
+
+def second_box(grid: Grid, cells: Cells, chi2: Array) -> Array:
+    inside = chi2 < chi2.min() + grid.margin
+    return pruned(grid, jnp.stack([jnp.zeros(grid.steps, bool).at[k].max(inside) for k in unravel(cells.flat, grid.steps)]))
+
+
+def approximate_ends(
+    task: Problem,
+    box: Array,
+    steps: int,
+    quantities: tuple[Quantity, ...],
+    frame: Frame,
+    least: Array,
+    delta: Array,
+    tuning: Tuning,
+) -> Array:
+    """`projected_ends` on the second grid, visiting only the blocks of cells that can reach under the levels.
+
+    s = √(χ̂² − χ²min) is convex about a minimum, so the differences between neighbouring blocks bound how far it
+    can fall within one: by 3/8 of their sum. The test below allows 1/2.
+    """
+    tuning, blocks, levels = tuning._replace(dtype="float64"), -(-steps // _BLOCK), least + delta
+    centres = cell_at(box, steps, (_BLOCK * jnp.arange(blocks) + (_BLOCK - 1) / 2,) * 3)
+    centres = (centres[0], jnp.minimum(centres[1], box[1, 1] - 1e-4), centres[2])
+    s = jnp.sqrt(jnp.maximum(scan_grid(from_first_epoch(task), *centres, tuning) - least, 0))
+    fall = jnp.zeros_like(s)
+    for axis in range(3):
+        gaps = jnp.abs(jnp.diff(s, axis=axis))
+        before, after = ([(0, 0)] * axis + [side] + [(0, 0)] * (2 - axis) for side in ((1, 0), (0, 1)))
+        fall += 0.5 * jnp.maximum(jnp.pad(gaps, before), jnp.pad(gaps, after))
+    within = np.indices((_BLOCK,) * 3).reshape(3, 1, -1)
+
+    def visit(ends: Array, block: Array, valid: Array) -> Array:
+        index = tuple((_BLOCK * k[:, None] + d).ravel() for k, d in zip(unravel(block, blocks), within, strict=True))
+        valid = jnp.repeat(valid, _BLOCK**3) & (jnp.maximum(jnp.maximum(index[0], index[1]), index[2]) < steps)
+        cell = cell_at(box, steps, tuple(jnp.minimum(k, steps - 1) for k in index))
+
+        def stretch(ends: Array, pick: Array, real: Array) -> Array:
+            return widen(ends, task, cell_nodes(task, *(x[pick] for x in cell)), real, quantities, frame, levels)
+
+        return fold(valid & (chi2_at(task, *cell, tuning) < levels.max() + 1e-6), 520, stretch, ends)
+
+    reachable = ~(s - fall >= jnp.sqrt(delta.max()))
+    return fold(reachable.ravel(), 130, visit, point_interval(quantities, frame, len(levels)))

@@ -1,0 +1,62 @@
+"""The numbers that a coverage experiment reports."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from .._fit.result import finite, level_key
+from .tally import Tally
+
+Table = dict[str, dict[str, float]]  # quantity -> level in σ -> number
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """How often intervals held the truth. A failed trial counts as a miss."""
+
+    trials: int
+    failed: int
+    seed: int
+    method: str  # the kind of interval in `coverage`
+    nominal: dict[str, float]
+    coverage: Table
+    errors: Table  # binomial
+    residuals: dict[str, dict[str, float | None]]  # the mean and std of the estimate less the truth
+    others: dict[str, dict[str, Table]]  # "coverage" and "errors" of further kinds of interval
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `jaxorbit coverage --json` prints."""
+        return asdict(self)
+
+
+def summarise(
+    state: Tally, methods: tuple[str, ...], sigmas: tuple[float, ...], names: tuple[str, ...], seed: int
+) -> Coverage:
+    """`state.covered` is (methods, levels, quantities)."""
+    trials, sound = int(state.done), int(state.done - state.failed)
+    levels = [level_key(s) for s in sigmas]
+
+    def table(values: np.ndarray) -> Table:
+        return {name: dict(zip(levels, column.tolist(), strict=True)) for name, column in zip(names, values.T, strict=True)}
+
+    tables = {
+        method: {"coverage": table(f), "errors": table(np.sqrt(f * (1 - f) / trials))}
+        for method, f in zip(methods, state.covered / trials, strict=True)
+    }
+    with np.errstate(all="ignore"):
+        mean, square = state.moments / sound
+        std = np.sqrt(np.maximum(square - mean**2, 0) * sound / (sound - 1)) if sound > 1 else mean * np.nan
+    first = tables.pop(methods[0])
+    return Coverage(
+        trials=trials,
+        failed=int(state.failed),
+        seed=seed,
+        method=methods[0],
+        nominal={level: math.erf(s / math.sqrt(2)) for level, s in zip(levels, sigmas, strict=True)},
+        coverage=first["coverage"],
+        errors=first["errors"],
+        residuals={name: {"mean": finite(m), "std": finite(s)} for name, m, s in zip(names, mean, std, strict=True)},
+        others=tables,
+    )

@@ -1,0 +1,70 @@
+"""Running totals of an experiment, in memory that does not grow with the trials, and their checkpoints."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import InputError
+from .trial import Outcome
+
+FORMAT_VERSION = 1
+_NAME = "checkpoint.json"
+
+
+class Tally(NamedTuple):
+    """Trials 0 to done − 1. A failed trial is a miss, and leaves no residual."""
+
+    done: np.ndarray
+    failed: np.ndarray
+    covered: np.ndarray  # (..., levels, quantities)
+    moments: np.ndarray  # (2, quantities): the sums of the residuals and of their squares
+
+    def add(self, outcome: Outcome) -> "Tally":
+        residual = outcome.residual[~outcome.failed]
+        return Tally(
+            self.done + len(outcome.failed),
+            self.failed + outcome.failed.sum(),
+            self.covered + outcome.covered.sum(0),
+            self.moments + np.stack([residual.sum(0), (residual**2).sum(0)]),
+        )
+
+
+def empty(shape: tuple[int, ...]) -> Tally:
+    return Tally(np.array(0), np.array(0), np.zeros(shape, int), np.zeros((2, shape[-1])))
+
+
+def save(folder: Path, identity: dict[str, Any], tally: Tally) -> None:
+    """Atomically: a kill leaves the last checkpoint whole."""
+    state = {name: np.asarray(value).tolist() for name, value in tally._asdict().items()}
+    partial = folder / f".{_NAME}.partial"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with partial.open("w") as file:
+            json.dump({"format_version": FORMAT_VERSION, "config": identity, **state}, file)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(folder / _NAME)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write a checkpoint: {error.strerror}") from None
+
+
+def resume(folder: Path, identity: dict[str, Any], blank: Tally) -> Tally:
+    """The folder's checkpoint, or `blank` if it has none."""
+    path = folder / _NAME
+    if not path.exists():
+        return blank
+    try:
+        saved = json.loads(path.read_text())
+        if saved["format_version"] > FORMAT_VERSION:
+            raise InputError(f"{path} has format version {saved['format_version']}: upgrade jaxorbit to resume it")
+        changed = [key for key, value in json.loads(json.dumps(identity)).items() if saved["config"].get(key) != value]
+        if changed:
+            raise InputError(f"{path} is from a different config ({', '.join(changed)}): give another --out folder")
+        return Tally(*(np.array(saved[name], x.dtype).reshape(x.shape) for name, x in blank._asdict().items()))
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{path} is not a readable checkpoint: give another --out folder") from None

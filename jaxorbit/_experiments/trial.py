@@ -1,0 +1,162 @@
+"""One trial of a coverage experiment: simulate, fit, and see whether each interval holds the truth."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._errors import InputError
+from .._inference.confidence import CHILDREN, PARENTS, STARTS, exact_ends, sample_surface
+from .._inference.neyman import accepted, p_values
+from .._inference.on_grid import grid_draws, projected_ends
+from .._inference.posterior import COMPONENTS, effective_size, sample
+from .._inference.priors import Prior
+from .._inference.quantities import Frame, evaluate
+from .._model.device import Tuning, stage
+from .._model.elements import Elements, positions
+from .._model.observations import noise, observations
+from .._search.adaptive import find_starts, plan
+from .._search.grid import grid_problem, two_grids
+from .._search.nodes import Problem, problem
+from .._search.survey import Survey, best_orbit, descend
+from . import shortcuts
+from .config import Config
+
+SIGMAS = (1.0, 2.0)
+NOMINAL = tuple(math.erf(s / math.sqrt(2)) for s in SIGMAS)
+_DELTA = np.square(SIGMAS)
+_LEAST_ESS = 30
+
+
+class Outcome(NamedTuple):
+    """What a trial leaves. Batched, each field gains a leading axis."""
+
+    covered: Any  # (levels, quantities) bool
+    residual: Any  # (quantities,) the best value or posterior mean, less the truth
+    failed: Any
+    detail: Any  # the ends less the truth (levels, quantities, 2); or (quantities,) F(truth), or a p-value
+
+
+class Shared(NamedTuple):
+    """What all the trials of an experiment have in common."""
+
+    noiseless: Problem
+    search: Any  # the adaptive search's Plan, the first grid's Cells, or None for the literal procedure
+    key: Any
+
+
+@stage("config", "period")
+def _noiseless(config: Config, period: tuple[float, float] | None) -> Problem:
+    epoch = np.array(config.epochs)
+    corr = None if config.corr is None else np.array(config.corr)
+    obs = observations(epoch, *positions(config.truth, epoch), np.array(config.north_err), np.array(config.east_err), corr)
+    return grid_problem(obs, config.grid) if period is None else problem(obs, period)
+
+
+def prepare(config: Config, tuning: Tuning) -> Shared:
+    key = np.array(divmod(config.seed, 1 << 32), np.uint32)
+    config = replace(config, seed=0, trials=1)  # so that the compiled program does not depend on them
+    if config.search == "adaptive":
+        search = plan(np.array(config.epochs), config.period)
+        if not search.period[0] < config.truth.P < search.period[1]:
+            raise InputError(f"truth.P is outside the periods searched, {search.period[0]:g} to {search.period[1]:g}: set grid.log_P")
+        return Shared(_noiseless(config, tuple(search.period)), search, key)
+    task = _noiseless(config, None)
+    return Shared(task, shortcuts.candidate_cells(task, config.grid, tuning) if config.procedure == "fast" else None, key)
+
+
+def simulate(shared: Shared, index: Array) -> tuple[Problem, Array, Array]:
+    """The data of a trial, the χ² of the truth on them, and a key for the rest. All follow from seed and index."""
+    task, key = shared.noiseless, jax.random.fold_in(shared.key, index)
+    normal = jax.random.normal(key, (2, *task.obs.north.shape), jnp.float32).astype(float)
+    north, east = noise(task.obs, normal)
+    obs = task.obs._replace(north=task.obs.north + north, east=task.obs.east + east)
+    return task._replace(obs=obs), (normal * normal).sum(), key
+
+
+def _from_ends(config: Config, frame: Frame, ends: Array) -> Outcome:
+    truth, best = (evaluate(config.quantities, orbit, frame) for orbit in (config.truth, frame.centre))
+    ends = ends - truth[:, None]
+    return Outcome((ends[..., 0] <= 0) & (ends[..., 1] >= 0), best - truth, jnp.isnan(ends).any(), ends)
+
+
+def _from_draws(config: Config, frame: Frame, orbits: Elements, log_weight: Array) -> Outcome:
+    """An equal-tail interval holds the truth exactly when F(truth) lies between its two levels: no sort."""
+    weight = jnp.exp(log_weight - log_weight.max())
+    weight /= weight.sum()
+    miss = evaluate(config.quantities, orbits, frame) - evaluate(config.quantities, config.truth, frame)[:, None]
+    below = (miss < 0) @ weight
+    covered = jnp.abs(2 * below - 1) < np.array(NOMINAL)[:, None]
+    return Outcome(covered, miss @ weight, ~(effective_size(log_weight) > _LEAST_ESS), below)
+
+
+def _literal(config: Config, tuning: Tuning, task: Problem, key: Array) -> tuple[Outcome, Array]:
+    fit = two_grids(task, config.grid, tuning)
+    frame = Frame(fit.best, task.middle)
+    if config.method == "credible":
+        draws = grid_draws(fit, Prior(config.prior == "campbell"), key, 40 * config.samples, tuning)
+        return _from_draws(config, frame, *draws), fit.chi2_min
+    surface = (key, config.samples) if config.method == "accurate" else ()
+    return _from_ends(config, frame, projected_ends(fit, config.quantities, _DELTA, *surface)), fit.chi2_min
+
+
+def _infer(config: Config, task: Problem, survey: Survey, frame: Frame, least: Array, key: Array) -> Outcome:
+    """The functions of `jaxorbit.fit`: at its sizes after its own search, and at smaller ones after the grid."""
+    full = config.search == "adaptive"
+    if config.method == "credible":
+        sizes = (8200, COMPONENTS) if full else (1544, 12)
+        draws = sample(task, survey, Prior(config.prior == "campbell"), key, *sizes)
+        return _from_draws(config, frame, draws.elements, draws.log_weight)
+    if config.method == "calibrated":
+        shape = (1, 2 * len(config.epochs) + 1, config.simulations)
+        normal = jax.random.normal(jax.random.fold_in(key, 1), shape, jnp.float32).astype(float)
+        p = p_values(task, survey, config.quantities, frame, config.truth, normal)
+        residual = _from_ends(config, frame, jnp.zeros((1, 1, 2))).residual
+        return Outcome(accepted(p, config.simulations, np.array(NOMINAL)[:, None]), residual, jnp.isnan(p).any(), p)
+    surface = sample_surface(task, survey, _DELTA[-1], *((PARENTS, CHILDREN) if full else (8, 33)))
+    levels = jnp.broadcast_to(least + _DELTA[:, None, None], (len(SIGMAS), len(config.quantities), 2))
+    ends = exact_ends(task, surface, config.quantities, frame, levels, *((STARTS, 200, 1e-6) if full else (2, 100, 1e-5)))
+    return _from_ends(config, frame, ends.value)
+
+
+def run_batch(config: Config, tuning: Tuning, shared: Shared, index: Array) -> Outcome:
+    """The trials with these indices."""
+
+    def search(index: Array) -> tuple[Any, ...]:
+        task, true_chi2, key = simulate(shared, index)
+        key = jax.random.fold_in(key, 0)
+        if config.procedure == "literal":
+            return task.obs, true_chi2, key, None, None
+        if config.search == "adaptive":
+            return task.obs, true_chi2, key, descend(task, find_starts(task, shared.search, tuning)), None
+        cells, approximate = shared.search, config.method == "approximate"
+        chi2 = shortcuts.chi2_at(task, *cells[1:], tuning._replace(dtype="float64") if approximate else tuning)
+        survey = descend(task, shortcuts.starts(task, cells, chi2), 100, 1e-6)
+        return task.obs, true_chi2, key, survey, shortcuts.second_box(config.grid, cells, chi2) if approximate else None
+
+    def judge(found: tuple[Any, ...]) -> Outcome:
+        obs, true_chi2, key, survey, box = found
+        task = shared.noiseless._replace(obs=obs)
+        if survey is None:
+            outcome, least = _literal(config, tuning, task, key)
+        else:
+            best, least = best_orbit(task, survey)
+            frame = Frame(best, task.middle)
+            if box is None:
+                outcome = _infer(config, task, survey, frame, least, key)
+            else:
+                args = (config.grid.steps, config.quantities, frame, least, _DELTA, tuning)
+                outcome = _from_ends(config, frame, shortcuts.approximate_ends(task, box, *args))
+        # A minimum above the truth's own χ² shows that the search missed.
+        sound = (least <= true_chi2 + 1e-3) & (true_chi2 <= shortcuts.noise_limit(len(config.epochs)))
+        failed = outcome.failed | ~sound | ~jnp.isfinite(outcome.residual).all()
+        return outcome._replace(covered=outcome.covered & ~failed, failed=failed)
+
+    # The search is always one vmap, so that trials share their Kepler solves. What follows has loops of uneven
+    # length and enough lanes of its own to fill a CPU, which therefore takes those trials in turn.
+    found = jax.vmap(search)(index)
+    return lax.map(judge, found) if tuning.blocked else jax.vmap(judge)(found)
