@@ -60,8 +60,8 @@ class Result(FitRecord):
     ) -> float:
         """The Julian year, from `start` to `end`, at which one more position would tell most about the orbit.
 
-        It maximises ½ log det(I + C/σ²), where C is the posterior covariance of the position. `sigma` is the error
-        of the new position in arcsec: by default, the median of the five newest.
+        It maximises ½ log det(I + C/σ²), where C is the posterior covariance of the position. `sigma` is
+        the error of the new position in arcsec: by default, the median of the five newest.
         """
         start, end = _julian_years([start, end], epoch_format)
         return predict.opportunity(self, start, end, sigma).epoch
@@ -71,9 +71,9 @@ class Result(FitRecord):
         return plots.figure(self, kind)
 
     def save(self, folder: PathLike, overwrite: bool = False) -> None:
-        """Write result.npz, which `load` reads, and beside it the summary, samples, residuals and LaTeX table.
+        """Write result.npz, which `load` reads, with the summary, samples, residuals and LaTeX table.
 
-        Other files in the folder are left alone. One with any of these names is replaced only with `overwrite`.
+        Other files in the folder are left alone. One of these is replaced only with `overwrite`.
         """
         texts = (
             exchange.strict_json(self.to_dict(), indent=1) + "\n",
@@ -93,7 +93,7 @@ def load(path: PathLike) -> Result:
     """The result that `Result.save` or `jaxorbit fit --out` wrote: give its folder, or its result.npz.
 
     Raises:
-        InputError: if there is none, it is damaged, or a newer version of jaxorbit wrote it in a newer format.
+        InputError: if there is none, it is damaged, or its format is newer than this jaxorbit.
     """
     record, unsaved_code = saved.read_record(path)
     return Result(**vars(record), unsaved_code=unsaved_code)

@@ -60,7 +60,7 @@ def _dispatch(argv: list[str]) -> int:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    with terminal.spelling_out():
+    with terminal.spelling_out(), terminal.heeding_interrupts():
         try:
             try:
                 status = _dispatch(list(sys.argv[1:] if argv is None else argv))

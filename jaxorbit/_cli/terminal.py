@@ -1,9 +1,11 @@
-"""Standard output and error, for a terminal that may lack Greek letters and a pipe that may close."""
+"""The terminal: it may lack Greek letters, its pipe may close, and its user may press Ctrl-C."""
 
+import _thread
 import codecs
 import io
 import os
 import sys
+import threading
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -48,6 +50,24 @@ def spelling_out() -> Iterator[None]:
         for stream, errors in before.items():
             with suppress(OSError):
                 stream.reconfigure(errors=errors)
+
+
+@contextmanager
+def heeding_interrupts() -> Iterator[None]:
+    """Python ignores a Ctrl-C that lands in JAX's garbage-collection callback. Here it comes again."""
+    before = sys.unraisablehook
+
+    def hook(ignored: "sys.UnraisableHookArgs") -> None:
+        if ignored.exc_type is KeyboardInterrupt:
+            threading.Timer(0.05, _thread.interrupt_main).start()
+        else:
+            before(ignored)
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        sys.unraisablehook = before
 
 
 def drop_unwritten() -> None:

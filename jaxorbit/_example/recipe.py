@@ -7,7 +7,7 @@ from .._model.elements import Elements
 
 TRUTH = Elements(P=23.4, e=0.46, T=2013.3, a=0.23, i=52.0, omega=118.0, Omega=37.0)
 PARALLAX = (24.0, 0.2)  # mas
-SEED = 3
+SEED = 2
 
 
 def simulate() -> str:

@@ -143,7 +143,7 @@ def _candidates(fit: FitRecord, orbits: Elements, start: float, end: float) -> n
 
 
 def opportunity(fit: FitRecord, start: float, end: float, sigma: float | None = None) -> Opportunity:
-    """The date of the greatest expected gain of information from one position with a circular error `sigma`."""
+    """The date at which one position with a circular error `sigma` is expected to tell most."""
     start, end = _years([start, end])
     if not start < end:
         raise InputError(f"the window must start before it ends, not run from {start:g} to {end:g}")

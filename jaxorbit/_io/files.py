@@ -25,7 +25,7 @@ def check_writable(folder: PathLike, names: Iterable[str], overwrite: bool) -> N
             raise InputError(f"cannot write {path}: it is not an ordinary file; choose another path")
         if os.path.lexists(path) and not overwrite:
             raise InputError(
-                f"{path} exists: choose another path, or replace it with --overwrite (overwrite=True in Python)"
+                f"{path} exists: choose another path, or give --overwrite (overwrite=True in Python)"
             )
 
 

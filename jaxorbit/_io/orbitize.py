@@ -16,7 +16,7 @@ from .exchange import equal_draws
 
 TAU_REF_EPOCH = 58849.0  # MJD
 _NAMES = ("sma", "ecc", "inc", "aop", "pan", "tau", "plx", "mtot")
-# The year of orbitize!'s third law, 365.2568984 days, from the IAU's au and nominal solar GM. In Julian years.
+# The year of orbitize!'s third law, 365.2568984 days, in Julian years: from the IAU's au and solar GM.
 _YEAR = 2 * math.pi * math.sqrt(1.495978707e11**3 / 1.3271244e20) / 86400 / 365.25
 
 
@@ -29,8 +29,8 @@ def elements_to_orbitize(
 ) -> dict[str, Any]:
     """orbitize!'s sma (au), ecc, inc, aop, pan (radians), tau, plx (mas) and mtot, for a parallax in mas.
 
-    The keys are the arguments of `orbitize.kepler.calc_orbit`. Numbers and arrays broadcast. `mtot` is 38 parts
-    in a million above a³/P², so that orbitize! finds the same period.
+    The keys are the arguments of `orbitize.kepler.calc_orbit`. Numbers and arrays broadcast. `mtot` is
+    38 parts in a million above a³/P², so that orbitize! finds the same period.
     """
     P, e, T, a, i, omega, Omega, plx = (np.array(x, float) for x in np.broadcast_arrays(*elements, parallax))
     if not (plx > 0).all():
@@ -47,8 +47,8 @@ def elements_from_orbitize(
     """The elements of orbitize!'s parameters. T is the first periastron from `tau_ref_epoch` (an MJD) on.
 
     Args:
-        parameters: a mapping as `elements_to_orbitize` gives (`sma1` serves for `sma`), or an array with those
-            eight on its last axis, such as the `post` of one companion in the standard basis.
+        parameters: a mapping as `elements_to_orbitize` gives (`sma1` serves for `sma`), or an array with
+            those eight on its last axis, such as the `post` of one companion in the standard basis.
     """
     wanted = f"orbitize!'s parameters are {', '.join(_NAMES)}"
     if isinstance(parameters, Mapping):

@@ -100,8 +100,8 @@ def read_record(path: PathLike) -> tuple[FitRecord, tuple[str, ...]]:
                 raise ValueError("another format")
             if record["version"] > VERSION:
                 raise InputError(
-                    f"{file} has format version {record['version']}, and this jaxorbit reads up to {VERSION}: "
-                    "upgrade with `pip install --upgrade jaxorbit`"
+                    f"{file} has format version {record['version']}, and this jaxorbit reads up to "
+                    f"{VERSION}: upgrade with `pip install --upgrade jaxorbit`"
                 )
             return _record(record, bundle), record["unsaved_code"]
     except InputError:
@@ -110,7 +110,7 @@ def read_record(path: PathLike) -> tuple[FitRecord, tuple[str, ...]]:
         raise InputError(f"cannot read {file}: {error.strerror or error}") from error
     except (*_DAMAGE, RuntimeError, MemoryError) as error:
         raise InputError(
-            f"{file} is damaged, or is not a saved result: restore it, or save one with `jaxorbit fit --out DIR`"
+            f"{file} is damaged, or is not a saved result: restore it, or run `jaxorbit fit --out DIR` again"
         ) from error
 
 

@@ -44,7 +44,7 @@ def _scale(fit: FitRecord, name: str) -> _Scale:
     low, high = quantiles(fit.samples[name], fit.samples["weight"], np.array([0.001, 0.999]))
     if name in SCALES and 0 < 10 * low < high:
         return _Scale(name, np.geomspace(low, high, _BINS + 1), True)
-    if name == "T" and "P" in fit.samples and np.ptp(fit.samples["P"]) > 10 * fit.elements["P"].median:
+    if name == "T" and np.ptp(fit.samples["P"]) > 10 * fit.elements["P"].median:
         low, high = quantiles(
             fit.samples[name], fit.samples["weight"], np.array([0.015, 0.985])
         )  # long tails
@@ -70,7 +70,7 @@ def _pair(axes: Axes, fit: FitRecord, x: _Scale, y: _Scale) -> None:
     mass = np.histogram2d(samples[y.name], samples[x.name], (y.edges, x.edges), weights=samples["weight"])[0]
     density = gaussian_filter(mass, 0.7)
     order = np.argsort(-density, axis=None)
-    # Levels are set by the weight that they enclose before smoothing, which would otherwise widen the regions.
+    # Levels go by the weight that they enclose before smoothing, which would widen the regions.
     enclosed = np.cumsum(mass.ravel()[order]) / samples["weight"].sum()
     # The outermost bins reach the frame, so that a region against a bound is drawn up to it.
     grid = [np.concatenate([s.edges[:1], (s.edges[1:] + s.edges[:-1]) / 2, s.edges[-1:]]) for s in (x, y)]
@@ -99,7 +99,7 @@ def draw(fit: FitRecord) -> Figure:
                 y.apply(axes, "y")
             x.apply(axes, "x")
             axes.tick_params(labelsize=8, labelbottom=row == n - 1, labelleft=column == 0 and row > 0)
-            axes.tick_params("x", labelrotation=60)
+            axes.tick_params("x", labelrotation=90)
             if row == n - 1:
                 style.label(axes.xaxis, x.name)
                 axes.xaxis.set_label_coords(0.5, -0.62)
@@ -110,7 +110,7 @@ def draw(fit: FitRecord) -> Figure:
     keys = [
         *(Patch(color=_SHADES[level], label=f"{percent(level)} credible region") for level in "12"),
         Line2D([], [], color=style.GUIDE, linestyle="--", label=f"{inner} credible interval"),
-        Line2D([], [], color=style.BEST, marker="+", label=r"least $\chi^2$, where in view"),
+        Line2D([], [], color=style.BEST, marker="+", label=f"{style.best_name(fit)}, where in view"),
     ]
     figure.legend(handles=keys, loc="upper right", bbox_to_anchor=(0.97, 0.97), frameon=False)
     return figure

@@ -1,5 +1,7 @@
 """The orbit on the sky, with north up and east to the left."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -25,7 +27,7 @@ def _outlines(orbits: Elements, epoch: np.ndarray) -> np.ndarray:
     return offsets(orbits, middle + P * np.sort(np.concatenate([even, near, ends], 1)))
 
 
-def _around(points: np.ndarray, margin: float = 1.14) -> View:
+def _around(points: np.ndarray, margin: float = 1.18) -> View:
     low, high = points.min(1), points.max(1)
     return (low + high) / 2, margin * float((high - low).max()) / 2
 
@@ -37,8 +39,8 @@ def _ellipses(fit: FitRecord) -> np.ndarray:
     return observed(fit)[:, None] + (np.linalg.cholesky(fit.cov) @ circle).swapaxes(1, 2)
 
 
-def _lines(axes: Axes, north_east: np.ndarray, **look: object) -> None:
-    axes.add_collection(LineCollection(list(north_east[..., ::-1]), **look), autolim=False)  # type: ignore[arg-type]
+def _lines(axes: Axes, north_east: np.ndarray, **look: Any) -> None:
+    axes.add_collection(LineCollection(list(north_east[..., ::-1]), **look), autolim=False)
 
 
 def _direction(axes: Axes, track: np.ndarray, seen: np.ndarray, view: View) -> None:
@@ -49,45 +51,48 @@ def _direction(axes: Axes, track: np.ndarray, seen: np.ndarray, view: View) -> N
     inside &= np.hypot(*step.T) > 0
     if inside.any():
         marks = np.concatenate([seen, [[0, 0]]])
-        k = np.where(inside, np.linalg.norm(track.T[:-1, None] - marks, axis=2).min(1), -1).argmax()
+        clear = np.minimum(np.linalg.norm(track.T[:-1, None] - marks, axis=2).min(1), 0.3 * half)
+        k = np.flatnonzero(inside & (clear == clear[inside].max()))[-1]
         tail = track[:, k] - 0.02 * half * step[k] / np.hypot(*step[k])
         head = {"arrowstyle": "-|>", "color": style.BEST, "mutation_scale": 18, "shrinkA": 0, "shrinkB": 0}
         axes.annotate("", tuple(track[::-1, k]), tuple(tail[::-1]), arrowprops=head, zorder=4)
 
 
 def _dates(axes: Axes, fit: FitRecord, view: View) -> None:
-    """The years of the first and last position, on the side away from the middle of the picture."""
+    """The years of the first and last position, set off across the orbit, on the side without the primary."""
     epoch, seen = fit.measurements.epoch, observed(fit)
     ends = [epoch.argmin(), epoch.argmax()]
     apart = np.hypot(*(seen[ends[0]] - seen[ends[1]])) > 0.2 * view[1]
-    for k in ends[not apart :]:
-        north, east = seen[k] - view[0]
-        turn = np.arctan2(north, -east)
-        shift = (19 * np.cos(turn), 12 * np.sin(turn))
-        text = f"{epoch[k]:.1f}"
-        axes.annotate(
-            text,
-            tuple(seen[k, ::-1]),
-            shift,
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            size=8,
-            zorder=7,
-        )
+    for k in ends if apart else ends[1:]:
+        ((north,), (east,)) = np.diff(offsets(fit.best, epoch[k] + 1e-6 * fit.best.P * np.array([-1, 1])))
+        turn = np.arctan2(east, north) + np.pi * (seen[k] @ [east, -north] < 0)
+        shift = (23 * np.cos(turn), 14 * np.sin(turn))
+        place: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "va": "center"}
+        axes.annotate(f"{epoch[k]:.1f}", tuple(seen[k, ::-1]), shift, size=8, zorder=7, **place)
+
+
+def _stretch(fit: FitRecord, reach: float) -> np.ndarray:
+    """(2, points): the best orbit over the measured dates, and on to `reach` arcsec beyond each end."""
+    epoch = fit.measurements.epoch
+    beyond = np.geomspace(np.ptp(epoch) / 50, max(fit.best.P / 2, np.ptp(epoch)), 2000)
+    tails = []
+    for path in (offsets(fit.best, epoch.min() - beyond), offsets(fit.best, epoch.max() + beyond)):
+        tails.append(path[:, np.logical_and.accumulate(np.hypot(*(path - path[:, :1])) < reach)])
+    measured = offsets(fit.best, np.linspace(epoch.min(), epoch.max(), 400))
+    return np.concatenate([tails[0][:, ::-1], measured, tails[1]], 1)
 
 
 def _panel(axes: Axes, fit: FitRecord, track: np.ndarray, cloud: np.ndarray, view: View) -> None:
     seen, best = observed(fit), fit.best
-    axes.plot(*track[::-1], color=style.BEST, linewidth=1.1, zorder=3, label=r"least $\chi^2$")
+    axes.plot(*track[::-1], color=style.BEST, linewidth=1.1, zorder=3, label=style.best_name(fit))
     _lines(axes, np.moveaxis(cloud, 0, -1), color=style.POSTERIOR, linewidth=0.6, alpha=0.3, zorder=1)
     axes.plot([], [], color=style.POSTERIOR, label="posterior orbits")
     if None not in next(iter(fit.elements["Omega"].confidence.values())):
         anomaly = np.radians([-best.omega, 180 - best.omega])
         radius = best.a * (1 - best.e**2) / (1 + best.e * np.cos(anomaly)) * [1, -1]
         node = np.radians(best.Omega)
-        look = {"color": style.GUIDE, "linestyle": "-.", "linewidth": 0.8, "zorder": 2}
-        axes.plot(radius * np.sin(node), radius * np.cos(node), label="line of nodes", **look)  # type: ignore[arg-type]
+        look: dict[str, Any] = {"color": style.GUIDE, "linestyle": "-.", "linewidth": 0.8, "zorder": 2}
+        axes.plot(radius * np.sin(node), radius * np.cos(node), label="line of nodes", **look)
     axes.plot(0, 0, "*", color=style.BEST, markersize=10, zorder=6)
     ellipses = _ellipses(fit)
     for chosen, mark in style.kinds_of_position(fit):
@@ -106,10 +111,12 @@ def _panel(axes: Axes, fit: FitRecord, track: np.ndarray, cloud: np.ndarray, vie
 def draw(fit: FitRecord) -> Figure:
     epoch, seen = fit.measurements.epoch, observed(fit).T
     track, cloud = _outlines(fit.best, epoch)[:, 0], _outlines(style.some_orbits(fit, _ORBITS), epoch)
-    # Frame the smaller half of the posterior's orbits. On a short arc the best one may be vastly larger.
     size = np.hypot(*cloud).max(1)
-    framed = [seen, np.zeros((2, 1)), cloud[:, size <= np.median(size)].reshape(2, -1)]
-    whole = _around(np.concatenate(framed + [track] * bool(np.hypot(*track).max() < 2 * np.median(size)), 1))
+    framed = np.concatenate([seen, np.zeros((2, 1)), cloud[:, size <= np.median(size)].reshape(2, -1)], 1)
+    if np.hypot(*track).max() > 3 * np.median(size) and np.ptp(epoch) < fit.best.P:
+        # On a short arc the best orbit may be vastly larger than the posterior's, and mean nothing elsewhere.
+        track = _stretch(fit, 0.35 * _around(framed)[1])
+    whole = _around(np.concatenate([framed, track], 1))
     close = _around(_ellipses(fit).reshape(-1, 2).T, 1.3)
     views = [whole, close] if _ZOOM * close[1] < whole[1] else [whole]
     figure = style.new_figure(5.6 if len(views) == 1 else 10.4, 5.6)

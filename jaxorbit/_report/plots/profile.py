@@ -16,6 +16,11 @@ from . import style
 _COLUMNS = 4
 
 
+def _is_bound(name: str, end: float) -> bool:
+    """An interval may end at e = 0, or face-on, without its curve reaching the threshold."""
+    return any(abs(end - bound) < 1e-3 for bound in {"e": (0,), "i": (0, 180)}.get(name, ()))
+
+
 def draw(fit: FitRecord) -> Figure:
     if fit.dof <= 0:
         raise InputError("a fit with no degrees of freedom has no profile curves: use the corner plot")
@@ -34,7 +39,7 @@ def draw(fit: FitRecord) -> Figure:
             axes.text(
                 0.5, level, rf"{key}$\sigma$", transform=axes.get_yaxis_transform(), va="bottom", size=8
             )
-            ends = [end for end in estimate.confidence[key] if end is not None]
+            ends = [end for end in estimate.confidence[key] if end is not None and not _is_bound(name, end)]
             named = "ends of the confidence intervals" if sigma == sigmas[0] else None
             axes.plot(ends, [level] * len(ends), "o", color=style.DATA, markersize=4, label=named)
         if name in SCALES and value.max() > 10 * value.min():

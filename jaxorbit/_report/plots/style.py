@@ -39,7 +39,7 @@ class _NotebookFigure(Figure):
         return content.getvalue()
 
 
-def new_figure(width: float, height: float, layout: str = "constrained") -> Figure:
+def new_figure(width: float, height: float, layout: Any = "constrained") -> Figure:
     figure = _NotebookFigure(figsize=(width, height), layout=layout)
     FigureCanvasAgg(figure)
     return figure
@@ -57,6 +57,10 @@ def label(axis: Any, name: str) -> None:
         axis.set_label_text(_LABELS[name])
     else:
         axis.set_label_text(printable(name), **PLAIN)
+
+
+def best_name(fit: FitRecord) -> str:
+    return r"least $\chi^2$" if fit.dof > 0 else "most probable draw"
 
 
 def some_orbits(fit: FitRecord, n: int) -> Elements:
