@@ -4,12 +4,45 @@ The names in `__all__`, here and in `jaxorbit.paper`, are the public interface. 
 underscore are private. Importing changes no JAX setting and touches no device.
 """
 
+from . import paper
 from ._api import fit, fit_many
+from ._coverage import Coverage, coverage
 from ._errors import InputError
+from ._example import example
+from ._io.orbitize import elements_from_orbitize, elements_to_orbitize
 from ._io.readers import read
-from ._model.elements import Elements
-from ._result import Result
+from ._model.elements import Elements, campbell, chi2, positions, thiele_innes
+from ._model.kepler import eccentric_anomaly
+from ._model.observations import Observations, observations
+from ._pure import best_fit, confidence_intervals, plan_search, posterior_draws, solve_linear
+from ._result import Result, load
 
 __version__ = "0.1.0"
 
-__all__ = ["Elements", "InputError", "Result", "fit", "fit_many", "read"]
+__all__ = [
+    "Coverage",
+    "Elements",
+    "InputError",
+    "Observations",
+    "Result",
+    "best_fit",
+    "campbell",
+    "chi2",
+    "confidence_intervals",
+    "coverage",
+    "eccentric_anomaly",
+    "elements_from_orbitize",
+    "elements_to_orbitize",
+    "example",
+    "fit",
+    "fit_many",
+    "load",
+    "observations",
+    "paper",
+    "plan_search",
+    "positions",
+    "posterior_draws",
+    "read",
+    "solve_linear",
+    "thiele_innes",
+]

@@ -59,8 +59,16 @@ def confidence_intervals(
     quantities = ELEMENTS + quantities[len(ELEMENTS) :]
     surface = sample_surface(task, survey, delta, PARENTS, CHILDREN)
     levels = jnp.full((1, len(names), 2), least + delta)
-    ends = dict(zip(names, exact_ends(task, surface, quantities, Frame(best, task.middle), levels).value[0], strict=True))
-    return ends | {name: jnp.where(jnp.isinf(ends[name]), ends[name], 10 ** ends[name]) for name in ("P", "a")}
+    ends = dict(
+        zip(
+            names,
+            exact_ends(task, surface, quantities, Frame(best, task.middle), levels).value[0],
+            strict=True,
+        )
+    )
+    return ends | {
+        name: jnp.where(jnp.isinf(ends[name]), ends[name], 10 ** ends[name]) for name in ("P", "a")
+    }
 
 
 def posterior_draws(

@@ -55,21 +55,21 @@ def grid_search(obs: Observations, grid: Grid | None = None) -> GridFit:
     require_float64()
     log_P, e, steps, margin = grid or Grid()
     if not (log_P[0] < log_P[1] and 0 <= e[0] < e[1] <= 1 and 4 <= steps <= 400 and margin > 0):
-        raise InputError(f"a grid needs rising ranges, e within [0, 1], 4 to 400 steps and a margin > 0: {grid}")
+        raise InputError(
+            f"a grid needs rising ranges, e within [0, 1], 4 to 400 steps and a margin > 0: {grid}"
+        )
     grid = Grid((log_P[0], log_P[1]), (e[0], e[1]), steps, margin)
     return two_grids(grid_problem(obs, grid), grid, tuning())
 
 
-def approximate_intervals(fit: GridFit, delta: ArrayLike = 1.0, derived: _ONE_SIGMA = math.erf(0.5**0.5)
-_Derived = None) -> dict[str, Array]:
+def approximate_intervals(fit: GridFit, delta: ArrayLike = 1.0, derived: _Derived = None) -> dict[str, Array]:
     """(lower, upper) from the cells within Δχ² = `delta`, each with its best ψ (Sect. 3.2). They are too short."""
     names, quantities = named_quantities(derived)
     return dict(zip(names, projected_ends(fit, quantities, jnp.full(1, delta, float))[0], strict=True))
 
 
 def accurate_intervals(
-    key: Array, fit: GridFit, delta: ArrayLike = 1.0, derived: _ONE_SIGMA = math.erf(0.5**0.5)
-_Derived = None, samples: int = 500
+    key: Array, fit: GridFit, delta: ArrayLike = 1.0, derived: _Derived = None, samples: int = 500
 ) -> dict[str, Array]:
     """(lower, upper) from `samples` points on the surface Δχ² = `delta` at each cell within it (Sect. 3.3)."""
     names, quantities = named_quantities(derived)
@@ -78,8 +78,7 @@ _Derived = None, samples: int = 500
 
 
 def credible_intervals(
-    key: Array, fit: GridFit, alpha: ArrayLike = _ONE_SIGMA, derived: _ONE_SIGMA = math.erf(0.5**0.5)
-_Derived = None, draws: int = 20_000
+    key: Array, fit: GridFit, alpha: ArrayLike = _ONE_SIGMA, derived: _Derived = None, draws: int = 20_000
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """Equal-tail (lower, upper) holding probability α, and posterior means, under the paper's prior (Sect. 4)."""
     names, quantities = named_quantities(derived)

@@ -29,3 +29,8 @@ def real():
 @pytest.fixture(scope="session")
 def simulated():
     return ROOT / "tests" / "data" / "simulated"
+
+
+def cases(default):
+    """How many seeded cases a statistical test runs. JAXORBIT_CASES raises it for the figures in the docs."""
+    return int(os.environ.get("JAXORBIT_CASES", default))

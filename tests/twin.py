@@ -117,3 +117,28 @@ def random_case(seed):
 def load(path):
     data = np.genfromtxt(path, delimiter=",", names=True)
     return {name: data[name] for name in data.dtype.names}
+
+
+def wds_history(seed):
+    """(elements, table, flipped): 50 to 250 measures over 1 to 25 revolutions, as the WDS has them.
+
+    Up to half are flipped, most have no errors, the old ones are ten times noisier, and a few are wild.
+    Every other history names no technique, so that the fit must find the two eras itself.
+    """
+    rng = np.random.default_rng([7, seed])
+    n, P = rng.integers(50, 251), 120 / np.exp(rng.uniform(0, np.log(25)))
+    elements = (P, rng.uniform(0.05, 0.85), 1960 + P * rng.uniform(), 0.3, *random_orientation(rng))
+    epoch = np.sort(rng.uniform(1900, 2020, n))
+    old = epoch < 1975
+    table = observe(elements, epoch, 0.3 * rng.uniform(0.005, 0.015) * np.where(old, 10, 1), rng)
+    stated = ~old & (rng.random(n) < 0.4)
+    flipped = rng.random(n) < rng.uniform(0, 0.5)
+    wild = rng.choice(np.flatnonzero(~stated), rng.integers(1, 5), replace=False)
+    for axis in ("north", "east"):
+        table[axis][wild] += 0.3 * rng.normal(size=len(wild))
+        table[axis] *= np.where(flipped, -1, 1)
+        table[f"{axis}_err"] = np.where(stated, table[f"{axis}_err"], np.nan)
+    del table["corr"]
+    if seed % 2:
+        table["technique"] = np.where(old, "micrometer", "speckle")
+    return elements, table, flipped

@@ -71,14 +71,19 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
         except InputError:
             return Outcome(np.zeros(shape, bool), np.zeros(len(names)), np.True_, np.zeros(()))
         covered = np.zeros(shape, bool)
-        centres = {"confidence": refit.best, "credible": Elements(*(refit.elements[n].median for n in Elements._fields))}
+        centres = {
+            "confidence": refit.best,
+            "credible": Elements(*(refit.elements[n].median for n in Elements._fields)),
+        }
         for k, method in enumerate(methods):
             if method == "calibrated":
                 covered[k] = accepts(refit, names, truth, parallax)
                 continue
             for q, name in enumerate(names):
                 value = true_value(name, centres[method])
-                covered[k, :, q] = [_holds(ends, value) for ends in getattr(refit.elements[name], method).values()]
+                covered[k, :, q] = [
+                    _holds(ends, value) for ends in getattr(refit.elements[name], method).values()
+                ]
         residual = np.array([refit.elements[name].best - true_value(name, refit.best) for name in names])
         return Outcome(covered, residual, np.False_, np.zeros(()))
 

@@ -14,12 +14,13 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from tqdm.auto import tqdm
 
 from .._errors import InputError
-from .._model.device import Tuning, compiler_options, float64, tuning
+from .._model.device import Kind, Tuning, compiler_options, float64, tuning
+from .._model.elements import Elements
 from . import tally
 from .config import Config
 from .summary import Coverage, summarise
 from .tally import Tally
-from .trial import SIGMAS, Outcome, Shared, prepare, run_batch
+from .trial import SIGMAS, Outcome, Shared, judge_batch, prepare, recipe, search_batch
 
 _CHECKPOINT_SECONDS = 2.0
 
@@ -28,21 +29,25 @@ Step = Callable[[np.ndarray], Outcome]  # trial indices -> their outcomes, which
 
 def batch_size(config: Config, shared: Shared, scan: Tuning) -> int:
     """Trials for each device in a step. It does not depend on the number of devices, so neither does rounding."""
-    epochs, heavy = len(config.epochs), config.procedure == "literal" or config.method == "calibrated"
+    epochs = len(config.epochs)
     cells = 2048 * 260 if config.search == "adaptive" else config.grid.steps**3
     cells = len(shared.search.flat) if config.search == "grid" and config.procedure == "fast" else cells
     if scan.blocked:
-        return int(np.clip(4_000_000 // cells, 1, 2 if heavy else 24))
+        return 2 if config.procedure == "literal" or config.search == "adaptive" else 12
     # On an accelerator the slab is a fair share of memory, in Kepler solves.
     return int(np.clip(scan.slab // (epochs * max(cells, 40_000)), 1, 4096))
 
 
-@lru_cache(maxsize=8)
-def _sharded(config: Config, scan: Tuning, mesh: Mesh) -> Callable[[Shared, Any], Outcome]:
-    everywhere, split = PartitionSpec(), PartitionSpec("trials")
-    batch = partial(run_batch, config, scan)
-    mapped = jax.shard_map(batch, mesh=mesh, in_specs=(everywhere, split), out_specs=split, check_vma=False)
-    return jax.jit(mapped, compiler_options=compiler_options())
+@lru_cache(maxsize=16)
+def _sharded(
+    function: Callable[..., Any], shared: int, kind: Kind, mesh: Mesh, *static: Any
+) -> Callable[..., Any]:
+    """Each device gets the first `shared` arguments whole, and its own part of the last."""
+    specs = (PartitionSpec(),) * shared + (PartitionSpec("trials"),)
+    mapped = jax.shard_map(
+        partial(function, *static), mesh=mesh, in_specs=specs, out_specs=specs[-1], check_vma=False
+    )
+    return jax.jit(mapped, compiler_options=compiler_options(kind))
 
 
 def stepper(config: Config) -> tuple[Step, int]:
@@ -55,9 +60,21 @@ def stepper(config: Config) -> tuple[Step, int]:
 
     shared = prepare(config, scan)
     size = batch_size(config, shared, scan) * mesh.size
-    shared = jax.tree.map(lambda x: placed(x, PartitionSpec()), shared)
-    function = _sharded(replace(config, seed=0, trials=1), scan, mesh)
-    return lambda index: function(shared, placed(index.astype(np.uint32), PartitionSpec("trials"))), size
+    truth = Elements(*map(np.float64, config.truth))
+    (noiseless, plan, seed), truth = jax.tree.map(lambda x: placed(x, PartitionSpec()), (shared, truth))
+    static = recipe(config)
+    searching = (
+        static if static.method == "approximate" else replace(static, method="accurate", quantities=())
+    )
+    search = _sharded(search_batch, 3, "loop", mesh, searching, scan)
+    judge = _sharded(judge_batch, 2, "loop", mesh, static, scan)
+
+    def step(index: np.ndarray) -> Outcome:
+        return judge(
+            noiseless, truth, search(noiseless, seed, plan, placed(np.uint32(index), PartitionSpec("trials")))
+        )
+
+    return step, size
 
 
 def gathered(outcome: Outcome) -> Outcome:
@@ -76,15 +93,25 @@ def starting_point(out: Path | None, identity: dict[str, Any], blank: Tally) -> 
         except InputError as error:
             problem = error
     if jax.process_count() > 1:
-        state, refused = jax.tree.map(np.asarray, multihost_utils.broadcast_one_to_all((state, np.int32(bool(problem)))))
-        problem = problem or (InputError("the first process could not use the --out folder") if refused else None)
+        state, refused = jax.tree.map(
+            np.asarray, multihost_utils.broadcast_one_to_all((state, np.int32(bool(problem))))
+        )
+        problem = problem or (
+            InputError("the first process could not use the --out folder") if refused else None
+        )
     if problem:
         raise problem
     return state
 
 
 def accumulate(
-    step: Step, size: int, trials: int, state: Tally, out: Path | None, identity: dict[str, Any], progress: bool
+    step: Step,
+    size: int,
+    trials: int,
+    state: Tally,
+    out: Path | None,
+    identity: dict[str, Any],
+    progress: bool,
 ) -> Tally:
     """Run from where `state` stands. One step is always in flight while the one before it is counted."""
     first, saved = jax.process_index() == 0, time.monotonic()
@@ -96,7 +123,11 @@ def accumulate(
             wanted = min(size, trials - int(state.done))
             state = state.add(Outcome(*(x[:wanted] for x in gathered(finished))))
             bar.update(wanted)
-            if out is not None and first and (running is None or time.monotonic() > saved + _CHECKPOINT_SECONDS):
+            if (
+                out is not None
+                and first
+                and (running is None or time.monotonic() > saved + _CHECKPOINT_SECONDS)
+            ):
                 tally.save(out, identity, state)
                 saved = time.monotonic()
     return state
@@ -108,4 +139,6 @@ def run(config: Config, out: Path | None = None, progress: bool = False) -> Cove
         state = starting_point(out, identity, tally.empty((len(SIGMAS), len(config.quantities))))
         if state.done < config.trials:
             state = accumulate(*stepper(config), config.trials, state, out, identity, progress)
-    return summarise(state._replace(covered=state.covered[None]), (config.method,), SIGMAS, config.quantities, config.seed)
+    return summarise(
+        state._replace(covered=state.covered[None]), (config.method,), SIGMAS, config.quantities, config.seed
+    )

@@ -15,7 +15,17 @@ from .._inference.on_grid import point_interval, widen
 from .._inference.quantities import Frame, Quantity
 from .._model.device import Tuning, stage
 from .._model.observations import squared_norm
-from .._search.grid import Grid, cell_at, cell_nodes, first_box, fold, from_first_epoch, pruned, scan_box, unravel
+from .._search.grid import (
+    Grid,
+    cell_at,
+    cell_nodes,
+    first_box,
+    fold,
+    from_first_epoch,
+    pruned,
+    scan_box,
+    unravel,
+)
 from .._search.nodes import Problem
 from .._search.scan import cell_chi2, cells_per_slab, in_slabs, scan_grid
 
@@ -37,7 +47,7 @@ class Cells(NamedTuple):
     tau: Array
 
 
-_scan_box = stage("steps", "tuning")(scan_box)
+_scan_box = stage("steps", "tuning", kind="scan")(scan_box)
 
 
 def candidate_cells(noiseless: Problem, grid: Grid, tuning: Tuning) -> Cells:
@@ -71,7 +81,10 @@ def starts(task: Problem, cells: Cells, chi2: Array) -> Array:
 
 def second_box(grid: Grid, cells: Cells, chi2: Array) -> Array:
     inside = chi2 < chi2.min() + grid.margin
-    return pruned(grid, jnp.stack([jnp.zeros(grid.steps, bool).at[k].max(inside) for k in unravel(cells.flat, grid.steps)]))
+    return pruned(
+        grid,
+        jnp.stack([jnp.zeros(grid.steps, bool).at[k].max(inside) for k in unravel(cells.flat, grid.steps)]),
+    )
 
 
 def approximate_ends(
@@ -87,7 +100,7 @@ def approximate_ends(
     """`projected_ends` on the second grid, visiting only the blocks of cells that can reach under the levels.
 
     s = √(χ̂² − χ²min) is convex about a minimum, so the differences between neighbouring blocks bound how far it
-    can fall within one: by 3/8 of their sum. The test below allows 1/2.
+    can fall within one: by 3/8 of their sum. The test below allows 0.4.
     """
     tuning, blocks, levels = tuning._replace(dtype="float64"), -(-steps // _BLOCK), least + delta
     centres = cell_at(box, steps, (_BLOCK * jnp.arange(blocks) + (_BLOCK - 1) / 2,) * 3)
@@ -97,16 +110,22 @@ def approximate_ends(
     for axis in range(3):
         gaps = jnp.abs(jnp.diff(s, axis=axis))
         before, after = ([(0, 0)] * axis + [side] + [(0, 0)] * (2 - axis) for side in ((1, 0), (0, 1)))
-        fall += 0.5 * jnp.maximum(jnp.pad(gaps, before), jnp.pad(gaps, after))
+        fall += 0.4 * jnp.maximum(jnp.pad(gaps, before), jnp.pad(gaps, after))
     within = np.indices((_BLOCK,) * 3).reshape(3, 1, -1)
 
     def visit(ends: Array, block: Array, valid: Array) -> Array:
-        index = tuple((_BLOCK * k[:, None] + d).ravel() for k, d in zip(unravel(block, blocks), within, strict=True))
-        valid = jnp.repeat(valid, _BLOCK**3) & (jnp.maximum(jnp.maximum(index[0], index[1]), index[2]) < steps)
+        index = tuple(
+            (_BLOCK * k[:, None] + d).ravel() for k, d in zip(unravel(block, blocks), within, strict=True)
+        )
+        valid = jnp.repeat(valid, _BLOCK**3) & (
+            jnp.maximum(jnp.maximum(index[0], index[1]), index[2]) < steps
+        )
         cell = cell_at(box, steps, tuple(jnp.minimum(k, steps - 1) for k in index))
 
         def stretch(ends: Array, pick: Array, real: Array) -> Array:
-            return widen(ends, task, cell_nodes(task, *(x[pick] for x in cell)), real, quantities, frame, levels)
+            return widen(
+                ends, task, cell_nodes(task, *(x[pick] for x in cell)), real, quantities, frame, levels
+            )
 
         return fold(valid & (chi2_at(task, *cell, tuning) < levels.max() + 1e-6), 520, stretch, ends)
 

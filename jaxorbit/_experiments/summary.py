@@ -39,7 +39,10 @@ def summarise(
     levels = [level_key(s) for s in sigmas]
 
     def table(values: np.ndarray) -> Table:
-        return {name: dict(zip(levels, column.tolist(), strict=True)) for name, column in zip(names, values.T, strict=True)}
+        return {
+            name: dict(zip(levels, column.tolist(), strict=True))
+            for name, column in zip(names, values.T, strict=True)
+        }
 
     tables = {
         method: {"coverage": table(f), "errors": table(np.sqrt(f * (1 - f) / trials))}
@@ -57,6 +60,8 @@ def summarise(
         nominal={level: math.erf(s / math.sqrt(2)) for level, s in zip(levels, sigmas, strict=True)},
         coverage=first["coverage"],
         errors=first["errors"],
-        residuals={name: {"mean": finite(m), "std": finite(s)} for name, m, s in zip(names, mean, std, strict=True)},
+        residuals={
+            name: {"mean": finite(m), "std": finite(s)} for name, m, s in zip(names, mean, std, strict=True)
+        },
         others=tables,
     )

@@ -18,9 +18,9 @@ from .._inference.priors import Prior
 from .._inference.quantities import Frame, evaluate
 from .._model.device import Tuning, stage
 from .._model.elements import Elements, positions
-from .._model.observations import noise, observations
+from .._model.observations import Observations, noise, observations
 from .._search.adaptive import find_starts, plan
-from .._search.grid import grid_problem, two_grids
+from .._search.grid import Grid, grid_problem, two_grids
 from .._search.nodes import Problem, problem
 from .._search.survey import Survey, best_orbit, descend
 from . import shortcuts
@@ -46,14 +46,16 @@ class Shared(NamedTuple):
 
     noiseless: Problem
     search: Any  # the adaptive search's Plan, the first grid's Cells, or None for the literal procedure
-    key: Any
+    seed: Any
 
 
-@stage("config", "period")
+@stage("config", "period", kind="glue")
 def _noiseless(config: Config, period: tuple[float, float] | None) -> Problem:
     epoch = np.array(config.epochs)
     corr = None if config.corr is None else np.array(config.corr)
-    obs = observations(epoch, *positions(config.truth, epoch), np.array(config.north_err), np.array(config.east_err), corr)
+    obs = observations(
+        epoch, *positions(config.truth, epoch), np.array(config.north_err), np.array(config.east_err), corr
+    )
     return grid_problem(obs, config.grid) if period is None else problem(obs, period)
 
 
@@ -63,15 +65,21 @@ def prepare(config: Config, tuning: Tuning) -> Shared:
     if config.search == "adaptive":
         search = plan(np.array(config.epochs), config.period)
         if not search.period[0] < config.truth.P < search.period[1]:
-            raise InputError(f"truth.P is outside the periods searched, {search.period[0]:g} to {search.period[1]:g}: set grid.log_P")
+            raise InputError(
+                f"truth.P is outside the periods searched, {search.period[0]:g} to {search.period[1]:g}: set grid.log_P"
+            )
         return Shared(_noiseless(config, tuple(search.period)), search, key)
     task = _noiseless(config, None)
-    return Shared(task, shortcuts.candidate_cells(task, config.grid, tuning) if config.procedure == "fast" else None, key)
+    return Shared(
+        task,
+        shortcuts.candidate_cells(task, config.grid, tuning) if config.procedure == "fast" else None,
+        key,
+    )
 
 
-def simulate(shared: Shared, index: Array) -> tuple[Problem, Array, Array]:
+def simulate(task: Problem, seed: Array, index: Array) -> tuple[Problem, Array, Array]:
     """The data of a trial, the χ² of the truth on them, and a key for the rest. All follow from seed and index."""
-    task, key = shared.noiseless, jax.random.fold_in(shared.key, index)
+    key = jax.random.fold_in(jax.random.wrap_key_data(seed, impl="threefry2x32"), index)
     normal = jax.random.normal(key, (2, *task.obs.north.shape), jnp.float32).astype(float)
     north, east = noise(task.obs, normal)
     obs = task.obs._replace(north=task.obs.north + north, east=task.obs.east + east)
@@ -88,7 +96,9 @@ def _from_draws(config: Config, frame: Frame, orbits: Elements, log_weight: Arra
     """An equal-tail interval holds the truth exactly when F(truth) lies between its two levels: no sort."""
     weight = jnp.exp(log_weight - log_weight.max())
     weight /= weight.sum()
-    miss = evaluate(config.quantities, orbits, frame) - evaluate(config.quantities, config.truth, frame)[:, None]
+    miss = (
+        evaluate(config.quantities, orbits, frame) - evaluate(config.quantities, config.truth, frame)[:, None]
+    )
     below = (miss < 0) @ weight
     covered = jnp.abs(2 * below - 1) < np.array(NOMINAL)[:, None]
     return Outcome(covered, miss @ weight, ~(effective_size(log_weight) > _LEAST_ESS), below)
@@ -112,51 +122,84 @@ def _infer(config: Config, task: Problem, survey: Survey, frame: Frame, least: A
         draws = sample(task, survey, Prior(config.prior == "campbell"), key, *sizes)
         return _from_draws(config, frame, draws.elements, draws.log_weight)
     if config.method == "calibrated":
-        shape = (1, 2 * len(config.epochs) + 1, config.simulations)
+        shape = (1, 2 * len(task.obs.epoch) + 1, config.simulations)
         normal = jax.random.normal(jax.random.fold_in(key, 1), shape, jnp.float32).astype(float)
         p = p_values(task, survey, config.quantities, frame, config.truth, normal)
         residual = _from_ends(config, frame, jnp.zeros((1, 1, 2))).residual
-        return Outcome(accepted(p, config.simulations, np.array(NOMINAL)[:, None]), residual, jnp.isnan(p).any(), p)
+        return Outcome(
+            accepted(p, config.simulations, np.array(NOMINAL)[:, None]), residual, jnp.isnan(p).any(), p
+        )
     surface = sample_surface(task, survey, _DELTA[-1], *((PARENTS, CHILDREN) if full else (8, 33)))
     levels = jnp.broadcast_to(least + _DELTA[:, None, None], (len(SIGMAS), len(config.quantities), 2))
-    ends = exact_ends(task, surface, config.quantities, frame, levels, *((STARTS, 200, 1e-6) if full else (2, 100, 1e-5)))
+    ends = exact_ends(
+        task, surface, config.quantities, frame, levels, *((STARTS, 200, 1e-6) if full else (2, 100, 1e-5))
+    )
     return _from_ends(config, frame, ends.value)
 
 
-def run_batch(config: Config, tuning: Tuning, shared: Shared, index: Array) -> Outcome:
-    """The trials with these indices."""
+class Searched(NamedTuple):
+    """A trial between its two programs."""
 
-    def search(index: Array) -> tuple[Any, ...]:
-        task, true_chi2, key = simulate(shared, index)
-        key = jax.random.fold_in(key, 0)
-        if config.procedure == "literal":
-            return task.obs, true_chi2, key, None, None
+    obs: Observations
+    true_chi2: Array
+    key: Array
+    survey: Survey | None  # None for the literal procedure, which does its own search
+    box: Array | None  # of the second grid, for approximate intervals
+
+
+def search_batch(
+    config: Config, tuning: Tuning, noiseless: Problem, seed: Array, search: Any, index: Array
+) -> Searched:
+    """Simulate and search the trials with these indices, in one vmap so that they share their Kepler solves."""
+
+    def one(index: Array) -> Searched:
+        task, true_chi2, key = simulate(noiseless, seed, index)
+        survey = box = None
         if config.search == "adaptive":
-            return task.obs, true_chi2, key, descend(task, find_starts(task, shared.search, tuning)), None
-        cells, approximate = shared.search, config.method == "approximate"
-        chi2 = shortcuts.chi2_at(task, *cells[1:], tuning._replace(dtype="float64") if approximate else tuning)
-        survey = descend(task, shortcuts.starts(task, cells, chi2), 100, 1e-6)
-        return task.obs, true_chi2, key, survey, shortcuts.second_box(config.grid, cells, chi2) if approximate else None
+            survey = descend(task, find_starts(task, search, tuning))
+        elif config.procedure == "fast":
+            approximate = config.method == "approximate"
+            chi2 = shortcuts.chi2_at(
+                task, *search[1:], tuning._replace(dtype="float64") if approximate else tuning
+            )
+            survey = descend(task, shortcuts.starts(task, search, chi2), 100, 1e-6)
+            box = shortcuts.second_box(config.grid, search, chi2) if approximate else None
+        return Searched(task.obs, true_chi2, jax.random.fold_in(key, 0), survey, box)
 
-    def judge(found: tuple[Any, ...]) -> Outcome:
-        obs, true_chi2, key, survey, box = found
-        task = shared.noiseless._replace(obs=obs)
-        if survey is None:
-            outcome, least = _literal(config, tuning, task, key)
+    return jax.vmap(one)(index)
+
+
+def judge_batch(
+    config: Config, tuning: Tuning, noiseless: Problem, truth: Elements, batch: Searched
+) -> Outcome:
+    """Find each trial's intervals, and compare them with the truth."""
+    config = replace(config, truth=truth)
+
+    def one(trial: Searched) -> Outcome:
+        task = noiseless._replace(obs=trial.obs)
+        if trial.survey is None:
+            outcome, least = _literal(config, tuning, task, trial.key)
         else:
-            best, least = best_orbit(task, survey)
+            best, least = best_orbit(task, trial.survey)
             frame = Frame(best, task.middle)
-            if box is None:
-                outcome = _infer(config, task, survey, frame, least, key)
+            if trial.box is None:
+                outcome = _infer(config, task, trial.survey, frame, least, trial.key)
             else:
                 args = (config.grid.steps, config.quantities, frame, least, _DELTA, tuning)
-                outcome = _from_ends(config, frame, shortcuts.approximate_ends(task, box, *args))
+                outcome = _from_ends(config, frame, shortcuts.approximate_ends(task, trial.box, *args))
         # A minimum above the truth's own χ² shows that the search missed.
-        sound = (least <= true_chi2 + 1e-3) & (true_chi2 <= shortcuts.noise_limit(len(config.epochs)))
+        sound = (least <= trial.true_chi2 + 1e-3) & (
+            trial.true_chi2 <= shortcuts.noise_limit(len(task.obs.epoch))
+        )
         failed = outcome.failed | ~sound | ~jnp.isfinite(outcome.residual).all()
         return outcome._replace(covered=outcome.covered & ~failed, failed=failed)
 
-    # The search is always one vmap, so that trials share their Kepler solves. What follows has loops of uneven
-    # length and enough lanes of its own to fill a CPU, which therefore takes those trials in turn.
-    found = jax.vmap(search)(index)
-    return lax.map(judge, found) if tuning.blocked else jax.vmap(judge)(found)
+    # Here loops are of uneven length, and one trial has lanes enough to fill a CPU, which takes them in turn.
+    return lax.map(one, batch) if tuning.blocked else jax.vmap(one)(batch)
+
+
+def recipe(config: Config) -> Config:
+    """The config less what the programs take as arrays, so that experiments share compiled programs."""
+    on_cells = config.procedure == "literal" or config.method == "approximate"
+    blank: dict[str, Any] = dict.fromkeys(("truth", "epochs", "north_err", "east_err", "corr", "period"))
+    return replace(config, seed=0, trials=1, grid=config.grid if on_cells else Grid(), **blank)

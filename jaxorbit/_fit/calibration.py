@@ -41,7 +41,9 @@ def accepts(fit: FitRecord, names: tuple[str, ...], orbit: Elements, parallax: f
     deviate = (parallax - measured[0]) / measured[1] if parallax and measured and measured[1] else 0.0
     (task,), (survey,), normal = likelihood.tasks, likelihood.surveys, _numbers(likelihood, fit.n_obs)
     dof = fit.dof if fit.error_dof else 0
-    p = np.asarray(p_values(task, survey, likelihood.quantities, likelihood.frame, orbit, normal, deviate, dof))
+    p = np.asarray(
+        p_values(task, survey, likelihood.quantities, likelihood.frame, orbit, normal, deviate, dof)
+    )
     confidence = np.array([[math.erf(s / math.sqrt(2))] for s in fit.settings.sigmas])
     return accepted(p[[likelihood.rows[name] for name in names]], _LANES, confidence)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._model.device import Tuning
-from .._search.adaptive import default_periods
+from .._search.adaptive import ARC_STARTS, default_periods
 from .._search.survey import Survey, best_orbit
 from . import robust, scatter
 from .measurements import Measurements
@@ -61,15 +61,19 @@ def _patterns(
     for lane, row in enumerate(doubtful, 1):
         z[:, -lane], sign[:, -lane] = z[:, 0], sign[:, 0]
         sign[row, -lane] *= -1
+    # Others take the positions as measured, whatever the search made of them.
+    plain = slice(-len(doubtful) - ARC_STARTS, -len(doubtful))
+    z[:, plain], sign[:, plain] = np.asarray(data.starts(period, tuning))[:, -ARC_STARTS:], 1
     for k in range(4):
         z, model = robust.step(data, period, z, sign, np.ones_like(sign), 12)
         if k < 3:
             sign[:, : -len(doubtful)] = robust.signs_towards(data, model)[:, : -len(doubtful)]
     chi2 = quadratic(data.weight, data.position[..., None] * sign[:, None] - model).sum(0)
 
+    reach = _RIVAL_REACH * max(chi2.min() / (2 * len(sign) - 7), 1)
     kept: list[int] = []
     for lane in np.argsort(chi2):
-        if chi2[lane] > chi2.min() + _RIVAL_REACH or len(kept) == _MOST_PATTERNS:
+        if chi2[lane] > chi2.min() + reach or len(kept) == _MOST_PATTERNS:
             break
         # All signs turned is the same fit with ω + 180°. Take the one that leaves most positions as measured.
         if (sign[:, lane] * (sign[:, kept[0]] if kept else 1)).sum() < 0:

@@ -64,7 +64,9 @@ def _quality(fit: FitRecord) -> Iterator[tuple[str, str]]:
             f"The posterior has only {fit.ess:.0f} effective samples, so the credible intervals are rough. "
             "Narrow --period, or check that the priors agree with the data.",
         )
-    others = [m for m in fit.modes[1:] if m.delta_chi2 < 9 or (m.weight or 0) > 0.01]
+    # Errors that are too small exaggerate every Δχ².
+    excess = max(fit.chi2_min / fit.error_scale**2 / max(fit.dof, 1), 1)
+    others = [m for m in fit.modes[1:] if m.delta_chi2 < 9 * excess or (m.weight or 0) > 0.01]
     if others:
         listed = ", ".join(f"{m.elements.P:.5g} yr (Δχ² {m.delta_chi2:.1f})" for m in others[:4])
         yield (
@@ -108,13 +110,15 @@ def _geometry(fit: FitRecord, face_on: float) -> Iterator[tuple[str, str]]:
             f"The credible intervals of {' and '.join(soft)} depend on the prior and the period range. {remedy}.",
         )
 
-    arc = np.ptp(fit.measurements.epoch) / max(elements["P"].best, elements["P"].median)
-    if arc < SHORT_ARC:
+    # Where nothing bounds the period its best value is arbitrary, and the posterior's median says more.
+    unbounded = elements["P"].confidence[outer][1] is None
+    arc = np.ptp(fit.measurements.epoch) / (elements["P"].median if unbounded else elements["P"].best)
+    if arc < (1 if unbounded else SHORT_ARC):
+        prior = "" if fit.settings.mass else "A mass prior (--mass with --parallax) gives usable credible intervals."
         yield (
             "short_arc",
             f"The data span about {100 * arc:.2g}% of the period. There a fixed Δχ² does not give the stated "
-            f"coverage, and the best orbit is one of many. {calibrate if fit.dof > 0 else ''} A mass prior "
-            "(--mass with --parallax) gives usable credible intervals.",
+            f"coverage, and the best orbit is one of many. {calibrate if fit.dof > 0 else ''} {prior}",
         )
     e, upper = elements["e"].best, elements["e"].confidence[inner][1]
     if upper is not None and upper < 0.4 and e < NEAR_CIRCULAR * (upper - e) / sigmas[0]:

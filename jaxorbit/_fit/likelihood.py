@@ -88,7 +88,7 @@ class Likelihood:
         return Ends(*merged, np.min([ends.face_on for ends in each], 0)), owner
 
 
-_point = stage()(orbit_point)
+_point = stage(kind="glue")(orbit_point)
 
 
 def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihood:

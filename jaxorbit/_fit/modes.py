@@ -9,10 +9,10 @@ from .._search.survey import Survey
 from .result import Mode
 from .tasks import to_host
 
-REACH = 25.0  # Δχ² up to which a mode is listed
+REACH = 25.0  # Δχ² up to which a mode is listed; more when χ²/dof is above 1
 _MOST = 20
 
-orbits_of = stage()(node_elements)
+orbits_of = stage(kind="glue")(node_elements)
 
 
 def _distance(a: Elements, b: Elements, baseline: float, middle: float) -> np.ndarray:
@@ -24,14 +24,14 @@ def _distance(a: Elements, b: Elements, baseline: float, middle: float) -> np.nd
     return np.abs(1 / a.P - 1 / b.P) * baseline + 0.2 * np.abs(vector(a) - vector(b))
 
 
-def distinct(task: Problem, survey: Survey, least: float) -> list[Mode]:
+def distinct(task: Problem, survey: Survey, least: float, dof: int) -> list[Mode]:
     """One mode for each valley. Minima along the long-period valley of a short arc count as one."""
     minima = to_host(survey.minima)
     orbits = to_host(orbits_of(task.middle, minima.z, minima.fit.psi))
     revolutions = float(task.baseline) / orbits.P
     kept: list[int] = []
     for k in np.argsort(minima.fit.chi2):
-        if not minima.fit.chi2[k] < least + REACH or len(kept) == _MOST:
+        if not minima.fit.chi2[k] < least + REACH * max(least / max(dof, 1), 1) or len(kept) == _MOST:
             break
         d = minima.z[:, kept] - minima.z[:, k, None]
         d[2] = (d[2] + np.pi) % (2 * np.pi) - np.pi

@@ -1,6 +1,7 @@
 """One fit, from measurements to a result."""
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -73,10 +74,13 @@ def _posterior(
     )
     period = _mass_range(cleaned, prior, settings)
     parts = []
-    for pattern, task, survey in zip(cleaned.patterns, likelihood.tasks, likelihood.surveys, strict=True):
-        if period != cleaned.period:
-            task, survey = pattern.data.task(period), pattern.data.survey(period, scan)
-        parts.append(sampling.sample(task, survey, prior, settings.log_prior, settings.seed, settings.ess))
+    with float64():  # the setting belongs to a thread, and this runs in one of its own
+        for pattern, task, survey in zip(cleaned.patterns, likelihood.tasks, likelihood.surveys, strict=True):
+            if period != cleaned.period:
+                task, survey = pattern.data.task(period), pattern.data.survey(period, scan)
+            parts.append(
+                sampling.sample(task, survey, prior, settings.log_prior, settings.seed, settings.ess)
+            )
     if not any(len(part.log_weight) for part in parts):
         raise InputError(
             "the priors exclude every orbit that fits the data: check --mass, --parallax and log_prior"
@@ -149,7 +153,11 @@ def _run(measured: Measurements, settings: Settings, size: int, progress: bool) 
     best, least = Elements(*map(float, likelihood.frame.centre)), likelihood.least
     residuals = data.position - model_of(data, cleaned.period, survey)
 
-    parts = _posterior(cleaned, likelihood, error_dof, scan)
+    # The two halves share nothing but the search, so they compile and run side by side.
+    with ThreadPoolExecutor(1) as pool:
+        posterior = pool.submit(_posterior, cleaned, likelihood, error_dof, scan)
+        exact = likelihood.ends(delta[:, None, None])[0] if dof > 0 else None
+        parts = posterior.result()
     draws = sampling.pooled(parts)
     top = draws.log_weight.max()
     total = np.exp(draws.log_weight - top).sum()
@@ -158,7 +166,7 @@ def _run(measured: Measurements, settings: Settings, size: int, progress: bool) 
         mode
         for task, pattern, part in zip(tasks, cleaned.patterns, parts, strict=True)
         for mode in modes.weighted(
-            modes.distinct(task, pattern.survey, least),
+            modes.distinct(task, pattern.survey, least, dof),
             task,
             part.elements,
             np.exp(part.log_weight - top) / total,
@@ -167,8 +175,7 @@ def _run(measured: Measurements, settings: Settings, size: int, progress: bool) 
     parallaxes = parallax[0] + parallax[1] * draws.deviate if parallax else None
 
     ends, face_on = np.full((len(sigmas), len(likelihood.quantities), 2), np.nan), math.inf
-    if dof > 0:
-        exact = likelihood.ends(delta[:, None, None])[0]
+    if exact is not None:
         ends, face_on = exact.value, max(float(exact.face_on.min()) - least, 0.0)
     else:
         assert settings.mass and parallaxes is not None

@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array
 
 from .._errors import InputError
-from .._inference.confidence import Surface, optimise_stage
-from .._inference.constrained import Anchor, Goal
+from .._inference.confidence import Surface
+from .._inference.constrained import Anchor, Goal, optimise
 from .._inference.quantities import Frame, Quantity, evaluate
 from .._model.device import float64, stage
 from .._search.nodes import node_elements
@@ -17,6 +17,7 @@ from .result import FitRecord
 from .tasks import to_host
 
 _POINTS, _STARTS = 41, 4
+_optimise = stage("quantities", "hold")(optimise)
 
 
 class Profile(NamedTuple):
@@ -35,7 +36,7 @@ class Region(NamedTuple):
     closed: bool  # False where the limit of the search, not the data, ends the region
 
 
-@stage("quantities")
+@stage("quantities", kind="glue")
 def _filled(
     surface: Surface, quantities: tuple[Quantity, ...], frame: Frame, level: Array
 ) -> tuple[Array, Array, Array]:
@@ -73,9 +74,7 @@ def profile(fit: FitRecord, name: str, values: np.ndarray | None = None) -> Prof
         pick = cost.reshape(len(targets), _STARTS, -1).argmin(2) + np.arange(_STARTS) * (len(chi2) // _STARTS)
         goal = Goal(np.full(pick.size, row), np.ones(pick.size), np.repeat(targets, _STARTS))
         task, frame = likelihood.tasks[0], likelihood.frame
-        found = optimise_stage(
-            task, likelihood.quantities, frame, goal, x[:, pick.ravel()], True, None, 300, 1e-6
-        )
+        found = _optimise(task, likelihood.quantities, frame, goal, x[:, pick.ravel()], True, None, 300, 1e-6)
         least = np.asarray(found.chi2).reshape(-1, _STARTS).min(1)
         return Profile(natural(name, targets), np.maximum(least - likelihood.least, 0))
 
@@ -111,7 +110,7 @@ def region(fit: FitRecord, x_name: str, y_name: str, sigma: float = 1.0) -> Regi
         )
         anchor = Anchor(rows[0] * lanes.astype(int), np.tile(slices, 4), slack * lanes)
         task, frame = likelihood.tasks[0], likelihood.frame
-        found = optimise_stage(task, likelihood.quantities, frame, goal, x[:, pick], False, anchor, 300, 1e-6)
+        found = _optimise(task, likelihood.quantities, frame, goal, x[:, pick], False, anchor, 300, 1e-6)
         points = np.asarray(_quantities_at(likelihood.quantities, frame, found.x, found.psi))[rows]
         value = np.asarray(found.value).reshape(2, -1)
         points = np.where(value[0] >= value[1], *points.reshape(2, 2, -1).swapaxes(0, 1))
@@ -122,6 +121,6 @@ def region(fit: FitRecord, x_name: str, y_name: str, sigma: float = 1.0) -> Regi
         return Region(natural(x_name, outline[0]), natural(y_name, outline[1]), delta, closed)
 
 
-@stage("quantities")
+@stage("quantities", kind="glue")
 def _quantities_at(quantities: tuple[Quantity, ...], frame: Frame, x: Array, psi: Array) -> Array:
     return evaluate(quantities, node_elements(frame.middle, x[:3], psi), frame, x[7])

@@ -30,7 +30,7 @@ class Candidates(NamedTuple):
     cost: np.ndarray  # (lanes,) −2 ln likelihood
 
 
-@stage()
+@stage(kind="glue")
 def _basis(task: Problem, z: Array) -> Array:
     return turned_basis(task.obs.epoch, shape(z))[0]
 

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 
 from .._errors import InputError
+from .._inference.points import DIMENSIONS
 from .._inference.posterior import COMPONENTS, Draws, LogPrior, draw, first_mixture
 from .._inference.priors import Prior
 from .._model.elements import Elements
@@ -32,13 +33,13 @@ def sample(
     task: Problem, survey: Survey, prior: Prior, log_prior: LogPrior | None, seed: int, ess: float
 ) -> Draws:
     """Weighted draws whose weights sum to the evidence. Rounds that served to adapt the proposal are dropped."""
-    n, key = round_size(len(task.obs.epoch)), np.array(divmod(seed, 1 << 32), np.uint32)
+    n, rng = round_size(len(task.obs.epoch)), np.random.default_rng(seed)
     mixture = first_mixture(task, survey, prior, COMPONENTS)
     kept: list[Draws] = []
     history: list[float] = []
     settled = False
     for k in range(_MOST_ADAPTING + max(math.ceil(25 * ess / n), 30)):
-        draws, mixture = draw(task, prior, mixture, key, k, n, log_prior)
+        draws, mixture = draw(task, prior, mixture, rng.random(DIMENSIONS), not settled, n, log_prior)
         draws = to_host(draws)
         if np.isnan(draws.log_weight).any() or (draws.log_weight == np.inf).any():
             raise InputError(

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -11,7 +12,7 @@ from .._model.elements import Elements
 from .._model.lanes import add_all, dot, stored
 from .._model.linear import LinearFit
 from .._model.trig import wrap
-from .._search.survey import Survey, best_first
+from .._search.survey import Survey, spread_out
 from .._search.nodes import Problem, node_elements, solve_nodes
 from .._search.step import advance, damped_root, through_zero
 from .constrained import Goal, Solution, optimise
@@ -20,8 +21,6 @@ from .quantities import Frame, Quantity, evaluate, is_named
 
 PARENTS, CHILDREN = 40, 100  # the samples of a fit
 STARTS = 4  # for each end
-
-optimise_stage = stage("quantities", "hold")(optimise)
 
 
 class Surface(NamedTuple):
@@ -32,17 +31,16 @@ class Surface(NamedTuple):
     direction: Array  # (5, n) unit vectors in (ζ, ξ)
 
 
-@stage("parents", "children")
+@stage("parents", "children", kind="glue")
 def sample_surface(task: Problem, survey: Survey, widest: Array, parents: int, children: int) -> Surface:
-    """Scatter nodes over the Δχ² ≤ `widest` ellipsoids of the survey's best distinct nodes.
+    """Scatter nodes over the Δχ² ≤ `widest` ellipsoids of nodes spread through the survey.
 
     The first child of each parent is the parent, and the first parent is the best fit.
     """
-    seeds = best_first(survey, lambda nodes: -nodes.fit.chi2, parents, widest)
+    seeds = spread_out(survey, widest, parents)
     room = seeds.fit.chi2[0] + widest - seeds.fit.chi2
-    parent = jnp.where(room > 0, jnp.arange(parents), jnp.arange(parents) % jnp.maximum((room > 0).sum(), 1))
-    parent = jnp.repeat(parent, children)
-    u = uniforms(None, 9, parents * children)
+    parent = np.repeat(np.arange(parents), children)
+    u = uniforms(None, parents * children)
     normal = to_normal(u[:8])
     radius = jnp.sqrt(jnp.maximum(room[parent], 0) / dot(normal[:3], normal[:3])) * u[8]
     radius *= jnp.arange(parents * children) % children > 0
@@ -52,7 +50,7 @@ def sample_surface(task: Problem, survey: Survey, widest: Array, parents: int, c
     return Surface(z, solve_nodes(task, z), normal[3:] / jnp.sqrt(dot(normal[3:], normal[3:])))
 
 
-@stage("quantities", "starts")
+@stage("quantities", "starts", kind="glue")
 def extreme_samples(
     surface: Surface, quantities: tuple[Quantity, ...], frame: Frame, levels: Array, starts: int
 ) -> tuple[Goal, Array]:
@@ -82,8 +80,7 @@ def extreme_samples(
     return goal, lax.map(at_level, levels).swapaxes(0, 1).reshape(8, -1)
 
 
-@stage("quantities", "starts")
-def exchange(
+def _exchange(
     found: Solution, quantities: tuple[Quantity, ...], frame: Frame, goal: Goal, starts: int
 ) -> Array:
     """Restart each end's last lane from the most extreme point that any lane found under its level."""
@@ -93,6 +90,24 @@ def exchange(
     pick = jnp.where(usable, signed, -jnp.inf).argmax(1)
     lane = jnp.arange(len(pick))
     return found.x[:, jnp.where(lane % starts == starts - 1, pick, lane)]
+
+
+@stage("quantities", "starts")
+def _two_passes(
+    task: Problem,
+    quantities: tuple[Quantity, ...],
+    frame: Frame,
+    goal: Goal,
+    x: Array,
+    starts: int,
+    iterations: int,
+    tolerance: float,
+) -> Solution:
+    def one_pass(x: Array, _: None) -> tuple[Array, Solution]:
+        found = optimise(task, quantities, frame, goal, x, iterations=iterations, tolerance=tolerance)
+        return _exchange(found, quantities, frame, goal, starts), found
+
+    return jax.tree.map(lambda both: both[1], lax.scan(one_pass, x, length=2)[1])
 
 
 def face_on_chi2(fit: LinearFit) -> Array:
@@ -114,7 +129,7 @@ class Ends(NamedTuple):
     face_on: Array  # (2,) the least χ² seen for an orbit with i = 0, and with i = 180°
 
 
-@stage("quantities", "starts")
+@stage("quantities", "starts", kind="glue")
 def collect(
     task: Problem, found: Solution, quantities: tuple[Quantity, ...], frame: Frame, goal: Goal, starts: int
 ) -> Ends:
@@ -179,8 +194,5 @@ def exact_ends(
 ) -> Ends:
     """The ends at the χ² in `levels` (levels, quantities, 2), from `starts` extreme samples an end and a second pass."""
     goal, x = extreme_samples(surface, quantities, frame, levels, starts)
-    found = optimise_stage(task, quantities, frame, goal, x, False, None, iterations, tolerance)
-    if starts > 1:
-        x = exchange(found, quantities, frame, goal, starts)
-        found = optimise_stage(task, quantities, frame, goal, x, False, None, iterations, tolerance)
+    found = _two_passes(task, quantities, frame, goal, x, starts, iterations, tolerance)
     return collect(task, found, quantities, frame, goal, starts)

@@ -67,6 +67,7 @@ class _State(NamedTuple):
     )
     damping: Array  # added to the curvature in z
     caution: Array  # shortens the whole step, when Q is far from linear
+    stride: Array  # the share of the way to a held value that a step tries
     quiet: Array
     count: Array
 
@@ -167,6 +168,8 @@ def optimise(
         caution = jnp.clip(wanted, 0.3 * state.caution, 3 * state.caution + 1)
         damping, caution = stored(jnp.where(first, 1.0, damping)), stored(jnp.where(first, 0.0, caution))
 
+        stride = jnp.where(accepted, jnp.minimum(2 * state.stride, 1), 0.3 * state.stride)
+
         gradient, slope = point.rows[:2]
         free = _directions(point, damping, caution, pull)
         newton, reach = stored(matvec(free.columns[:2], gradient)[0]), stored(dot(slope, free.columns[1]))
@@ -176,7 +179,9 @@ def optimise(
             # With Q itself pinned to a bound there is nothing left to push.
             movable = lever > 1e-9 * reach
             if hold:
-                return jnp.where(movable, goal.target - point.value - drift, 0.0) / (lever + ~movable)
+                return jnp.where(movable, stride * (goal.target - point.value) - drift, 0.0) / (
+                    lever + ~movable
+                )
             slack = jnp.maximum(goal.target - point.chi2 - newton - state.cost, 0)
             return jnp.sqrt(slack / jnp.where(movable, lever, reach + 1e-300))
 
@@ -216,13 +221,25 @@ def optimise(
         trial = jnp.concatenate([advance(task, point.x[:3], step[:3], lower), point.x[3:] + step[3:]])
         expected = stack([model_rise, along[1], gain, length2, size2])
         quiet = jnp.where(idle | ~active, state.quiet + 1, 0)
-        return _State(point, best, trial, pull, stiffness, expected, damping, caution, quiet, state.count + 1)
+        return _State(
+            point, best, trial, pull, stiffness, expected, damping, caution, stride, quiet, state.count + 1
+        )
 
     zero, psi = jnp.zeros(lanes), jnp.zeros((4, lanes))
     rows = jnp.zeros((4 + (anchor is not None), 8, lanes))
     state = _State(
         _Point(start, psi, zero, zero, jnp.zeros((3, 3, lanes)), rows, zero),
         Solution(start, psi, zero - jnp.inf, zero + jnp.inf, zero),
-        *(start, zero, zero, jnp.zeros((5, lanes)), zero, zero, jnp.zeros(lanes, int), jnp.zeros((), int)),
+        *(
+            start,
+            zero,
+            zero,
+            jnp.zeros((5, lanes)),
+            zero,
+            zero,
+            zero + 1,
+            jnp.zeros(lanes, int),
+            jnp.zeros((), int),
+        ),
     )
     return lax.while_loop(lambda s: (s.count <= iterations) & (s.quiet < 2).any(), iterate, state).best

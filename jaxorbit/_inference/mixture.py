@@ -14,7 +14,7 @@ from jax import Array, lax
 from .._model.lanes import add_all, dense, dot, inverse_cholesky, lower_triangle, matvec, stack, stored
 from .._model.trig import TWO_PI, wrap
 from .._search.nodes import Problem, shear
-from .points import allot, to_normal
+from .points import allot, running_sum, to_normal
 
 UNIFORM_SHARE = 1 / 32
 _NU = 4  # degrees of freedom
@@ -33,9 +33,15 @@ class Proposal(NamedTuple):
     z: Array  # (3, n), inside the bounds
     valid: Array  # (n,) False where the draw fell outside, and z is a stand-in
     density: Array  # (n,)
-    offset: Array  # (3, K, n) from each component
-    part: Array  # (K, n) each component's share of the density
+    bend: Array  # (n,) the shear
+    part: Array  # (K, n) each component's term in the density
     distance2: Array  # (K, n)
+
+
+def _offsets(mixture: Mixture, z: Array, bend: Array) -> list[Array]:
+    """3 × (K, n): each draw from each component, in the component's chart."""
+    mean = mixture.mean[..., None]
+    return [z[0] + mixture.share[:, None] * bend - mean[0], z[1] - mean[1], wrap(z[2] - mean[2])]
 
 
 def propose(task: Problem, mixture: Mixture, u: Array, jitter: Array) -> Proposal:
@@ -58,14 +64,13 @@ def propose(task: Problem, mixture: Mixture, u: Array, jitter: Array) -> Proposa
     valid = (y == x[1]) & (log_period >= lower[0]) & (log_period <= upper[0])
     valid &= (place < 0) | (jnp.abs(step[2]) <= math.pi)
 
-    mean = mixture.mean[..., None]
-    d = [z[0] + mixture.share[:, None] * bend - mean[0], z[1] - mean[1], wrap(z[2] - mean[2])]
+    d = _offsets(mixture, z, bend)
     distance2 = add_all(add_all(whiten[i, j][:, None] * d[j] for j in range(i + 1)) ** 2 for i in range(3))
     height = (1 - UNIFORM_SHARE) * _T_NORM * mixture.weight * whiten[0, 0] * whiten[1, 1] * whiten[2, 2]
     base = 1 + distance2 * (1 / _NU)
     parts = height[:, None] / (base**3 * jnp.sqrt(base))
     density = jnp.ones(len(parts)) @ parts + UNIFORM_SHARE / (TWO_PI * (task.upper - task.lower).prod())
-    return Proposal(z, valid, density, stack(d), parts / density, distance2)
+    return Proposal(z, valid, density, bend, parts, distance2)
 
 
 def _tempered(weight: Array, enough: float) -> Array:
@@ -83,14 +88,14 @@ def adapt(mixture: Mixture, drawn: Proposal, weight: Array, jitter: Array) -> Mi
     """One EM step, after which idle components move to where the weights are highest."""
     K, n = drawn.part.shape
     target = _tempered(weight, 0.06 * n)
-    owned = drawn.part * target
+    owned = drawn.part * stored(target / drawn.density)
     mass = owned.sum(1)
     effective = mass**2 / ((owned * owned).sum(1) + 1e-300)
     pull = stored(owned * (_NU + 3) / (_NU + drawn.distance2))
-    d = jnp.concatenate([jnp.ones((1, K, n)), drawn.offset]).astype(jnp.float32)
-    moments = jnp.einsum("ikn,jkn->ijk", d * pull.astype(jnp.float32), d, precision="highest").astype(
-        mass.dtype
-    )
+    d = jnp.stack([jnp.ones((K, n)), *_offsets(mixture, drawn.z, drawn.bend)], 1).astype(jnp.float32)
+    moments = jnp.einsum(
+        "kin,kjn->ijk", d * pull[:, None].astype(jnp.float32), d, precision="highest"
+    ).astype(mass.dtype)
     total = moments[0, 0] + 1e-30
     trust = effective / (effective + _INERTIA)
     shift = moments[0, 1:] / total
@@ -99,12 +104,14 @@ def adapt(mixture: Mixture, drawn: Proposal, weight: Array, jitter: Array) -> Mi
     fitted = Mixture(mass, mixture.mean + trust * shift, scale, mixture.share)
 
     idle = mass < 0.1 / K
-    place = ((jnp.cumsum(idle) - 1 + jitter) / jnp.maximum(idle.sum(), 1)).clip(0, 1)
-    site = allot(target * target, place)
+    place = ((running_sum(1.0 * idle) - 1 + jitter) / jnp.maximum(idle.sum(), 1)).clip(0, 1)
+    # The sites are the heaviest draws of K interleaved subsets.
+    heaviest = target[: n - n % K].reshape(-1, K).argmax(0) * K + jnp.arange(K)
+    site = heaviest[allot(target[heaviest] ** 2, place)]
     parent = drawn.part[:, site].argmax(0)
     born = Mixture(
         jnp.full(K, 0.3 / K),
-        mixture.mean[:, parent] + drawn.offset[:, parent, site],
+        drawn.z[:, site] + jnp.eye(3)[0][:, None] * mixture.share[parent] * drawn.bend[site],
         0.6 * mixture.scale[..., parent],
         mixture.share[parent],
     )

@@ -13,15 +13,16 @@ from jax.typing import ArrayLike
 
 from .._model.device import stage
 from .._model.elements import Elements
+from .._model.lanes import stored
 from .._model.observations import noise, squared_norm
 from .._search.nodes import Problem, node_elements, node_positions, orbit_point, shape, solve_nodes
 from .._search.refine import refine
 from .._search.scan import cell_chi2
-from .._search.survey import Survey, best_first
+from .._search.survey import Survey, spread_out
 from .constrained import Goal, optimise
 from .quantities import Frame, Quantity, chosen, evaluate, is_named
 
-_LIBRARY = 40
+_LIBRARY, _LIBRARY_DEPTH = 40, 16.0  # nodes, and the Δχ² that they reach
 _ITERATIONS = 40
 _TOLERANCE = 2e-4  # in χ²; far below the Monte Carlo error of a threshold
 
@@ -32,10 +33,10 @@ def statistic(held: Array, free: Array, dof: ArrayLike) -> Array:
     return (held - free) * jnp.where(jnp.asarray(dof) > 0, dof / free, 1.0)
 
 
-@stage()
+@stage(kind="glue")
 def library_of(survey: Survey) -> Array:
     """Nodes (3, M) in every valley that the real data allow, the best first."""
-    return best_first(survey, lambda nodes: -nodes.fit.chi2, min(_LIBRARY, survey.floor.z.shape[1]), 4.0).z
+    return spread_out(survey, _LIBRARY_DEPTH, min(_LIBRARY, survey.floor.z.shape[1])).z
 
 
 @stage("quantities")
@@ -63,7 +64,7 @@ def simulate_statistic(
     cells = shape(library)
 
     def twice(array: Array) -> Array:
-        return jnp.concatenate([array, array], -1)
+        return stored(jnp.concatenate([array, array], -1))
 
     def batch(numbers: Array) -> Array:
         errors = noise(task.obs, numbers[:-1].reshape(2, n, lanes))
@@ -82,8 +83,11 @@ def simulate_statistic(
         optimum = jnp.where(chi2[0] <= chi2[1], free.z[:, :lanes], free.z[:, lanes:])
 
         # The held fit starts from the generating orbit, which meets the constraint, and from the free optimum.
-        zeta = solve_nodes(task._replace(obs=obs), start[:, :lanes]).zeta_at(psi)
-        starts = jnp.concatenate([start[:, :lanes], zeta, -slip[None]]), jnp.pad(optimum, ((0, 5), (0, 0)))
+        zeta = solve_nodes(task._replace(obs=obs), z).zeta_at(psi)
+        starts = (
+            jnp.concatenate([start[:, :lanes], zeta, -slip[None]]),
+            jnp.concatenate([optimum, 0 * zeta, 0 * slip[None]]),
+        )
         measured = frame.parallax + frame.parallax_err * (x[7] + twice(slip))
         goal = Goal(jnp.full(2 * lanes, index), jnp.ones(2 * lanes), jnp.broadcast_to(value, 2 * lanes))
         held = optimise(
@@ -124,7 +128,11 @@ def p_values(
     z, psi = z[:, None], psi[:, None]
     own = jnp.concatenate([z, solve_nodes(task, z).zeta_at(psi), jnp.full((1, 1), deviate, float)])
     start = jnp.tile(jnp.concatenate([own, jnp.pad(library[:, :3], ((0, 5), (0, 0)))], 1), (1, count))
-    goal = Goal(jnp.arange(4 * count) // 4, jnp.ones(4 * count), jnp.repeat(evaluate(quantities, orbit, frame, deviate), 4))
+    goal = Goal(
+        jnp.arange(4 * count) // 4,
+        jnp.ones(4 * count),
+        jnp.repeat(evaluate(quantities, orbit, frame, deviate), 4),
+    )
     held = optimise(task, quantities, frame, goal, start, hold=True, iterations=100, tolerance=_TOLERANCE)
     pick = held.chi2.reshape(count, 4).argmin(1) + 4 * jnp.arange(count)
     observed = statistic(held.chi2[pick], survey.minima.fit.chi2.min(), dof)

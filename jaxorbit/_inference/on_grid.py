@@ -9,7 +9,7 @@ from .._model.elements import Elements
 from .._search.grid import GridFit, cell_at, cell_nodes, fold, unravel
 from .._search.nodes import Problem, node_elements, solve_nodes
 from .._search.scan import cells_per_slab, in_slabs
-from .points import allot, to_normal, uniforms
+from .points import allot, shifts, to_normal, uniforms
 from .priors import Prior, weigh
 from .quantities import Frame, Quantity, evaluate
 
@@ -47,7 +47,10 @@ def widen(
 
         values = jax.lax.map(on_surface, levels)
     inside = inside[:, None, None]
-    low, high = jnp.where(inside, values, jnp.inf).min((2, 3)), jnp.where(inside, values, -jnp.inf).max((2, 3))
+    low, high = (
+        jnp.where(inside, values, jnp.inf).min((2, 3)),
+        jnp.where(inside, values, -jnp.inf).max((2, 3)),
+    )
     return jnp.stack([jnp.minimum(ends[..., 0], low), jnp.maximum(ends[..., 1], high)], -1)
 
 
@@ -66,7 +69,9 @@ def projected_ends(
             normal = jax.random.normal(jax.random.fold_in(key, flat[0]), (4, samples, chunk), jnp.float32)
         return widen(ends, fit.task, z, valid, quantities, frame, levels, normal)
 
-    return fold(fit.chi2.ravel() < levels.max(), chunk, update, point_interval(quantities, frame, len(levels)))
+    return fold(
+        fit.chi2.ravel() < levels.max(), chunk, update, point_interval(quantities, frame, len(levels))
+    )
 
 
 @stage("n", "tuning")
@@ -83,7 +88,7 @@ def grid_draws(fit: GridFit, prior: Prior, key: Array, n: int, tuning: Tuning) -
 
     size = cells_per_slab(tuning._replace(blocked=False), len(fit.task.obs.epoch)) // 4
     weights = jnp.nan_to_num(in_slabs(log_weight, (jnp.arange(fit.chi2.size),), size), nan=-jnp.inf)
-    u = uniforms(key, 6, n)
+    u = uniforms(shifts(key), n)
     z = nodes(allot(jnp.exp(weights - weights.max()), (jnp.arange(n) + u[5, 0]) / n))
     normal = to_normal(u[:5])
     psi = solve_nodes(fit.task, z).psi_at(normal[:4])

@@ -14,12 +14,17 @@ from jax import Array, lax
 from .._model.lanes import stored
 
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
+DIMENSIONS = len(_PRIMES)
 
 
-def uniforms(key: Array | None, dimensions: int, n: int) -> Array:
-    """(dimensions, n) in [0, 1). Without a key the shift is fixed."""
-    shift = 0.5 if key is None else jax.random.uniform(key, (dimensions, 1), jnp.float32)
-    x = shift + (np.sqrt(_PRIMES[:dimensions]) % 1)[:, None] * jnp.arange(n)
+def shifts(key: Array, *shape: int) -> Array:
+    """Random shifts (*shape, DIMENSIONS)."""
+    return jax.random.uniform(key, (*shape, DIMENSIONS), jnp.float32).astype(float)
+
+
+def uniforms(shift: Array | None, n: int) -> Array:
+    """(DIMENSIONS, n) in [0, 1). Without a shift they are the same every time."""
+    x = (0.5 if shift is None else shift[:, None]) + (np.sqrt(_PRIMES) % 1)[:, None] * jnp.arange(n)
     return x - jnp.floor(x)
 
 
@@ -29,8 +34,13 @@ def to_normal(u: Array) -> Array:
     return stored(math.sqrt(2) * lax.erf_inv(centred).astype(u.dtype))
 
 
+def running_sum(x: Array) -> Array:
+    """As `jnp.cumsum`. A short one is a product with a triangle: one kernel, where XLA would compile five."""
+    return jnp.tri(len(x)) @ x if len(x) <= 128 else jnp.cumsum(x, 0)
+
+
 def allot(weight: Array, u: Array) -> Array:
     """The index under each u in [0, 1), when the weights are laid end to end over that range."""
-    edges = jnp.cumsum(weight)
-    method = "compare_all" if len(weight) * len(u) <= 1 << 20 else "scan"
-    return jnp.minimum(jnp.searchsorted(edges, u * edges[-1], side="right", method=method), len(weight) - 1)
+    edges = running_sum(weight)
+    found = jnp.searchsorted(edges, u * edges[-1], side="right", method="scan")
+    return jnp.minimum(found, len(weight) - 1)

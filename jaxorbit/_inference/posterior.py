@@ -7,9 +7,9 @@ volume in place of a grid cell's.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from .._model.device import stage
 from .._model.elements import Elements, campbell
@@ -19,7 +19,7 @@ from .._search.refine import Refined
 from .._search.step import damped_inverse, damped_root
 from .._search.survey import Survey, best_first
 from .mixture import Mixture, adapt, propose
-from .points import to_normal, uniforms
+from .points import running_sum, shifts, to_normal, uniforms
 from .priors import Prior, marginal, weigh
 from .quantities import call_on_each
 
@@ -50,7 +50,7 @@ def _log_volume(z: Array) -> Array:
     return jnp.log(at.root**2 * at.radius)
 
 
-@stage("components")
+@stage("components", kind="glue")
 def first_mixture(task: Problem, survey: Survey, prior: Prior, components: int) -> Mixture:
     """One component on each of the survey's nodes that Laplace's approximation favours."""
 
@@ -85,14 +85,14 @@ def draw(
     task: Problem,
     prior: Prior,
     mixture: Mixture,
-    key: Array,
-    round_: Array,
+    shift: Array,
+    adapting: ArrayLike,
     n: int,
     log_prior: LogPrior | None = None,
 ) -> tuple[Draws, Mixture]:
-    """n weighted draws, and the mixture refitted to them."""
+    """n weighted draws, and the mixture, refitted to them if `adapting`."""
     tries = 1 if prior.mass is None else _MASS_TRIES
-    u = uniforms(jax.random.fold_in(key, round_), 12, n * tries)
+    u = uniforms(shift, n * tries)
     drawn = propose(task, mixture, u[:5, :n], u[11, 0])
     fit = solve_nodes(task, drawn.z)
 
@@ -106,7 +106,7 @@ def draw(
     else:
         # Keep one try by weight, and give it the mean weight of all: unbiased, and steadier.
         top = jnp.maximum(log_weight.max(0), -1e300)
-        running = jnp.cumsum(jnp.exp(log_weight - top), 0)
+        running = running_sum(jnp.exp(log_weight - top))
         kept = jnp.minimum((running <= u[11, :n] * running[-1]).sum(0), tries - 1)
         log_weight = top + jnp.log(running[-1] / tries)
         deviate, psi, zeta = (x[..., kept, jnp.arange(n)] for x in (deviate, psi, zeta))
@@ -118,7 +118,11 @@ def draw(
     # NaN passes, so that a fault in a user's prior shows.
     log_weight = stored(jnp.where(drawn.valid & jnp.isfinite(fit.chi2), log_weight, -jnp.inf))
     draws = Draws(elements, deviate, fit.chi2 + add_all(zeta * zeta), log_weight)
-    return draws, adapt(mixture, drawn, jnp.exp(log_weight - log_weight.max()), u[11, 1])
+
+    def refitted() -> Mixture:
+        return adapt(mixture, drawn, jnp.exp(log_weight - log_weight.max()), u[11, 1])
+
+    return draws, lax.cond(adapting, refitted, lambda: mixture)
 
 
 def sample(
@@ -134,12 +138,12 @@ def sample(
     """Adapt until at least 40% of a round's draws are effective, and return that round. Pure, of fixed shape."""
 
     def again(state: tuple[Array, Draws, Mixture]) -> tuple[Array, Draws, Mixture]:
-        return state[0] + 1, *draw(task, prior, state[2], key, state[0], n, log_prior)
+        return state[0] + 1, *draw(task, prior, state[2], shift[state[0]], True, n, log_prior)
 
     def unsettled(state: tuple[Array, Draws, Mixture]) -> Array:
         return (state[0] < 2) | ((state[0] < rounds) & (effective_size(state[1].log_weight) < 0.4 * n))
 
-    zero = jnp.zeros(n)
+    zero, shift = jnp.zeros(n), shifts(key, rounds)
     blank = Draws(Elements(*[zero] * 7), zero, zero, zero)
     start = (jnp.zeros((), int), blank, first_mixture(task, survey, prior, components))
     return lax.while_loop(unsettled, again, start)[1]

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache, wraps
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 import jax
 import jax.experimental
@@ -13,6 +13,7 @@ import numpy as np
 from .._errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Kind = Literal["scan", "loop", "glue"]
 PRECISIONS = ("auto", "float64", "float32")
 
 
@@ -47,24 +48,37 @@ def float64() -> AbstractContextManager[Any]:
 
 def require_float64() -> None:
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
-        raise InputError('this function needs 64-bit floats: call jax.config.update("jax_enable_x64", True) first')
+        raise InputError(
+            'this function needs 64-bit floats: call jax.config.update("jax_enable_x64", True) first'
+        )
 
 
 @cache
-def compiler_options() -> dict[str, Any]:
-    """The options below that this jaxlib knows. XLA uses 256-bit vectors unless it is asked."""
-    known = {}
-    probe = jax.jit(lambda x: x).lower(np.float32(0))
-    for name, value in (("xla_cpu_prefer_vector_width", 512),):
-        try:
-            probe.compile({name: value})
-        except jax.errors.JaxRuntimeError:
-            continue
-        known[name] = value
-    return known
+def _known(name: str, value: Any) -> bool:
+    try:
+        jax.jit(lambda x: x).lower(np.float32(0)).compile({name: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
 
 
-def stage(*static: str) -> Callable[[Function], Function]:
+def compiler_options(kind: Kind = "loop") -> dict[str, Any]:
+    """The CPU options that suit this kind of program, among those that this jaxlib has.
+
+    XLA uses 256-bit vectors unless it is asked. Its older emitters compile in half the time, and lose only on
+    a "scan". A "glue" program runs for a millisecond however it is compiled, so it is not optimised.
+    """
+    if jax.default_backend() != "cpu":
+        return {}
+    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+    if kind != "scan":
+        options["xla_cpu_use_fusion_emitters"] = False
+    if kind == "glue":
+        options["xla_backend_optimization_level"] = 0
+    return {name: value for name, value in options.items() if _known(name, value)}
+
+
+def stage(*static: str, kind: Kind = "loop") -> Callable[[Function], Function]:
     """Like `jax.jit`, with `compiler_options` at the top level. JAX allows none inside another transformation."""
 
     def decorate(function: Function) -> Function:
@@ -72,7 +86,7 @@ def stage(*static: str) -> Callable[[Function], Function]:
 
         @cache
         def tuned() -> Callable[..., Any]:
-            return jax.jit(function, static_argnames=static, compiler_options=compiler_options())
+            return jax.jit(function, static_argnames=static, compiler_options=compiler_options(kind))
 
         @wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:

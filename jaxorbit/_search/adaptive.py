@@ -120,7 +120,7 @@ def _squares(obs: Observations) -> Observations:
     return Observations(obs.epoch, obs.north**2 - obs.east**2, 2 * obs.north * obs.east, weight, weight)
 
 
-@stage("tuning", "flips")
+@stage("tuning", "flips", kind="scan")
 def find_starts(task: Problem, search: Plan, tuning: Tuning, flips: bool = False) -> Array:
     """Scan the plan, and return PEAKS + ARC_STARTS nodes to refine. With `flips`, signs do not count."""
     obs = _tempered(task.obs, tuning.dtype)

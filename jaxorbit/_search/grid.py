@@ -13,6 +13,7 @@ from jax import Array, lax
 
 from .._model.device import Tuning, stage
 from .._model.elements import Elements
+from .._model.lanes import stored
 from .._model.observations import Observations
 from .nodes import Problem, node_at, problem
 from .scan import scan_grid
@@ -45,7 +46,7 @@ def from_first_epoch(task: Problem) -> Observations:
 def cell_at(box: Array | np.ndarray, steps: int, index: tuple[Array, ...]) -> tuple[Array, Array, Array]:
     """P, e and τ at the middle of the cells with these (possibly fractional) indices."""
     log_P, e, tau = (box[k, 0] + (box[k, 1] - box[k, 0]) * (index[k] + 0.5) / steps for k in range(3))
-    return jnp.exp(math.log(10) * log_P), e, tau
+    return stored(jnp.exp(math.log(10) * log_P)), stored(e), stored(tau)
 
 
 def unravel(flat: Array, steps: int) -> tuple[Array, Array, Array]:
@@ -90,7 +91,7 @@ class GridFit(NamedTuple):
     task: Problem  # private
 
 
-@stage("grid", "tuning")
+@stage("grid", "tuning", kind="scan")
 def two_grids(task: Problem, grid: Grid, tuning: Tuning) -> GridFit:
     """The literal procedure. The values on the grids are the answer here, so both are scanned in float64."""
     tuning = tuning._replace(dtype="float64")

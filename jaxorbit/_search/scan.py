@@ -60,7 +60,7 @@ def in_slabs(function: Callable[..., Array], arrays: tuple[Array, ...], size: in
     return out.reshape(slabs * size, *out.shape[2:])[:n]
 
 
-@stage("tuning")
+@stage("tuning", kind="scan")
 def scan_grid(obs: Observations, P: Array, e: Array, tau: Array, tuning: Tuning) -> Array:
     """χ̂² on the product of three axes, (len(P), len(e), len(τ)), with τ = T/P counted from epoch 0."""
     cell_e, cell_tau = (x.ravel() for x in jnp.meshgrid(e, tau, indexing="ij"))
