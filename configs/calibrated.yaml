@@ -3,7 +3,7 @@
 truth: {P: 100, e: 0.5, tau: 0.4, a: 1, i: 60, omega: 250, Omega: 120}
 campaign: {f_orb: 0.6, n_obs: 15, sigma: 0.05}
 method: calibrated
-simulations: 87  # for each test; 60/88 and 84/88 are the nominal levels to 0.001
+simulations: 87  # for each test
 trials: 1000
 seed: 0
 

@@ -14,12 +14,18 @@ TRUTH = jo.Elements(100.0, 0.5, 1990.0, 1.0, 60.0, 250.0, 120.0)
 def table(n, tilted, seed=0):
     rng = np.random.default_rng(seed)
     data = twin.observe(TRUTH, np.sort(rng.uniform(1950, 2010, n)), rng.uniform(0.02, 0.08, n), rng, tilted)
-    return data if tilted else {**{k: v for k, v in data.items() if k != "corr"}, "east_err": 2 * data["east_err"]}
+    return (
+        data
+        if tilted
+        else {**{k: v for k, v in data.items() if k != "corr"}, "east_err": 2 * data["east_err"]}
+    )
 
 
 def test_keplers_equation_holds_to_rounding_by_mpmath():
     rng = np.random.default_rng(0)
-    M = np.concatenate([[0, np.pi, -np.pi, 1e-300], np.geomspace(1e-14, 3, 40), np.pi - np.geomspace(1e-14, 1, 10)])
+    M = np.concatenate(
+        [[0, np.pi, -np.pi, 1e-300], np.geomspace(1e-14, 3, 40), np.pi - np.geomspace(1e-14, 1, 10)]
+    )
     M = np.concatenate([M, rng.uniform(-np.pi, 2 * np.pi, 60)])
     e = np.concatenate([[0, 1e-9, 0.3, 0.6, 0.9, 0.99, 0.999, 0.9999], 1 - 10 ** rng.uniform(-4, 0, 12)])
     E = np.asarray(jax.jit(jo.eccentric_anomaly)(M, e[:, None]))
@@ -46,7 +52,9 @@ def test_kepler_in_float32_and_over_many_turns():
 @pytest.mark.parametrize("e", [0.0, 0.5, 0.99])
 def test_kepler_derivatives_match_mpmath(M, e):
     def exact(M, e):
-        return mpmath.findroot(lambda E: E - e * mpmath.sin(E) - M, float(twin.anomaly(float(M) - 1e-12, float(e))))
+        return mpmath.findroot(
+            lambda E: E - e * mpmath.sin(E) - M, float(twin.anomaly(float(M) - 1e-12, float(e)))
+        )
 
     with mpmath.workdps(30):
         expected = [float(mpmath.diff(exact, (M, e), order)) for order in ((1, 0), (0, 1), (2, 0))]
@@ -70,7 +78,9 @@ def test_positions_match_the_twin_and_campbell_inverts_thiele_innes():
     limits = ((0.1, 300), (0, 0.99), (1900, 2100), (0.01, 5), (0.5, 179.5), (0, 360), (0, 180))
     orbit = jo.Elements(*(rng.uniform(*pair, n) for pair in limits))
     epoch = rng.uniform(1900, 2100, n)
-    np.testing.assert_allclose(np.stack(jax.jit(jo.positions)(orbit, epoch), 1), twin.positions(orbit, epoch), atol=1e-9)
+    np.testing.assert_allclose(
+        np.stack(jax.jit(jo.positions)(orbit, epoch), 1), twin.positions(orbit, epoch), atol=1e-9
+    )
     round_trip = jax.jit(lambda orbit: jo.campbell(jo.thiele_innes(orbit)))
     np.testing.assert_allclose(round_trip(orbit), orbit[3:], atol=1e-8)
     # The other node gives the same orbit on the sky, and comes back as this one.
@@ -108,7 +118,7 @@ def test_chi2_predicted_from_zeta_is_that_of_the_orbit(tilted):
     for zeta in np.random.default_rng(4).normal(size=(5, 4)):
         for psi, rise in ((fit.psi_at(zeta), zeta @ zeta), (fit.psi_on_surface(zeta, 2.5), 2.5)):
             orbit = (90.0, 0.45, 1991.0, *map(float, jax.jit(jo.campbell)(psi)))
-            assert twin.chi2(orbit, data) == pytest.approx(fit.chi2 + rise, rel=1e-10)
+            assert twin.chi2(orbit, data) == pytest.approx(float(fit.chi2) + rise, rel=1e-10)
 
 
 def test_chi2_and_its_gradient_under_jit_and_vmap():
@@ -138,7 +148,10 @@ def test_positions_agree_with_the_sixth_catalog(real):
             continue
         try:
             listed = np.array(ephemerides[key][0], float).reshape(5, 2)
-            P = number(line, 82, 92) * {"m": 1 / 1440 / year, "h": 1 / 24 / year, "d": 1 / year, "y": 1, "c": 100}[line[92]]
+            P = (
+                number(line, 82, 92)
+                * {"m": 1 / 1440 / year, "h": 1 / 24 / year, "d": 1 / year, "y": 1, "c": 100}[line[92]]
+            )
             a = number(line, 106, 114) * {"a": 1, "m": 1e-3, "M": 60, "u": 1e-6}[line[114]]
             T = number(line, 163, 174)
             days = 1900 + (T - 15020.31352) / year
@@ -147,7 +160,15 @@ def test_positions_agree_with_the_sixth_catalog(real):
             delta = number(line, 11, 12) + number(line, 13, 14) / 60
         except (KeyError, ValueError):
             continue
-        orbit = (P, number(line, 188, 195), T, a, number(line, 126, 133), number(line, 206, 213), number(line, 144, 151))
+        orbit = (
+            P,
+            number(line, 188, 195),
+            T,
+            a,
+            number(line, 126, 133),
+            number(line, 206, 213),
+            number(line, 144, 151),
+        )
         rate = 0.00557 * np.sin(np.radians(alpha)) / np.cos(np.radians(delta))
         if np.isfinite(orbit).all():
             rows.append((orbit, listed, rate, np.nan_to_num(number(line, 224, 227), nan=2000)))
@@ -155,6 +176,8 @@ def test_positions_agree_with_the_sixth_catalog(real):
     epoch = np.arange(2005.0, 2010.0)
     north, east = jax.jit(jo.positions)(jo.Elements(*orbit.T[..., None]), epoch)
     theta = np.degrees(np.arctan2(east, north)) + rate[:, None] * (epoch - equinox[:, None])
-    agree = (np.abs((theta - listed[..., 0] + 180) % 360 - 180) <= 0.1) & (np.abs(np.hypot(north, east) - listed[..., 1]) <= 1e-3)
+    agree = (np.abs((theta - listed[..., 0] + 180) % 360 - 180) <= 0.1) & (
+        np.abs(np.hypot(north, east) - listed[..., 1]) <= 1e-3
+    )
     print(f"{agree.all(1).sum()} of {len(rows)} orbits agree")
     assert len(rows) > 1700 and agree.all(1).mean() > 0.94

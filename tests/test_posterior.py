@@ -21,7 +21,13 @@ def test_ranks_of_truths_drawn_from_the_prior_are_uniform(span, period, massive)
         if massive:
             a = rng.normal(0.05, 0.001) * (rng.normal(1, 0.08) * P * P) ** (1 / 3)
             options = {"mass": (1, 0.08), "parallax": (50, 1)}
-        truth = (P, rng.uniform(0, 0.999), 2000 + P * rng.uniform(-0.5, 0.5), a, *twin.random_orientation(rng))
+        truth = (
+            P,
+            rng.uniform(0, 0.999),
+            2000 + P * rng.uniform(-0.5, 0.5),
+            a,
+            *twin.random_orientation(rng),
+        )
         epoch = 2000 + span * np.concatenate([[-0.5, 0.5], rng.uniform(-0.5, 0.5, 8)])
         fit = jo.fit(twin.observe(truth, epoch, 0.01, rng), period=period, ess=1000, seed=seed, **options)
         draws = fit.samples
@@ -43,7 +49,11 @@ def test_gj504_agrees_with_ofti(real):
     driver = orbitize.Driver(str(path), "OFTI", 1, 1.22, 56.95, mass_err=0.08, plx_err=0.26)
     theirs = driver.sampler.run_sampler(n, num_cores=1)
     fit = jo.fit(path, mass=(1.22, 0.08), parallax=(56.95, 0.26))
-    ours = {"a": 1e3 * fit.samples["a"] / fit.samples["parallax"], "e": fit.samples["e"], "i": np.radians(fit.samples["i"])}
+    ours = {
+        "a": 1e3 * fit.samples["a"] / fit.samples["parallax"],
+        "e": fit.samples["e"],
+        "i": np.radians(fit.samples["i"]),
+    }
     levels = np.array([0.025, 0.16, 0.5, 0.84, 0.975])
     error = np.sqrt(levels * (1 - levels) * (1 / n + 1 / fit.ess))
     for k, (name, values) in enumerate(ours.items()):

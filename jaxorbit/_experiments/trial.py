@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from .._errors import InputError
 from .._inference.confidence import CHILDREN, PARENTS, STARTS, exact_ends, sample_surface
-from .._inference.neyman import accepted, p_values
+from .._inference.neyman import margins
 from .._inference.on_grid import grid_draws, projected_ends
 from .._inference.posterior import COMPONENTS, effective_size, sample
 from .._inference.priors import Prior
@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
     covered: Any  # (levels, quantities) bool
     residual: Any  # (quantities,) the best value or posterior mean, less the truth
     failed: Any
-    detail: Any  # the ends less the truth (levels, quantities, 2); or (quantities,) F(truth), or a p-value
+    detail: Any  # the ends less the truth (levels, quantities, 2); F(truth); or a calibrated test's margin
 
 
 class Shared(NamedTuple):
@@ -124,11 +124,9 @@ def _infer(config: Config, task: Problem, survey: Survey, frame: Frame, least: A
     if config.method == "calibrated":
         shape = (1, 2 * len(task.obs.epoch) + 1, config.simulations)
         normal = jax.random.normal(jax.random.fold_in(key, 1), shape, jnp.float32).astype(float)
-        p = p_values(task, survey, config.quantities, frame, config.truth, normal)
+        margin = margins(task, survey, config.quantities, frame, config.truth, normal, jnp.array(NOMINAL))
         residual = _from_ends(config, frame, jnp.zeros((1, 1, 2))).residual
-        return Outcome(
-            accepted(p, config.simulations, np.array(NOMINAL)[:, None]), residual, jnp.isnan(p).any(), p
-        )
+        return Outcome(margin >= 0, residual, jnp.isnan(margin).any(), margin)
     surface = sample_surface(task, survey, _DELTA[-1], *((PARENTS, CHILDREN) if full else (8, 33)))
     levels = jnp.broadcast_to(least + _DELTA[:, None, None], (len(SIGMAS), len(config.quantities), 2))
     ends = exact_ends(

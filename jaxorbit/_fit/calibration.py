@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from tqdm.auto import tqdm
 
-from .._inference.neyman import accepted, library_of, p_values, simulate_statistic
+from .._inference.neyman import library_of, margins, simulate_statistic, threshold
 from .._model.elements import Elements
 from .likelihood import Likelihood, restored
 from .result import FitRecord
 
 _LANES = 125  # simulations fitted at a time
 _ROUNDS = 6
+_RESAMPLES = 100  # for the Monte Carlo error of a threshold
 
 
 class Calibrated(NamedTuple):
@@ -22,6 +23,10 @@ class Calibrated(NamedTuple):
     value: np.ndarray
     error: np.ndarray  # Monte Carlo, one standard deviation
     threshold: np.ndarray
+
+
+def _confidence(sigmas: tuple[float, ...]) -> np.ndarray:
+    return np.array([math.erf(s / math.sqrt(2)) for s in sigmas])
 
 
 def _numbers(likelihood: Likelihood, epochs: int) -> np.ndarray:
@@ -41,11 +46,9 @@ def accepts(fit: FitRecord, names: tuple[str, ...], orbit: Elements, parallax: f
     deviate = (parallax - measured[0]) / measured[1] if parallax and measured and measured[1] else 0.0
     (task,), (survey,), normal = likelihood.tasks, likelihood.surveys, _numbers(likelihood, fit.n_obs)
     dof = fit.dof if fit.error_dof else 0
-    p = np.asarray(
-        p_values(task, survey, likelihood.quantities, likelihood.frame, orbit, normal, deviate, dof)
-    )
-    confidence = np.array([[math.erf(s / math.sqrt(2))] for s in fit.settings.sigmas])
-    return accepted(p[[likelihood.rows[name] for name in names]], _LANES, confidence)
+    args = (orbit, normal, _confidence(fit.settings.sigmas), deviate, dof)
+    margin = np.asarray(margins(task, survey, likelihood.quantities, likelihood.frame, *args))
+    return margin[:, [likelihood.rows[name] for name in names]] >= 0
 
 
 def calibrate(likelihood: Likelihood, start: np.ndarray, dof: int, epochs: int, progress: bool) -> Calibrated:
@@ -56,8 +59,8 @@ def calibrate(likelihood: Likelihood, start: np.ndarray, dof: int, epochs: int, 
     tasks, quantities, frame = likelihood.tasks, likelihood.quantities, likelihood.frame
     sigmas = likelihood.settings.sigmas
     normal, library = _numbers(likelihood, epochs), library_of(likelihood.surveys[0])
-    confidence = np.array([math.erf(s / math.sqrt(2)) for s in sigmas])
-    spread = np.sqrt(confidence * (1 - confidence) / (len(normal) * _LANES))
+    confidence, n = _confidence(sigmas), len(normal) * _LANES
+    resamples = np.random.default_rng(0).integers(0, n, (_RESAMPLES, n))
 
     shape = (len(sigmas), len(quantities), 2)
     delta = np.broadcast_to(start[:, None, None], shape).copy()
@@ -74,14 +77,14 @@ def calibrate(likelihood: Likelihood, start: np.ndarray, dof: int, epochs: int, 
                 sample = simulate_statistic(
                     tasks[owner[at]], quantities, frame, at[1], x, library, normal, dof
                 )
-                levels = np.clip(confidence[at[0]] + spread[at[0]] * np.array([-1, 0, 1]), 0, 1)
-                below, threshold, above = np.quantile(np.asarray(sample), levels, method="weibull")
-                noise[at] = (above - below) / 2
-                miss = threshold - delta[at]
+                sample = np.asarray(sample)
+                critical = threshold(sample, confidence[at[0]], np)
+                noise[at] = np.std([threshold(sample[:, k], confidence[at[0]], np) for k in resamples])
+                miss = critical - delta[at]
                 # Iterate, but bisect where that would leave the bracket: the threshold can change steeply.
-                (low if threshold > delta[at] else high)[at] = delta[at]
-                inside = low[at] <= threshold <= high[at]
-                delta[at] = max(threshold if inside else (low[at] + high[at]) / 2, 1e-3)
+                (low if critical > delta[at] else high)[at] = delta[at]
+                inside = low[at] <= critical <= high[at]
+                delta[at] = max(critical if inside else (low[at] + high[at]) / 2, 1e-3)
                 if min(abs(miss), high[at] - low[at]) < 0.5 * noise[at] or round_ == _ROUNDS - 1:
                     active[at] = False
                     noise[at] = math.hypot(noise[at], min(high[at] - low[at], abs(miss)) / 2)

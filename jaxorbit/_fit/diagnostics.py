@@ -114,7 +114,11 @@ def _geometry(fit: FitRecord, face_on: float) -> Iterator[tuple[str, str]]:
     unbounded = elements["P"].confidence[outer][1] is None
     arc = np.ptp(fit.measurements.epoch) / (elements["P"].median if unbounded else elements["P"].best)
     if arc < (1 if unbounded else SHORT_ARC):
-        prior = "" if fit.settings.mass else "A mass prior (--mass with --parallax) gives usable credible intervals."
+        prior = (
+            ""
+            if fit.settings.mass
+            else "A mass prior (--mass with --parallax) gives usable credible intervals."
+        )
         yield (
             "short_arc",
             f"The data span about {100 * arc:.2g}% of the period. There a fixed Δχ² does not give the stated "

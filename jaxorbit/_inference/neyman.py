@@ -4,7 +4,7 @@ To test a value of Q, data are simulated from the best orbit that has that value
 fitted twice, with Q held and with Q free, and the statistic is the difference of the two χ².
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -39,6 +39,62 @@ def library_of(survey: Survey) -> Array:
     return spread_out(survey, _LIBRARY_DEPTH, min(_LIBRARY, survey.floor.z.shape[1])).z
 
 
+class _Source(NamedTuple):
+    """The orbit that each lane's data are simulated from, and its parallax."""
+
+    z: Array
+    psi: Array
+    parallax: Array
+
+
+def _simulate_and_fit(
+    task: Problem,
+    quantities: tuple[Quantity, ...],
+    frame: Frame,
+    goal: Goal,
+    library: Array,
+    dof: ArrayLike,
+    source: _Source,
+    numbers: Array,
+) -> tuple[_Source, Array]:
+    """The best held orbit and the statistic for each lane's data. Each fit has two starts, side by side."""
+    n, lanes = len(task.obs.epoch), numbers.shape[-1]
+
+    def twice(array: Array) -> Array:
+        return stored(jnp.concatenate([array, array], -1))
+
+    def lesser(chi2: Array, array: Array) -> Array:
+        return jnp.where(chi2[lanes:] < chi2[:lanes], array[..., lanes:], array[..., :lanes])
+
+    exact = node_positions(task.obs.epoch, source.z, source.psi)
+    errors = noise(task.obs, numbers[:-1].reshape(2, n, lanes))
+    slip = numbers[-1] * is_named(quantities, goal.index[0], "log_M") * (frame.parallax_err > 0)
+    obs = task.obs._replace(north=stored(exact[0] + errors[0]), east=stored(exact[1] + errors[1]))
+    both = task._replace(obs=obs._replace(north=twice(obs.north), east=twice(obs.east)))
+
+    cells = shape(library)
+    elapsed = (task.obs.epoch * cells.frequency)[..., None]
+    rough = cell_chi2(
+        jax.tree.map(lambda x: x[:, None], obs), elapsed, cells.e[:, None], -cells.phase[:, None]
+    )
+    free = refine(
+        both, jnp.concatenate([source.z, library[:, rough.argmin(0)]], 1), _ITERATIONS, tolerance=_TOLERANCE
+    )
+
+    # The held fit starts from the source, which meets the constraint, and from the free optimum.
+    zeta = solve_nodes(task._replace(obs=obs), source.z).zeta_at(source.psi)
+    rest = jnp.concatenate([zeta, -slip[None]])
+    start = jnp.block([[source.z, lesser(free.fit.chi2, free.z)], [rest, 0 * rest]])
+    frame = frame._replace(parallax=twice(source.parallax + frame.parallax_err * slip))
+    held = optimise(
+        both, quantities, frame, goal, start, hold=True, iterations=_ITERATIONS, tolerance=_TOLERANCE
+    )
+    found = _Source(held.x[:3], held.psi, frame.parallax + frame.parallax_err * held.x[7])
+    least = jnp.fmin(lesser(held.chi2, held.chi2), squared_norm(obs, *errors).sum(0) + slip * slip)
+    found = _Source(*(lesser(held.chi2, x) for x in found))
+    return found, statistic(least, lesser(free.fit.chi2, free.fit.chi2), dof)
+
+
 @stage("quantities")
 def simulate_statistic(
     task: Problem,
@@ -50,101 +106,72 @@ def simulate_statistic(
     normal: Array,
     dof: ArrayLike = 0,
 ) -> Array:
-    """The statistic for quantities[index] on data simulated at the point x (8,): one for each set of numbers.
+    """(2, simulations): the statistic of quantities[index] on data simulated at x (8,), and at their own held fits.
 
-    `normal` is (batches, 2N + 1, lanes): the errors of the positions and of the parallax. `library` (3, M) holds
-    nodes in every valley that the real data allow; each free fit starts from its best one and from x.
+    `normal` is (batches, 2N + 1, lanes): the errors of the positions and of the parallax. The second generation
+    reuses the first's numbers, each on a neighbour's orbit, so where the statistic does not depend on the orbit
+    the two rows are equal. `library` holds nodes in every valley that the real data allow.
     """
-    n, lanes = len(task.obs.epoch), normal.shape[-1]
-    z = x[:3, None]
+    lanes, z = normal.shape[-1], x[:3, None]
     psi = solve_nodes(task, z).psi_at(x[3:7, None])
-    exact = node_positions(task.obs.epoch, z, psi)
     frame = frame._replace(centre=node_elements(frame.middle, z, psi))
     value = chosen(quantities, index, frame, z, psi, x[7:])
-    cells = shape(library)
-
-    def twice(array: Array) -> Array:
-        return stored(jnp.concatenate([array, array], -1))
+    goal = Goal(jnp.full(2 * lanes, index), jnp.ones(2 * lanes), jnp.broadcast_to(value, 2 * lanes))
+    source = _Source(
+        *(jnp.repeat(v, lanes, -1) for v in (z, psi, frame.parallax + frame.parallax_err * x[7:]))
+    )
 
     def batch(numbers: Array) -> Array:
-        errors = noise(task.obs, numbers[:-1].reshape(2, n, lanes))
-        slip = numbers[-1] * is_named(quantities, index, "log_M") * (frame.parallax_err > 0)
-        obs = task.obs._replace(north=exact[0] + errors[0], east=exact[1] + errors[1])
-        rough = cell_chi2(
-            jax.tree.map(lambda field: field[:, None], obs),
-            (task.obs.epoch * cells.frequency)[..., None],
-            cells.e[:, None],
-            -cells.phase[:, None],
-        )
-        both = task._replace(obs=obs._replace(north=twice(obs.north), east=twice(obs.east)))
-        start = jnp.concatenate([jnp.broadcast_to(z, (3, lanes)), library[:, rough.argmin(0)]], 1)
-        free = refine(both, start, _ITERATIONS, tolerance=_TOLERANCE)
-        chi2 = free.fit.chi2.reshape(2, lanes)
-        optimum = jnp.where(chi2[0] <= chi2[1], free.z[:, :lanes], free.z[:, lanes:])
+        def generation(source: _Source, _: None) -> tuple[_Source, Array]:
+            held, found = _simulate_and_fit(task, quantities, frame, goal, library, dof, source, numbers)
+            return _Source(*(jnp.roll(v, 1, -1) for v in held)), found
 
-        # The held fit starts from the generating orbit, which meets the constraint, and from the free optimum.
-        zeta = solve_nodes(task._replace(obs=obs), z).zeta_at(psi)
-        starts = (
-            jnp.concatenate([start[:, :lanes], zeta, -slip[None]]),
-            jnp.concatenate([optimum, 0 * zeta, 0 * slip[None]]),
-        )
-        measured = frame.parallax + frame.parallax_err * (x[7] + twice(slip))
-        goal = Goal(jnp.full(2 * lanes, index), jnp.ones(2 * lanes), jnp.broadcast_to(value, 2 * lanes))
-        held = optimise(
-            both,
-            quantities,
-            frame._replace(parallax=measured),
-            goal,
-            jnp.concatenate(starts, 1),
-            hold=True,
-            iterations=_ITERATIONS,
-            tolerance=_TOLERANCE,
-        ).chi2.reshape(2, lanes)
-        generating = squared_norm(obs, *errors).sum(0) + slip * slip
-        return statistic(jnp.fmin(jnp.fmin(*held), generating), chi2.min(0), dof)
+        return lax.scan(generation, source, length=2)[1]
 
-    return lax.map(batch, normal).ravel()
+    return lax.map(batch, normal).swapaxes(0, 1).reshape(2, -1)
+
+
+def threshold(sample: Any, confidence: Any, xp: Any = jnp) -> Any:
+    """The statistic's critical value, from the two generations (2, simulations). `xp` is jax.numpy or NumPy.
+
+    The first generation's quantile is wrong by as much as the held fit differs from the truth. The second
+    differs from the first in the same way, which measures that error: the fast double bootstrap of Davidson
+    and MacKinnon (2007).
+    """
+    first, second = xp.sort(sample, axis=1)
+    rank = xp.arange(1, len(first) + 1) / (len(first) + 1)
+    return xp.interp(xp.interp(xp.interp(confidence, rank, first), second, rank), rank, first)
 
 
 @stage("quantities")
-def p_values(
+def margins(
     task: Problem,
     survey: Survey,
     quantities: tuple[Quantity, ...],
     frame: Frame,
     orbit: Elements,
     normal: Array,
+    confidence: Array,
     deviate: ArrayLike = 0.0,
     dof: ArrayLike = 0,
 ) -> Array:
-    """For each quantity, how often a simulated statistic exceeds that of its value on `orbit`.
+    """(levels, quantities): the threshold less the observed statistic, for each quantity's value on `orbit`.
 
-    A calibrated interval is the set of values that this test accepts, so coverage needs nothing more.
+    A calibrated interval holds the values whose margin is not negative, so coverage needs nothing more.
     `deviate` is that of the parallax which goes with the orbit.
     """
-    count = len(quantities)
-    library = library_of(survey)
-    z, psi = orbit_point(frame.middle, orbit)
-    z, psi = z[:, None], psi[:, None]
+    count, library = len(quantities), library_of(survey)
+    z, psi = (v[:, None] for v in orbit_point(frame.middle, orbit))
     own = jnp.concatenate([z, solve_nodes(task, z).zeta_at(psi), jnp.full((1, 1), deviate, float)])
     start = jnp.tile(jnp.concatenate([own, jnp.pad(library[:, :3], ((0, 5), (0, 0)))], 1), (1, count))
-    goal = Goal(
-        jnp.arange(4 * count) // 4,
-        jnp.ones(4 * count),
-        jnp.repeat(evaluate(quantities, orbit, frame, deviate), 4),
-    )
+    values = evaluate(quantities, orbit, frame, deviate)
+    goal = Goal(jnp.arange(4 * count) // 4, jnp.ones(4 * count), jnp.repeat(values, 4))
     held = optimise(task, quantities, frame, goal, start, hold=True, iterations=100, tolerance=_TOLERANCE)
     pick = held.chi2.reshape(count, 4).argmin(1) + 4 * jnp.arange(count)
+
+    def critical(each: tuple[Array, Array]) -> Array:
+        return threshold(simulate_statistic(task, quantities, frame, *each, library, normal, dof), confidence)
+
     observed = statistic(held.chi2[pick], survey.minima.fit.chi2.min(), dof)
-
-    def test(each: tuple[Array, Array, Array]) -> Array:
-        index, x, seen = each
-        return (simulate_statistic(task, quantities, frame, index, x, library, normal, dof) >= seen).mean()
-
-    p = lax.map(test, (jnp.arange(count), held.x[:, pick].T, observed))
-    return jnp.where(jnp.isfinite(held.chi2[pick]), p, jnp.nan)
-
-
-def accepted(p: Any, simulations: int, confidence: Any) -> Any:
-    """Whether the observed statistic ranks among the lowest `confidence` of itself and the simulated ones."""
-    return (1 - p) * simulations + 0.5 < confidence * (simulations + 1)
+    margin = lax.map(critical, (jnp.arange(count), held.x[:, pick].T)).T - observed
+    return jnp.where(jnp.isfinite(observed), margin, jnp.nan)

@@ -1,0 +1,65 @@
+"""Time jaxorbit beside its peers, in one run on one machine, and print the ratios.
+
+The peers are the `peers` extra. Timings vary between runs, so compare only the ratios within one.
+"""
+
+import sys
+from pathlib import Path
+
+# With scripts/ on the path, coverage.py would hide the `coverage` package. The checkout takes its place.
+sys.path[0] = str(Path(__file__).resolve().parents[1])
+
+import argparse
+import os
+import platform
+from importlib import metadata
+
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # the timed processes need the GPU too
+
+import jax
+
+from scripts.benchmarks import kernels, processes, samplers
+
+PARTS = ("kepler", "scan", "fit", "trials", "samplers")
+
+
+def describe() -> None:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    model = next(
+        (line.split(": ")[1] for line in lines if line.startswith("model name")), platform.processor()
+    )
+    print(f"{model}, {samplers.cores()} cores; JAX runs on: {jax.devices()[0].device_kind}")
+    wanted = ("jax", "jaxlib", "numpy", "jaxoplanet", "orbitize")
+    found = {d.name: d.version for d in metadata.distributions() if d.name in wanted}
+    print(
+        f"Python {platform.python_version()}, " + ", ".join(f"{n} {found.get(n, 'absent')}" for n in wanted)
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--trials", type=int, default=10_000, help="of each experiment")
+    parser.add_argument("--baseline", type=Path, metavar="SCRIPT", help="take B from what this script prints")
+    parser.add_argument(
+        "--gj504", type=Path, metavar="CSV", help="orbitize!'s GJ504.csv; by default its own copy"
+    )
+    args = parser.parse_args()
+    jax.config.update("jax_enable_x64", True)
+    describe()
+    B = float(processes.timed(str(args.baseline)).output) if args.baseline else kernels.plain_scan()
+    print(f"B, a plain 100^3 scan of 15 epochs with jaxoplanet's solver: {B:.3f} s", flush=True)
+    parts = {
+        "kepler": kernels.kepler,
+        "scan": lambda: kernels.scan(B),
+        "fit": lambda: processes.fit(B),
+        "trials": lambda: processes.trials(B, args.trials),
+        "samplers": lambda: samplers.compare(args.gj504),
+    }
+    for name in args.only:
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,122 @@
+"""The time to 1,000 effective posterior samples, against orbitize!'s MCMC and OFTI."""
+
+import contextlib
+import io
+import json
+import multiprocessing
+import os
+import tempfile
+import time
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import jaxorbit
+
+from .kernels import fastest
+from .processes import MODEL_BINARY, cold_fit
+
+_WALKERS, _STEPS = 32, 3000
+_PARALLAX = 50.0
+_GJ504 = {"mass": (1.22, 0.08), "parallax": (56.95, 0.26)}
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _chain(path: Path, start: np.ndarray, seed: int) -> float:
+    """Effective samples a second of one ensemble, for the element that mixes most slowly."""
+    import emcee
+    from orbitize import priors, read_input, sampler, system
+
+    np.random.seed(seed)
+    model = system.System(
+        1, read_input.read_file(str(path)), 1.0, _PARALLAX, mass_err=0.1, restrict_angle_ranges=True
+    )
+    model.sys_priors[model.param_idx["mtot"]] = priors.LogUniformPrior(1e-3, 1e3)
+    mcmc = sampler.MCMC(model, num_temps=1, num_walkers=_WALKERS, num_threads=1)
+    mcmc.curr_pos = start
+    began = time.perf_counter()
+    with contextlib.redirect_stdout(io.StringIO()):
+        chain = mcmc.run_sampler(_WALKERS * _STEPS).get_chain()
+    return (
+        _WALKERS
+        * len(chain)
+        / emcee.autocorr.integrated_time(chain, tol=0).max()
+        / (time.perf_counter() - began)
+    )
+
+
+def _mcmc_rate() -> float:
+    """One ensemble on each core, started from posterior draws so that it pays for no burn-in."""
+    fit = jaxorbit.fit(MODEL_BINARY, parallax=_PARALLAX)
+    data, jobs = fit.measurements, []
+    errors = 1e3 * np.sqrt(data.cov[:, [0, 1], [0, 1]])
+    columns = [
+        51544.5 + 365.25 * (data.epoch - 2000),
+        1 + 0 * data.epoch,
+        1e3 * data.east,
+        errors[:, 1],
+        1e3 * data.north,
+        errors[:, 0],
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        path, header = Path(folder) / "model.csv", "epoch,object,raoff,raoff_err,decoff,decoff_err"
+        np.savetxt(
+            path, np.transpose(columns), ["%.6f", "%d", *["%.6f"] * 4], ",", header=header, comments=""
+        )
+        for seed in range(cores()):
+            draws = fit.draws(_WALKERS, seed)
+            theirs = jaxorbit.elements_to_orbitize(
+                jaxorbit.Elements(*(draws[k] for k in jaxorbit.Elements._fields)), _PARALLAX
+            )
+            jobs.append(
+                (
+                    path,
+                    np.transpose([theirs[k] for k in ("sma", "ecc", "inc", "aop", "pan", "tau", "mtot")]),
+                    seed,
+                )
+            )
+        with multiprocessing.get_context("spawn").Pool(cores()) as pool:
+            return sum(pool.starmap(_chain, jobs))
+
+
+def _rejection(path: Path, seed: int, n: int = 3000) -> float:
+    from orbitize import driver
+
+    np.random.seed(seed)
+    (mass, mass_err), (parallax, parallax_err) = _GJ504.values()
+    ofti = driver.Driver(
+        str(path), "OFTI", 1, mass, parallax, mass_err=mass_err, plx_err=parallax_err
+    ).sampler
+    began = time.perf_counter()
+    with contextlib.redirect_stdout(io.StringIO()):
+        ofti.run_sampler(n, num_cores=1)
+    return n / (time.perf_counter() - began)
+
+
+def _report(name: str, rate: float, path: Path, options: dict[str, Any]) -> None:
+    """Our times are those of a whole fit, which goes on to ten times the samples and finds confidence intervals too."""
+    flags = [text for key, pair in options.items() for text in (f"--{key}", ",".join(map(str, pair)))]
+    cold, warm = cold_fit(*flags, path=path), fastest(lambda: jaxorbit.fit(path, **options), 3)
+    print(
+        f"1,000 effective samples, {name}: {1000 / rate:.1f} s on {cores()} cores. Our whole fit "
+        f"({json.loads(cold.output)['ess']:.0f} samples): {warm:.3f} s once compiled, {1000 / rate / warm:.0f}x; "
+        f"{cold.seconds:.1f} s as a cold process, {1000 / rate / cold.seconds:.1f}x",
+        flush=True,
+    )
+
+
+def compare(gj504: Path | None) -> None:
+    spec = find_spec("orbitize")
+    if not spec:
+        print("samplers: orbitize! is not installed")
+        return
+    _report("orbitize! MCMC on the model binary", _mcmc_rate(), MODEL_BINARY, {})
+    path = (gj504 or Path(str(spec.origin)).parent / "example_data/GJ504.csv").resolve()
+    with multiprocessing.get_context("spawn").Pool(cores()) as pool:
+        rate = sum(pool.starmap(_rejection, [(path, seed) for seed in range(cores())]))
+    _report("orbitize! OFTI on GJ 504 b", rate, path, _GJ504)

@@ -1,0 +1,185 @@
+import json
+import math
+
+import jax
+import numpy as np
+import pytest
+from conftest import ROOT, cases
+
+import jaxorbit as jo
+from jaxorbit._cli.main import main
+from jaxorbit._experiments import config, runner
+
+TRUTH = {"P": 100, "e": 0.5, "tau": 0.4, "a": 1, "i": 60, "omega": 250, "Omega": 120}
+CAMPAIGN = {"f_orb": 0.6, "n_obs": 15, "sigma": 0.05}
+
+# Lucy (2014), Tables 1 to 3: 1σ, 2σ and the scatter of log P, e, τ, log a, i, ω, Ω and log M.
+LEAST_SQUARES = (0.025, 0.026, 0.024, 0.016, 1.53, 3.22, 2.25, 0.034)
+PUBLISHED = {
+    "expt1": (
+        (0.627, 0.646, 0.639, 0.516, 0.382, 0.589, 0.407, 0.369),
+        (0.948, 0.951, 0.947, 0.859, 0.691, 0.911, 0.736, 0.684),
+        LEAST_SQUARES,
+    ),
+    "expt2": (
+        (0.674, 0.676, 0.667, 0.670, 0.672, 0.668, 0.675, 0.672),
+        (0.954, 0.956, 0.953, 0.953, 0.952, 0.954, 0.955, 0.952),
+        LEAST_SQUARES,
+    ),
+    "expt3": (
+        (0.664, 0.675, 0.680, 0.680, 0.685, 0.682, 0.677, 0.680),
+        (0.950, 0.956, 0.949, 0.951, 0.954, 0.948, 0.948, 0.953),
+        (0.027, 0.027, 0.025, 0.016, 1.52, 3.32, 2.31, 0.035),
+    ),
+}
+
+
+def experiment(truth=(), campaign=(), **more):
+    return {"truth": TRUTH | dict(truth), "campaign": CAMPAIGN | dict(campaign), **more}
+
+
+def outcomes(raw, n):
+    step, size = runner.stepper(config.parse(raw))
+    parts = [runner.gathered(step(np.arange(k, k + size))) for k in range(0, n, size)]
+    return jax.tree.map(lambda *x: np.concatenate(x)[:n], *parts)
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_the_papers_tables(name, capsys):
+    """The allowance for 10,000 trials, plus three standard errors of this smaller run."""
+    n = 1000
+    assert (
+        main(["coverage", "--config", str(ROOT / f"configs/{name}.yaml"), "--trials", str(n), "--json"]) == 0
+    )
+    result = json.loads(capsys.readouterr().out)
+    assert (result["trials"], result["failed"]) == (n, 0)
+    assert list(result["coverage"]) == ["log_P", "e", "tau", "log_a", "i", "omega", "Omega", "log_M"]
+    for level, published, allowed in zip("12", PUBLISHED[name], (0.02, 0.008), strict=False):
+        for found, f in zip(result["coverage"].values(), published, strict=True):
+            assert found[level] == pytest.approx(f, abs=allowed + 3 * math.sqrt(f * (1 - f) / n))
+    assert [x["std"] for x in result["residuals"].values()] == pytest.approx(PUBLISHED[name][2], rel=0.12)
+
+
+CAMPAIGNS = {
+    "paper": {},
+    "short arc": {"campaign": {"f_orb": 0.3}},
+    "eccentric, across tau = 0": {
+        "truth": {"e": 0.8, "tau": 0.99, "i": 130, "omega": 2},
+        "campaign": {"f_orb": 1.3, "sigma": 0.03},
+    },
+}
+
+
+@pytest.mark.parametrize("campaign", CAMPAIGNS)
+@pytest.mark.parametrize("method", ["approximate", "accurate", "credible"])
+def test_short_cuts_agree_with_the_literal_procedure_trial_by_trial(campaign, method):
+    raw, n = experiment(**CAMPAIGNS[campaign], method=method), cases(4)
+    fast, literal = outcomes(raw, n), outcomes(raw | {"procedure": "literal"}, n)
+    assert not fast.failed.any() and not literal.failed.any()
+    if method == "credible":
+        miss = np.abs(fast.detail - literal.detail)
+    else:
+        with np.errstate(invalid="ignore"):
+            miss = (fast.detail - literal.detail) * [-1, 1] / np.diff(fast.detail)
+        miss = miss[np.isfinite(miss)]  # the literal procedure knows no open ends
+    same = (fast.covered == literal.covered).mean()
+    print(
+        f"{campaign}, {method}: same verdict {same:.3f}; miss min, median, 95%, max",
+        np.quantile(miss, [0, 0.5, 0.95, 1]).round(4),
+    )
+    if method == "approximate":
+        assert np.abs(miss).max() < 1e-3
+    elif method == "accurate":
+        # Samples can only fall short of the exact ends.
+        assert miss.min() > -2e-3 and np.median(miss) < 0.05
+    else:
+        assert np.median(miss) < 0.03
+
+
+def test_the_adaptive_search_on_listed_epochs_finds_many_revolutions():
+    epochs = np.sort(np.random.default_rng(0).uniform(2000, 2020, 15)).tolist()
+    campaign = {"epochs": epochs, "north_err": 0.01, "east_err": [0.02] * 15, "corr": 0.5}
+    raw = {"truth": TRUTH | {"P": 0.7}, "campaign": campaign, "trials": 150}
+    with pytest.raises(jo.InputError, match="search: adaptive"):
+        jo.coverage(raw)
+    result = jo.coverage(raw | {"search": "adaptive"})
+    assert result.failed == 0
+    assert np.mean([x["1"] for x in result.coverage.values()]) == pytest.approx(0.683, abs=0.07)
+
+
+def test_calibration_mends_the_coverage_of_a_small_eccentricity():
+    raw = experiment({"e": 0.01}, trials=500, quantities=["e"])
+    plain, calibrated = jo.coverage(raw), jo.coverage(raw | {"method": "calibrated", "simulations": 43})
+    assert plain.coverage["e"]["1"] < 0.62
+    assert (
+        calibrated.coverage["e"] == pytest.approx({"1": 0.683, "2": 0.954}, abs=0.06)
+        and calibrated.failed == 0
+    )
+
+
+@pytest.fixture(scope="module")
+def calibrated():
+    return jo.fit(ROOT / "tests/data/simulated/model_binary.csv", calibrate=True, parallax=(50, 1))
+
+
+def test_calibration_leaves_a_healthy_fit_nearly_alone(calibrated):
+    for name, x in calibrated.to_dict()["elements"].items():
+        for level, plain in x["confidence"].items():
+            print(name, level, f"{np.ptp(x['calibrated'][level]) / np.ptp(plain):.3f}")
+            assert np.ptp(x["calibrated"][level]) == pytest.approx(np.ptp(plain), rel=0.15)
+            assert all(0 < error < 0.06 * np.ptp(plain) for error in x["calibrated_error"][level])
+
+
+def test_coverage_of_a_saved_fit(calibrated, tmp_path, capsys):
+    calibrated.save(tmp_path / "fit")
+    assert main(["coverage", "--result", str(tmp_path / "fit"), "--trials", "40", "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert result["failed"] == 0 and list(result["others"]) == ["credible", "calibrated"]
+    for table in (result, *result["others"].values()):
+        assert list(table["coverage"]) == [*jo.Elements._fields, "mass"]
+        assert np.mean([x["1"] for x in table["coverage"].values()]) == pytest.approx(0.683, abs=0.13)
+        f = table["coverage"]["P"]["1"]
+        assert table["errors"]["P"]["1"] == pytest.approx(math.sqrt(f * (1 - f) / 40))
+
+
+@pytest.mark.parametrize(
+    ("raw", "key"),
+    [
+        (experiment(trails=5), "unknown key trails: did you mean trials"),
+        (experiment({"ecc": 0.1}), "truth.ecc"),
+        (experiment({"e": 1}), "truth.e"),
+        (experiment({"P": "long"}), "truth.P"),
+        (experiment({"T": 3}), "truth.T"),
+        (experiment(campaign={"sigma": 0}), "campaign.sigma"),
+        (experiment(campaign={"sigma": [1, 2]}), "campaign.sigma"),
+        (experiment(campaign={"n_obs": 3}), "campaign.n_obs"),
+        (experiment(campaign={"f_orb": 7}), "campaign.n_obs"),
+        (experiment(campaign={"f_orb": float("nan")}), "campaign.f_orb"),
+        (experiment(campaign={"epochs": [1, 2, 3, 4]}), "campaign.epochs"),
+        (experiment(grid={"steps": 10**5}), "grid.steps"),
+        (experiment(grid={"log_P": [3, 4]}), "grid.log_P"),
+        (experiment(grid={"e": [0.5, 2]}), "grid.e"),
+        (experiment(method="best"), "method"),
+        (experiment(method="approximate", search="adaptive"), "search"),
+        (experiment(trials=0), "trials"),
+        (experiment(seed=True), "seed"),
+        (experiment(quantities=["P"]), "quantities"),
+        ({"truth": TRUTH}, "campaign is missing"),
+    ],
+)
+def test_a_wrong_config_names_its_key(raw, key):
+    with pytest.raises(jo.InputError, match=key):
+        jo.coverage(raw)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("truth: [", "not valid YAML"), ("seed: 1\nseed: 2", "line 2"), ("", "mapping"), (None, "expt3")],
+)
+def test_a_bad_file_exits_with_2(tmp_path, capsys, text, cause):
+    path = tmp_path / "config.yaml"
+    if text is not None:
+        path.write_text(text)
+    assert main(["coverage", "--config", str(path), "--json"]) == 2
+    out, err = capsys.readouterr()
+    assert out == "" and cause in err and "config.yaml" in err

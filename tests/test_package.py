@@ -1,0 +1,111 @@
+"""Promises about the package as a whole: its layers, its imports, its docs and its scripts."""
+
+import ast
+import json
+import os
+import re
+import subprocess
+import sys
+
+import pytest
+from conftest import ROOT
+
+import jaxorbit as jo
+
+LAYERS = {
+    "_errors": 0,
+    "_model": 1,
+    "_search": 2,
+    "_inference": 3,
+    "_fit": 4,
+    "_experiments": 4,
+    "_io": 5,
+    "_report": 5,
+}
+
+
+def python(code, **env):
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | env, capture_output=True, text=True, cwd=ROOT
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_imports_point_down_the_layers():
+    package = ROOT / "jaxorbit"
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if (
+                parts[0] in LAYERS
+                and isinstance(node, ast.ImportFrom)
+                and node.level == len(parts)
+                and node.module
+            ):
+                assert LAYERS.get(node.module.split(".")[0], 6) <= LAYERS[parts[0]], f"{path}: {node.module}"
+
+
+def test_import_is_inert_and_a_fit_is_float64_whatever_the_caller_chose():
+    done = python(
+        """
+import jax, sys
+before = dict(jax.config.values)
+import jaxorbit
+assert dict(jax.config.values) == before and not {"matplotlib", "astropy", "h5py"} & set(sys.modules)
+jax.config.update("jax_num_cpu_devices", 1)  # refused once a device has been touched
+print(jaxorbit.fit("tests/data/simulated/model_binary.csv").chi2_min)
+assert jax.numpy.ones(1).dtype == "float32"
+obs = jaxorbit.observations([1, 2, 3, 5], [1, 2, 3, 4], [4, 3, 2, 1], 1, 1)
+try:
+    jaxorbit.best_fit(obs, jaxorbit.plan_search(obs.epoch))
+except jaxorbit.InputError as error:
+    assert "jax_enable_x64" in str(error)
+else:
+    raise SystemExit("no refusal in float32")
+""",
+        JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0",
+    )
+    assert float(done.stdout) == pytest.approx(17.010995763406306, abs=1e-9)
+
+
+def test_every_public_name_is_documented():
+    text = (ROOT / "docs/api.md").read_text("utf-8")
+    assert [
+        name for name in (*jo.__all__, *jo.paper.__all__) if not re.search(rf"`(paper\.)?{name}\b", text)
+    ] == []
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
+def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks, names = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.S), {}
+    for block in blocks:
+        exec(block, names)
+    assert names["result"].chi2_min > 0
+    if "polished" in names:
+        assert float(jo.chi2(names["polished"], names["obs"])) == pytest.approx(
+            names["result"].chi2_min, abs=1e-3
+        )
+
+
+def test_the_notebook_runs_on_a_cpu(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("JAXORBIT_SOURCE", str(ROOT))
+    monkeypatch.setenv("JAXORBIT_TRIALS", "48")
+    names = {}
+    for cell in json.loads((ROOT / "scripts/colab.ipynb").read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    out = capsys.readouterr().out
+    assert names["experiment"].trials == 48 and names["result"].n_obs > 4 and "scan, float32" in out
+
+
+def test_the_figure_script_draws_and_prints_the_examples(tmp_path):
+    done = subprocess.run(
+        [sys.executable, ROOT / "scripts/figures.py", "--out", tmp_path], capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["fig1.png", "fig2.png"]
+    ratios = re.search(r"accurate/approximate\s+(\S+)\s+(\S+)", done.stdout).groups()
+    assert tuple(map(float, ratios)) == pytest.approx((1.4, 1.9), abs=0.3)

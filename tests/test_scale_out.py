@@ -1,0 +1,98 @@
+"""The same counts on any number of devices and processes, and after a kill."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+from conftest import ROOT
+
+import jaxorbit as jo
+
+TRIALS = 2003  # a prime
+COMMAND = [
+    sys.executable,
+    str(ROOT / "scripts/coverage.py"),
+    "--config",
+    "expt3",
+    "--trials",
+    str(TRIALS),
+    "--json",
+]
+
+
+def start(devices, *more):
+    env = os.environ | {"JAX_NUM_CPU_DEVICES": str(devices), "JAX_PLATFORMS": "cpu"}
+    return subprocess.Popen(
+        [*COMMAND, *more], env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
+
+
+def finish(process):
+    try:
+        out, err = process.communicate(timeout=400)
+    finally:
+        process.kill()
+    assert process.returncode == 0, err
+    return out
+
+
+def check(out, expected):
+    found = json.loads(out)
+    assert (found["trials"], found["failed"], found["coverage"]) == (TRIALS, 0, expected.coverage)
+    for name, row in found["residuals"].items():
+        assert row == pytest.approx(expected.residuals[name], rel=1e-9)
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return jo.coverage("expt3", trials=TRIALS)
+
+
+def test_a_killed_run_resumes_on_four_devices(expected, tmp_path):
+    def done():
+        path = tmp_path / "checkpoint.json"
+        return json.loads(path.read_text())["done"] if path.exists() else 0
+
+    process = start(1, "--out", str(tmp_path))
+    while process.poll() is None and not done():
+        time.sleep(0.02)
+    process.kill()
+    process.communicate()
+    assert 0 < done() < TRIALS
+    check(finish(start(4, "--out", str(tmp_path))), expected)
+    assert done() == TRIALS
+    with pytest.raises(jo.InputError, match=r"different config \(seed\)"):
+        jo.coverage("expt3", trials=TRIALS, seed=1, out=tmp_path)
+
+
+def test_two_processes_on_loopback(expected):
+    with socket.socket() as free:
+        free.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    pair = [start(1, "--coordinator", address, "--processes", "2", "--process-id", str(k)) for k in (0, 1)]
+    try:
+        first, second = map(finish, pair)
+    finally:
+        pair[1].kill()
+    check(first, expected)
+    assert second == ""
+
+
+def test_the_first_checkpoint_format_still_opens(tmp_path):
+    (tmp_path / "checkpoint.json").write_bytes((ROOT / "tests/data/checkpoint_v1.json").read_bytes())
+    result = jo.coverage("expt3", trials=100, out=tmp_path)
+    saved = json.loads((tmp_path / "checkpoint.json").read_text())
+    assert result.coverage["log_P"]["1"] == saved["covered"][0][0] / 100
+    assert "1 sigma" in str(result) and "nominal" in str(result)
+
+
+@pytest.mark.parametrize(("text", "cause"), [("{", "not a readable"), ('{"format_version": 99}', "upgrade")])
+def test_a_foreign_checkpoint_is_refused_and_kept(tmp_path, text, cause):
+    (tmp_path / "checkpoint.json").write_text(text)
+    with pytest.raises(jo.InputError, match=cause):
+        jo.coverage("expt3", out=tmp_path)
+    assert (tmp_path / "checkpoint.json").read_text() == text
