@@ -47,8 +47,6 @@ def coverage(
     if not isinstance(experiment, Result):
         return Coverage(**vars(runner.run(replace(config.load(experiment), **given), folder, progress)))
     if "log_prior" in experiment.unsaved_code:
-        raise InputError(
-            "this fit had a log_prior, which is not saved: fit again in Python and pass that result"
-        )
+        raise InputError("this fit had a log_prior, which is not saved: fit again in Python and pass that result")
     given = {"trials": own_data.TRIALS, "seed": 0} | given
     return Coverage(**vars(own_data.run(experiment, out=folder, progress=progress, **given)))

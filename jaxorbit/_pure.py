@@ -66,9 +66,7 @@ def confidence_intervals(
             strict=True,
         )
     )
-    return ends | {
-        name: jnp.where(jnp.isinf(ends[name]), ends[name], 10 ** ends[name]) for name in ("P", "a")
-    }
+    return ends | {name: jnp.where(jnp.isinf(ends[name]), ends[name], 10 ** ends[name]) for name in ("P", "a")}
 
 
 def posterior_draws(

@@ -55,9 +55,7 @@ class Result(FitRecord):
         """
         return predict.predict(self, _julian_years(epochs, epoch_format))
 
-    def best_epoch(
-        self, start: Any, end: Any, sigma: float | None = None, *, epoch_format: str | None = None
-    ) -> float:
+    def best_epoch(self, start: Any, end: Any, sigma: float | None = None, *, epoch_format: str | None = None) -> float:
         """The Julian year, from `start` to `end`, at which one more position would tell most about the orbit.
 
         It maximises ½ log det(I + C/σ²), where C is the posterior covariance of the position. `sigma` is

@@ -55,9 +55,7 @@ def grid_search(obs: Observations, grid: Grid | None = None) -> GridFit:
     require_float64()
     log_P, e, steps, margin = grid or Grid()
     if not (log_P[0] < log_P[1] and 0 <= e[0] < e[1] <= 1 and 4 <= steps <= 400 and margin > 0):
-        raise InputError(
-            f"a grid needs rising ranges, e within [0, 1], 4 to 400 steps and a margin > 0: {grid}"
-        )
+        raise InputError(f"a grid needs rising ranges, e within [0, 1], 4 to 400 steps and a margin > 0: {grid}")
     grid = Grid((log_P[0], log_P[1]), (e[0], e[1]), steps, margin)
     return two_grids(grid_problem(obs, grid), grid, tuning())
 

@@ -26,15 +26,11 @@ PARTS = ("kepler", "scan", "fit", "trials", "samplers")
 def describe() -> None:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
-    model = next(
-        (line.split(": ")[1] for line in lines if line.startswith("model name")), platform.processor()
-    )
+    model = next((line.split(": ")[1] for line in lines if line.startswith("model name")), platform.processor())
     print(f"{model}, {samplers.cores()} cores; JAX runs on: {jax.devices()[0].device_kind}")
     wanted = ("jax", "jaxlib", "numpy", "jaxoplanet", "orbitize")
     found = {d.name: d.version for d in metadata.distributions() if d.name in wanted}
-    print(
-        f"Python {platform.python_version()}, " + ", ".join(f"{n} {found.get(n, 'absent')}" for n in wanted)
-    )
+    print(f"Python {platform.python_version()}, " + ", ".join(f"{n} {found.get(n, 'absent')}" for n in wanted))
 
 
 def main() -> None:
@@ -42,9 +38,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--trials", type=int, default=10_000, help="of each experiment")
     parser.add_argument("--baseline", type=Path, metavar="SCRIPT", help="take B from what this script prints")
-    parser.add_argument(
-        "--gj504", type=Path, metavar="CSV", help="orbitize!'s GJ504.csv; by default its own copy"
-    )
+    parser.add_argument("--gj504", type=Path, metavar="CSV", help="orbitize!'s GJ504.csv; by default its own copy")
     args = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     describe()

@@ -69,9 +69,7 @@ def coverage_table(spec: Config, out: Path) -> dict[tuple[str, str], jaxorbit.Co
                 f"{level}σ",
                 *(" ".join(f"{100 * x[level]:.1f}" for x in t) for t in tables),
             )
-    print(
-        "\nFailed trials:", {key: result.failed for key, result in results.items() if result.failed} or "none"
-    )
+    print("\nFailed trials:", {key: result.failed for key, result in results.items() if result.failed} or "none")
     return results
 
 
@@ -91,9 +89,7 @@ def draw(spec: Config, results: dict[tuple[str, str], jaxorbit.Coverage], path: 
             axes.set_xticks(range(len(values)), [f"{v:g}" for v in values])
             axes.set(xlabel=key.split(".")[1], ylim=(0, 1.02))
             axes.label_outer()
-    figure.legend(
-        *grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=8, fontsize="small"
-    )
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=8, fontsize="small")
     figure.savefig(path, dpi=100)
 
 
@@ -104,9 +100,7 @@ def simulated_fits(raw: Config, n: int, **options: Any) -> Iterator[jaxorbit.Res
     for _ in range(n):
         columns = (epoch, *rng.normal(exact, errors), *errors)
         table = dict(zip(("epoch", "north", "east", "north_err", "east_err"), columns, strict=True))
-        yield jaxorbit.fit(
-            table, period=tuple(10 ** np.array(config.grid.log_P)), parallax=1000, ess=500, **options
-        )
+        yield jaxorbit.fit(table, period=tuple(10 ** np.array(config.grid.log_P)), parallax=1000, ess=500, **options)
 
 
 def warning_table(spec: Config) -> None:
@@ -128,19 +122,14 @@ def width_table(spec: Config) -> None:
         fits = list(simulated_fits(campaigns(spec)[name], spec["widths"]["fits"], **options))
         row(
             name,
-            *(
-                f"{median(fits, q, 'calibrated')} ({median(fits, q, 'confidence')})"
-                for q in ("P", "e", "a", "mass")
-            ),
+            *(f"{median(fits, q, 'calibrated')} ({median(fits, q, 'confidence')})" for q in ("P", "e", "a", "mass")),
         )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--config", type=Path, default=Path(sys.path[0]) / "configs/maps/coverage.yaml")
-    parser.add_argument(
-        "--out", type=Path, required=True, help="the folder for the figure and the checkpoints"
-    )
+    parser.add_argument("--out", type=Path, required=True, help="the folder for the figure and the checkpoints")
     parser.add_argument("--only", choices=("coverage", "warnings", "widths"), help="make one table")
     args = parser.parse_args()
     runtime.cache_compilation()

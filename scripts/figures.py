@@ -35,9 +35,7 @@ def draw(points: np.ndarray, frame: np.ndarray, title: str, path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--out", type=Path, default=Path("figures"), help="the folder for fig1.png and fig2.png"
-    )
+    parser.add_argument("--out", type=Path, default=Path("figures"), help="the folder for fig1.png and fig2.png")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
@@ -53,9 +51,7 @@ def main() -> None:
     @jax.jit
     def project(normal: jax.Array) -> tuple[jax.Array, jax.Array]:
         linear = jaxorbit.solve_linear(obs, 10**log_P, e, tau * 10**log_P)
-        surface = jax.vmap(lambda z: linear.psi_on_surface(z, fit.chi2_min + 1 - linear.chi2), out_axes=1)(
-            normal
-        )
+        surface = jax.vmap(lambda z: linear.psi_on_surface(z, fit.chi2_min + 1 - linear.chi2), out_axes=1)(normal)
         a, i, _, _ = jaxorbit.campbell(jnp.concatenate([linear.psi[:, None], surface], 1))
         points = jnp.stack([jnp.log10(a), i])
         return points[:, 0], points[:, 1:].reshape(2, -1)
@@ -68,9 +64,7 @@ def main() -> None:
     key = jax.random.key(args.seed)
     confidence, (credible, _) = paper.accurate_intervals(key, fit), paper.credible_intervals(key, fit)
     confidence, credible = (np.array([np.log10(ends["a"]), ends["i"]]) for ends in (confidence, credible))
-    print(
-        f"Sect. 3.4: chi2_min = {fit.chi2_min:.2f}, with {len(e)} cells within 1 of it (the paper's data: 506)"
-    )
+    print(f"Sect. 3.4: chi2_min = {fit.chi2_min:.2f}, with {len(e)} cells within 1 of it (the paper's data: 506)")
     print(f"{'':28}{'log a':>8}{'i':>8}   the paper's data")
     for label, wide, narrow, published in (
         ("accurate/approximate", accurate, approximate, "1.4, 1.9"),

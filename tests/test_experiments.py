@@ -48,9 +48,7 @@ def outcomes(raw, n):
 def test_the_papers_tables(name, capsys):
     """The allowance for 10,000 trials, plus three standard errors of this smaller run."""
     n = 1000
-    assert (
-        main(["coverage", "--config", str(ROOT / f"configs/{name}.yaml"), "--trials", str(n), "--json"]) == 0
-    )
+    assert main(["coverage", "--config", str(ROOT / f"configs/{name}.yaml"), "--trials", str(n), "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
     assert (result["trials"], result["failed"]) == (n, 0)
     assert list(result["coverage"]) == ["log_P", "e", "tau", "log_a", "i", "omega", "Omega", "log_M"]
@@ -111,10 +109,7 @@ def test_calibration_mends_the_coverage_of_a_small_eccentricity():
     raw = experiment({"e": 0.01}, trials=500, quantities=["e"])
     plain, calibrated = jo.coverage(raw), jo.coverage(raw | {"method": "calibrated", "simulations": 43})
     assert plain.coverage["e"]["1"] < 0.62
-    assert (
-        calibrated.coverage["e"] == pytest.approx({"1": 0.683, "2": 0.954}, abs=0.06)
-        and calibrated.failed == 0
-    )
+    assert calibrated.coverage["e"] == pytest.approx({"1": 0.683, "2": 0.954}, abs=0.06) and calibrated.failed == 0
 
 
 @pytest.fixture(scope="module")

@@ -56,9 +56,7 @@ def test_bad_parameters_are_refused(orbits):
 def test_orbitize_computes_the_same_positions_from_any_elements(orbits):
     kepler = pytest.importorskip("orbitize.kepler")
     east, north, _ = kepler.calc_orbit(MJD, **elements_to_orbitize(orbits, 31.0), tolerance=1e-13)
-    np.testing.assert_allclose(
-        np.stack([north, east], -1), 1e3 * twin.positions(orbits, YEARS[:, None]), atol=1e-6
-    )
+    np.testing.assert_allclose(np.stack([north, east], -1), 1e3 * twin.positions(orbits, YEARS[:, None]), atol=1e-6)
 
 
 def test_orbitize_loads_the_export(result, tmp_path):

@@ -71,9 +71,7 @@ def test_warnings_fire_only_where_they_should(simulated_fits):
 @pytest.mark.parametrize("prior", ["campbell", "thiele-innes"])
 def test_credible_intervals_match_the_reference(prior):
     names = [name for name in ANSWERED if "credible" in REFERENCE[name]]
-    fits = jo.fit_many(
-        [SIMULATED / name for name in ANSWERED if name in names or "high" in name], prior=prior
-    )
+    fits = jo.fit_many([SIMULATED / name for name in ANSWERED if name in names or "high" in name], prior=prior)
     for result in (fit for fit in fits if fit.n_obs < 60):
         miss = worst_miss(
             result, REFERENCE[result.measurements.source.file.rsplit("/")[-1]]["credible"][prior], "credible"
@@ -88,10 +86,7 @@ def test_a_float32_scan_changes_nothing(simulated_fits):
         assert result.chi2_min == pytest.approx(wide.chi2_min, abs=1e-6)
         for name, x in wide.elements.items():
             assert (None in result.elements[name].confidence["2"]) == (None in x.confidence["2"])
-        assert (
-            worst_miss(result, {name: x.confidence for name, x in wide.elements.items()}, "confidence")
-            < 0.002
-        )
+        assert worst_miss(result, {name: x.confidence for name, x in wide.elements.items()}, "confidence") < 0.002
 
 
 def test_padding_changes_nothing(simulated_fits, model):
@@ -116,9 +111,7 @@ def test_real_files_match_the_reference(real, name, options):
 def test_random_orbits_reach_the_minimum_near_the_truth():
     made = [twin.random_case(seed) for seed in range(cases(12))]
     misses = []
-    for seed, ((truth, table), fit) in enumerate(
-        zip(made, jo.fit_many([t for _, t in made], ess=100), strict=True)
-    ):
+    for seed, ((truth, table), fit) in enumerate(zip(made, jo.fit_many([t for _, t in made], ess=100), strict=True)):
         assert twin.chi2(fit.best, table) == pytest.approx(fit.chi2_min, abs=1e-4)
         if fit.chi2_min > twin.local_fit(truth, table)[0] + 1e-3:
             misses.append((seed, truth, fit.chi2_min))
@@ -132,12 +125,8 @@ def test_a_short_arc_has_an_open_period_and_a_true_lower_limit():
     assert high is None and {"open_interval", "short_arc", "prior_dominated"} <= codes(result)
     table = twin.load(SIMULATED / "short_arc.csv")
     rng = np.random.default_rng(0)
-    starts = [
-        (low, e, 2010 + low * rng.uniform(), 2, *twin.random_orientation(rng)) for e in (0.5, 0.8, 0.95) * 2
-    ]
-    assert min(twin.local_fit(x, table, ["P"])[0] for x in starts) == pytest.approx(
-        result.chi2_min + 1, abs=0.02
-    )
+    starts = [(low, e, 2010 + low * rng.uniform(), 2, *twin.random_orientation(rng)) for e in (0.5, 0.8, 0.95) * 2]
+    assert min(twin.local_fit(x, table, ["P"])[0] for x in starts) == pytest.approx(result.chi2_min + 1, abs=0.02)
 
 
 def test_an_end_at_a_search_bound_is_open():
@@ -174,12 +163,7 @@ def test_mass_and_derived_quantities_get_profile_intervals():
         from scipy.optimize import least_squares
 
         start = np.array([*result.best, 50.0])
-        return (
-            2
-            * least_squares(
-                lambda x: [*twin.residuals(orbit_of(x), table), *extra(x)], start, x_scale="jac"
-            ).cost
-        )
+        return 2 * least_squares(lambda x: [*twin.residuals(orbit_of(x), table), *extra(x)], start, x_scale="jac").cost
 
     for q in result.elements["periastron"].confidence["2"]:
         found = profile(lambda x, q=q: (*x[:3], q / (1 - x[1]), *x[4:7]))
@@ -194,15 +178,11 @@ def test_mass_and_derived_quantities_get_profile_intervals():
 
 def test_rescale_uses_the_f_distribution_and_forgets_the_stated_scale(model):
     table = twin.load(MODEL)
-    small = jo.fit(
-        {**table, "north_err": table["north_err"] / 7, "east_err": table["east_err"] / 7}, rescale=True
-    )
+    small = jo.fit({**table, "north_err": table["north_err"] / 7, "east_err": table["east_err"] / 7}, rescale=True)
     assert small.chi2_min == pytest.approx(49 * model.chi2_min) and "poor_fit" in codes(small)
     rise = stats.f.ppf(2 * stats.norm.cdf(2) - 1, 1, 23) * model.chi2_min / 23
     end = small.elements["e"].confidence["2"][1]
-    assert twin.local_fit(model.best._replace(e=end), table, ["e"])[0] == pytest.approx(
-        model.chi2_min + rise, abs=1e-3
-    )
+    assert twin.local_fit(model.best._replace(e=end), table, ["e"])[0] == pytest.approx(model.chi2_min + rise, abs=1e-3)
     # For a nearly linear element, Student's t gives the credible interval the same ends.
     assert worst_miss(small, {"Omega": small.elements["Omega"].confidence}, "credible") < 0.015
 
@@ -210,17 +190,13 @@ def test_rescale_uses_the_f_distribution_and_forgets_the_stated_scale(model):
 def test_fit_quality(model):
     table = twin.load(MODEL)
     assert model.dof == 23 and model.p_value == pytest.approx(stats.chi2.sf(model.chi2_min, 23))
-    np.testing.assert_allclose(
-        model.point_chi2, (twin.residuals(model.best, table).reshape(-1, 2) ** 2).sum(1)
-    )
+    np.testing.assert_allclose(model.point_chi2, (twin.residuals(model.best, table).reshape(-1, 2) ** 2).sum(1))
 
 
 def test_profiles_and_regions_lie_on_the_chi2_surface(model):
     table = twin.load(MODEL)
     curve = model.profile("i", [57.0, 66.0])
-    expected = [
-        twin.local_fit(model.best._replace(i=i), table, ["i"])[0] - model.chi2_min for i in curve.value
-    ]
+    expected = [twin.local_fit(model.best._replace(i=i), table, ["i"])[0] - model.chi2_min for i in curve.value]
     np.testing.assert_allclose(curve.delta_chi2, expected, atol=1e-3)
     region = model.region("P", "e")
     assert region.closed and region.delta_chi2 == pytest.approx(2.2957, abs=1e-3)

@@ -20,9 +20,7 @@ from jaxorbit._search import adaptive, nodes, scan, survey
 
 
 def gpu(gigabytes=12):
-    return device.tuning(
-        "auto", SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": gigabytes << 30})
-    )
+    return device.tuning("auto", SimpleNamespace(platform="gpu", memory_stats=lambda: {"bytes_limit": gigabytes << 30}))
 
 
 def lowered(function, *args):
@@ -62,9 +60,7 @@ def test_the_stages_of_a_fit_lower():
             posterior.sample(task, found, Prior(mass=(1.0, 0.1)), jax.random.key(0), 128, 8),
             neyman.margins(task, found, ELEMENTS, frame, best, np.ones((1, 49, 8)), np.full(1, 0.7)),
             profiles._filled(surface, ELEMENTS, frame, least),
-            profiles._optimise(
-                task, ELEMENTS, frame, goal, ends.x[:, 0, 0], False, constrained.Anchor(*goal)
-            ),
+            profiles._optimise(task, ELEMENTS, frame, goal, ends.x[:, 0, 0], False, constrained.Anchor(*goal)),
         )
 
     assert "stablehlo.while" in lowered(stages, obs(24), search)

@@ -14,18 +14,12 @@ TRUTH = jo.Elements(100.0, 0.5, 1990.0, 1.0, 60.0, 250.0, 120.0)
 def table(n, tilted, seed=0):
     rng = np.random.default_rng(seed)
     data = twin.observe(TRUTH, np.sort(rng.uniform(1950, 2010, n)), rng.uniform(0.02, 0.08, n), rng, tilted)
-    return (
-        data
-        if tilted
-        else {**{k: v for k, v in data.items() if k != "corr"}, "east_err": 2 * data["east_err"]}
-    )
+    return data if tilted else {**{k: v for k, v in data.items() if k != "corr"}, "east_err": 2 * data["east_err"]}
 
 
 def test_keplers_equation_holds_to_rounding_by_mpmath():
     rng = np.random.default_rng(0)
-    M = np.concatenate(
-        [[0, np.pi, -np.pi, 1e-300], np.geomspace(1e-14, 3, 40), np.pi - np.geomspace(1e-14, 1, 10)]
-    )
+    M = np.concatenate([[0, np.pi, -np.pi, 1e-300], np.geomspace(1e-14, 3, 40), np.pi - np.geomspace(1e-14, 1, 10)])
     M = np.concatenate([M, rng.uniform(-np.pi, 2 * np.pi, 60)])
     e = np.concatenate([[0, 1e-9, 0.3, 0.6, 0.9, 0.99, 0.999, 0.9999], 1 - 10 ** rng.uniform(-4, 0, 12)])
     E = np.asarray(jax.jit(jo.eccentric_anomaly)(M, e[:, None]))
@@ -52,9 +46,7 @@ def test_kepler_in_float32_and_over_many_turns():
 @pytest.mark.parametrize("e", [0.0, 0.5, 0.99])
 def test_kepler_derivatives_match_mpmath(M, e):
     def exact(M, e):
-        return mpmath.findroot(
-            lambda E: E - e * mpmath.sin(E) - M, float(twin.anomaly(float(M) - 1e-12, float(e)))
-        )
+        return mpmath.findroot(lambda E: E - e * mpmath.sin(E) - M, float(twin.anomaly(float(M) - 1e-12, float(e))))
 
     with mpmath.workdps(30):
         expected = [float(mpmath.diff(exact, (M, e), order)) for order in ((1, 0), (0, 1), (2, 0))]

@@ -25,9 +25,7 @@ LAYERS = {
 
 
 def python(code, **env):
-    done = subprocess.run(
-        [sys.executable, "-c", code], env=os.environ | env, capture_output=True, text=True, cwd=ROOT
-    )
+    done = subprocess.run([sys.executable, "-c", code], env=os.environ | env, capture_output=True, text=True, cwd=ROOT)
     assert done.returncode == 0, done.stderr
     return done
 
@@ -37,12 +35,7 @@ def test_imports_point_down_the_layers():
     for path in package.rglob("*.py"):
         parts = path.relative_to(package).with_suffix("").parts
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if (
-                parts[0] in LAYERS
-                and isinstance(node, ast.ImportFrom)
-                and node.level == len(parts)
-                and node.module
-            ):
+            if parts[0] in LAYERS and isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
                 assert LAYERS.get(node.module.split(".")[0], 6) <= LAYERS[parts[0]], f"{path}: {node.module}"
 
 
@@ -71,9 +64,7 @@ else:
 
 def test_every_public_name_is_documented():
     text = (ROOT / "docs/api.md").read_text("utf-8")
-    assert [
-        name for name in (*jo.__all__, *jo.paper.__all__) if not re.search(rf"`(paper\.)?{name}\b", text)
-    ] == []
+    assert [name for name in (*jo.__all__, *jo.paper.__all__) if not re.search(rf"`(paper\.)?{name}\b", text)] == []
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
@@ -84,9 +75,7 @@ def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
         exec(block, names)
     assert names["result"].chi2_min > 0
     if "polished" in names:
-        assert float(jo.chi2(names["polished"], names["obs"])) == pytest.approx(
-            names["result"].chi2_min, abs=1e-3
-        )
+        assert float(jo.chi2(names["polished"], names["obs"])) == pytest.approx(names["result"].chi2_min, abs=1e-3)
 
 
 def test_the_notebook_runs_on_a_cpu(tmp_path, monkeypatch, capsys):

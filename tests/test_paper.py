@@ -28,9 +28,7 @@ def grid_fit():
 )
 def test_scan_matches_the_twin(n, precision, tolerance):
     rng = np.random.default_rng(n)
-    table = twin.observe(
-        (100, 0.5, 40, 1, 60, 250, 120), np.sort(rng.uniform(0, 60, n)), 0.05, rng, tilted=True
-    )
+    table = twin.observe((100, 0.5, 40, 1, 60, 250, 120), np.sort(rng.uniform(0, 60, n)), 0.05, rng, tilted=True)
     P, e, tau = np.geomspace(10, 1e4, 7), np.linspace(0, 0.995, 120), np.linspace(0, 1, 110)
     chi2 = np.asarray(paper.scan(jo.observations(**table), P, e, tau, precision))
     assert chi2.shape == (7, 120, 110) and chi2.dtype == precision
@@ -55,18 +53,14 @@ def test_the_second_grid_holds_every_cell_within_the_margin(grid_fit):
 
 
 def test_a_box_closes_round_tau_zero():
-    table = twin.observe(
-        (100, 0.5, 0.2, 1, 60, 250, 120), np.linspace(0, 80, 15), 0.02, np.random.default_rng(0), True
-    )
+    table = twin.observe((100, 0.5, 0.2, 1, 60, 250, 120), np.linspace(0, 80, 15), 0.02, np.random.default_rng(0), True)
     low, high = np.asarray(paper.grid_search(jo.observations(**table)).box[2])
     assert high - low < 0.2 and np.floor(low) != np.floor(high)
 
 
 def test_approximate_intervals_lie_inside_accurate_ones_which_approach_the_exact(grid_fit):
     delta = paper.delta_chi2(1, 0.9544997)
-    assert delta == pytest.approx(4, abs=1e-5) and paper.delta_chi2(7, 0.9973) == pytest.approx(
-        21.85, abs=0.01
-    )
+    assert delta == pytest.approx(4, abs=1e-5) and paper.delta_chi2(7, 0.9973) == pytest.approx(21.85, abs=0.01)
     derived = {"double": lambda orbit: 2 * orbit.a}
     rough = paper.approximate_intervals(grid_fit, delta, derived)
     fine = paper.accurate_intervals(jax.random.key(0), grid_fit, delta, derived)

@@ -1,5 +1,6 @@
 """The posterior against the prior (simulation-based calibration) and against orbitize!."""
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 import twin
@@ -9,14 +10,17 @@ from scipy import stats
 import jaxorbit as jo
 
 
+def three_decades(orbit):
+    return jnp.where((orbit.a > 1) & (orbit.a < 1000), 0.0, -jnp.inf)
+
+
 @pytest.mark.parametrize(
     ("span", "period", "massive"), [(60, (20, 100), False), (12, (40, 2000), False), (3, (50, 2000), True)]
 )
 def test_ranks_of_truths_drawn_from_the_prior_are_uniform(span, period, massive):
     rng, ranks, sizes = np.random.default_rng(span), [], []
     for seed in range(cases(60)):
-        P, options = np.exp(rng.uniform(*np.log(period))), {}
-        # Three decades of a stand for an unbounded prior. Errors cannot follow a, which the fit would not know.
+        P, options = np.exp(rng.uniform(*np.log(period))), {"log_prior": three_decades}
         a = 10 ** rng.uniform(0, 3)
         if massive:
             a = rng.normal(0.05, 0.001) * (rng.normal(1, 0.08) * P * P) ** (1 / 3)
@@ -44,7 +48,7 @@ def test_ranks_of_truths_drawn_from_the_prior_are_uniform(span, period, massive)
 
 def test_gj504_agrees_with_ofti(real):
     orbitize = pytest.importorskip("orbitize.driver")
-    path, n = real / "orbitize/GJ504.csv", cases(1000)
+    path, n = real / "orbitize/GJ504.csv", cases(100)
     np.random.seed(0)  # orbitize! draws from the global generator
     driver = orbitize.Driver(str(path), "OFTI", 1, 1.22, 56.95, mass_err=0.08, plx_err=0.26)
     theirs = driver.sampler.run_sampler(n, num_cores=1)

@@ -50,9 +50,7 @@ def test_intervals_follow_the_weights(result):
     weight /= weight.sum()
     band = replace(result, samples=result.samples | {"weight": weight}).predict(2035.0).north
     marks = (*band.credible["1"][0], *band.credible["2"][0], band.median[0])
-    assert [weight[north < x].sum() for x in marks] == pytest.approx(
-        [0.159, 0.841, 0.023, 0.977, 0.5], abs=4e-3
-    )
+    assert [weight[north < x].sum() for x in marks] == pytest.approx([0.159, 0.841, 0.023, 0.977, 0.5], abs=4e-3)
 
 
 def test_theta_is_continuous_across_north(result):
@@ -88,11 +86,7 @@ def test_the_best_epoch_matches_a_plain_search(result):
     years = np.linspace(2026, 2046, 201)
     gain = [bits(year) for year in years]
     found = opportunity(result, 2026, 2046, 0.002)
-    assert (
-        found.epoch
-        == result.best_epoch("2026", 2046, 0.002)
-        == pytest.approx(years[np.argmax(gain)], abs=0.1)
-    )
+    assert found.epoch == result.best_epoch("2026", 2046, 0.002) == pytest.approx(years[np.argmax(gain)], abs=0.1)
     assert found.bits == pytest.approx(max(gain), abs=0.02)
 
 

@@ -14,9 +14,7 @@ SECOND = 1 / (365.25 * 86400)
 
 
 def epochs(name, values, **options):
-    return read(
-        {name: values, "north [mas]": 1.0 + np.arange(len(values)), "east": [1] * len(values)}, **options
-    ).epoch
+    return read({name: values, "north [mas]": 1.0 + np.arange(len(values)), "east": [1] * len(values)}, **options).epoch
 
 
 @pytest.mark.parametrize("system", ["jyear", "byear", "decimalyear", "mjd", "jd", "iso"])
@@ -98,12 +96,7 @@ def test_doubtful_epochs_are_refused(name, values, system, message):
 
 def test_typed_epochs():
     assert parse_epoch("2450.5") == 2450.5
-    assert (
-        parse_epoch("2000-01-01T12:00", "mjd")
-        == parse_epoch("2451545")
-        == parse_epoch("51545", "rjd")
-        == 2000
-    )
+    assert parse_epoch("2000-01-01T12:00", "mjd") == parse_epoch("2451545") == parse_epoch("51545", "rjd") == 2000
     for text in ("60000", "soon", "nan", ""):
         with pytest.raises(InputError, match="epoch"):
             parse_epoch(text)

@@ -133,9 +133,7 @@ def test_orvara_without_a_header(load):
 
 def test_spinos_variants(load):
     offsets = load("51544.5 3 4 .2 .1 45", format="spinos")
-    seppa = load(
-        f"51545 5 {np.degrees(np.arctan2(3, 4))} .2 .1 -135", format="spinos-seppa", epoch_format="rjd"
-    )
+    seppa = load(f"51545 5 {np.degrees(np.arctan2(3, 4))} .2 .1 -135", format="spinos-seppa", epoch_format="rjd")
     for data in (offsets, seppa):
         np.testing.assert_allclose([data.epoch[0], data.north[0], data.east[0]], [2000, 0.004, 0.003])
         np.testing.assert_allclose(data.cov[0], [[25e-9, 15e-9], [15e-9, 25e-9]])

@@ -12,10 +12,8 @@ from jaxorbit._io.readers import EPOCH_FORMATS, FORMATS, UNITS, parse_epoch, rea
 
 TRIALS = int(os.environ.get("JAXORBIT_FUZZ", "200"))
 SAMPLES = {path.name: path.read_text() for path in (Path(__file__).parent / "data" / "readers").iterdir()} | {
-    "native": "# plx = 20\nepoch,north,east,north_err,east_err,corr\n2001.5,.25,-.12,.002,.004,.5\n"
-    "2003,.5,.3,,,\n",
-    "home-made": "Log\nName;Date;PA;Sep;plx\n;;deg;mas;mas\nA 1;2001-03-04;10,5±1;120±2;5\n"
-    "A 1;4 May 2003;20;99;5\n",
+    "native": "# plx = 20\nepoch,north,east,north_err,east_err,corr\n2001.5,.25,-.12,.002,.004,.5\n2003,.5,.3,,,\n",
+    "home-made": "Log\nName;Date;PA;Sep;plx\n;;deg;mas;mas\nA 1;2001-03-04;10,5±1;120±2;5\nA 1;4 May 2003;20;99;5\n",
     "aligned": "# JD-2450000 rho (mas) theta err ref\n5000.5 120.5 10.5 2   Ab\n5400.5 110.0 20.5     Cd\n",
     "quantities": "epoch,object,quant1,quant1_err,quant2,quant2_err,quant_type\n55000,1,24,1,32,.3,seppa\n",
     "orvara": "2010.3 1.8 .005 200.6 .3 0 0\n2013.5 1.7 .005 205.7 .2 .1 0\n",
@@ -51,11 +49,7 @@ def damage(text, rng):
         start = rng.randrange(len(text) + 1)
         end = start + rng.choice([0, 0, 1, 1, 3, 10, 60, len(text)])
         elsewhere = rng.randrange(len(text) + 1)
-        text = (
-            text[:start]
-            + rng.choice(["", *rng.sample(PIECES, 3), text[elsewhere : elsewhere + 20]])
-            + text[end:]
-        )
+        text = text[:start] + rng.choice(["", *rng.sample(PIECES, 3), text[elsewhere : elsewhere + 20]]) + text[end:]
     return text
 
 
@@ -81,9 +75,7 @@ def test_damaged_files(tmp_path, name):
 def test_damaged_epochs():
     rng = random.Random(0)
     for _ in range(5 * TRIALS):
-        text = damage(
-            rng.choice(["2010.25", "2010-03-15T12:00:00+01:00", "15 Mar 2010", "B1950.0", "55000.5"]), rng
-        )
+        text = damage(rng.choice(["2010.25", "2010-03-15T12:00:00+01:00", "15 Mar 2010", "B1950.0", "55000.5"]), rng)
         try:
             assert np.isfinite(parse_epoch(text, rng.choice([None, *EPOCH_FORMATS])))
         except InputError:

@@ -63,9 +63,7 @@ def with_units():
 
 def test_arrays_lose_no_digits():
     values = np.random.default_rng(1).random((3, 4))
-    data = read(
-        {"epoch": 2000 + values[0], "north": values[1], "east": values[2], "error": 0.5, "parallax": 20}
-    )
+    data = read({"epoch": 2000 + values[0], "north": values[1], "east": values[2], "error": 0.5, "parallax": 20})
     np.testing.assert_array_equal([data.epoch, data.north, data.east], [2000 + values[0], *values[1:]])
     np.testing.assert_array_equal(data.cov[3], 0.25 * np.eye(2))
     assert data.parallax == (20, 0)
@@ -144,9 +142,7 @@ def test_cds_table_with_a_readme(tmp_path):
 
 def test_votable_may_not_point_at_other_files(tmp_path):
     stream = f'<BINARY><STREAM href="{(tmp_path / "rows").as_uri()}"/></BINARY>'
-    (tmp_path / "a.xml").write_text(
-        f"<VOTABLE><RESOURCE><TABLE><DATA>{stream}</DATA></TABLE></RESOURCE></VOTABLE>"
-    )
+    (tmp_path / "a.xml").write_text(f"<VOTABLE><RESOURCE><TABLE><DATA>{stream}</DATA></TABLE></RESOURCE></VOTABLE>")
     with pytest.raises(InputError, match="rows inside"):
         read(tmp_path / "a.xml")
 

@@ -23,22 +23,17 @@ POLAR = {
     "units in names": "Date,Sep (mas),e_Sep,P.A. [deg],e_PA\n2001.5,1500,10,30,.5\n2003,750,10,-9.5,.5",
     "suffixes": "year,sep_mas,sep_err_mas,pa_deg,pa_deg_err\n2001.5,1500,10,30,.5\n2003,750,10,350.5,.5",
     "mixed units": 'Epoch,θ (°),σθ,ρ ("),σρ (mas)\n2001.5,30,.5,1.5,10\n2003,350.5,.5,.75,10',
-    "row of units": "Epoch;PA;err;Sep;err\nyr;deg;deg;mas;mas\n--;--\n2001,5;30;0,5;1500;10\n"
-    "2003;350,5;0,5;750;10",
+    "row of units": "Epoch;PA;err;Sep;err\nyr;deg;deg;mas;mas\n--;--\n2001,5;30;0,5;1500;10\n2003;350,5;0,5;750;10",
     "unit in a comment": "# lengths in mas\nt sep dsep pa dpa\n2001.5 1500 10 30 .5\n2003 750 10 350.5 .5",
-    "commented header": "# epoch rho (mas) e_rho theta e_theta\n2001.5 1500 10 30 .5\n"
-    "2003 750 10 350.5 .5 # ok",
+    "commented header": "# epoch rho (mas) e_rho theta e_theta\n2001.5 1500 10 30 .5\n2003 750 10 350.5 .5 # ok",
     "plus or minus": "epoch  theta  rho\n2001.5  30° ± .5  1.5 +/- .01\n2003  350.5±.5  .75±.01",
     "pandas index": ",rho,rho_err,theta,theta_err,epoch,\n0,1.5,.01,30,.5,2001.5,\n1,.75,.01,350.5,.5,2003,",
     "unnamed index": "epoch theta rho theta_err rho_err\n0 2001.5 30 1.5 .5 .01\n1 2003 350.5 .75 .5 .01",
     "title and footer": "HD 1 in 2001 to 2003\n\nepoch theta rho theta_err rho_err\n2001.5 30 1.5 .5 .01\n\n"
     "2003 350.5 .75 .5 .01\nFrom my log",
-    "remarks": "epoch theta rho theta_err rho_err ref\n2001.5 30 1.5 .5 .01 My own log\n"
-    "2003 350.5 .75 .5 .01",
-    "aligned gaps": "epoch  dm  theta rho theta_err rho_err\n2001.5     30    1.5 .5 .01\n"
-    "2003   1.2 350.5 .75 .5 .01",
-    "aligning tabs": "epoch\ttheta\trho\ttheta_err\trho_err\n2001.5\t30\t\t1.5\t.5\t.01\n"
-    "2003\t\t350.5\t.75\t.5\t.01",
+    "remarks": "epoch theta rho theta_err rho_err ref\n2001.5 30 1.5 .5 .01 My own log\n2003 350.5 .75 .5 .01",
+    "aligned gaps": "epoch  dm  theta rho theta_err rho_err\n2001.5     30    1.5 .5 .01\n2003   1.2 350.5 .75 .5 .01",
+    "aligning tabs": "epoch\ttheta\trho\ttheta_err\trho_err\n2001.5\t30\t\t1.5\t.5\t.01\n2003\t\t350.5\t.75\t.5\t.01",
     "empty tab cell": "epoch\tdm\ttheta\trho\ttheta_err\trho_err\n2001.5\t\t30\t1.5\t.5\t.01\n"
     "2003\t\t350.5\t.75\t.5\t.01",
     "nights": "epoch,theta,rho,theta_err,rho_err,N,E\n2001.5,30,1.5,.5,.01,2,1\n2003,350.5,.75,.5,.01,3,1",
@@ -117,9 +112,7 @@ def test_polar_correlation_matches_sampling(load):
 
 
 def test_zero_separation_has_a_circular_error(load):
-    np.testing.assert_allclose(
-        load("epoch,theta,rho,theta_err,rho_err\n2000,10,0,1,.1").cov[0], 0.01 * np.eye(2)
-    )
+    np.testing.assert_allclose(load("epoch,theta,rho,theta_err,rho_err\n2000,10,0,1,.1").cov[0], 0.01 * np.eye(2))
 
 
 def test_west_turns_the_offset_and_the_correlation(load):
@@ -271,7 +264,5 @@ def test_plain_tables_need_neither_astropy_nor_pandas(tmp_path):
         "import sys; from jaxorbit._io.readers import read; read('a.csv'); read('b.csv'); "
         "print({'astropy', 'pandas'} & set(sys.modules))"
     )
-    result = subprocess.run(
-        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True
-    )
+    result = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert result.stdout.strip() == "set()"

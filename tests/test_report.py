@@ -20,9 +20,7 @@ def result():
 
 def having(result, name, best, ends, credible=None):
     credible = credible or ends
-    estimate = Estimate(
-        best, dict.fromkeys("12", ends), dict.fromkeys("12", credible), best, sum(credible) / 2
-    )
+    estimate = Estimate(best, dict.fromkeys("12", ends), dict.fromkeys("12", credible), best, sum(credible) / 2)
     elements = {key: replace(value, calibrated=None) for key, value in result.elements.items()}
     return replace(result, elements=elements | {name: estimate})
 
@@ -92,9 +90,7 @@ def test_latex_has_a_column_for_each_kind_of_interval(result):
 
 
 def test_names_stay_plain_text(result):
-    source = replace(
-        result.measurements.source, file=NASTY, pair=NASTY, columns={"rho": NASTY}, notes=(NASTY,)
-    )
+    source = replace(result.measurements.source, file=NASTY, pair=NASTY, columns={"rho": NASTY}, notes=(NASTY,))
     odd = replace(result, measurements=replace(result.measurements, source=source), scatter={NASTY: 0.01})
     odd = having(odd, NASTY, 1.0, (0.5, 1.5))
     for text in (str(odd), odd._repr_html_(), odd.latex()):

@@ -15,16 +15,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     what = parser.add_mutually_exclusive_group(required=True)
     what.add_argument("--config", metavar="FILE", help="a YAML file, or expt1, expt2, expt3 or calibrated")
     what.add_argument("--result", metavar="DIR", help="a saved fit, to test at its own epochs and errors")
-    parser.add_argument(
-        "--trials", type=int, metavar="N", help="in place of the config's; 400 for a saved fit"
-    )
+    parser.add_argument("--trials", type=int, metavar="N", help="in place of the config's; 400 for a saved fit")
     parser.add_argument("--seed", type=int, metavar="S", help="in place of the config's")
     parser.add_argument("--json", action="store_true", help="print one JSON object in place of the tables")
     parser.add_argument("--out", metavar="DIR", help="keep a checkpoint here, and resume from it")
     hosts = parser.add_argument_group("several hosts")
-    hosts.add_argument(
-        "--distributed", action="store_true", help="find the other processes as Slurm or MPI says"
-    )
+    hosts.add_argument("--distributed", action="store_true", help="find the other processes as Slurm or MPI says")
     hosts.add_argument("--coordinator", metavar="HOST:PORT", help="or by hand: where process 0 listens")
     hosts.add_argument("--processes", type=int, metavar="N", help="with --coordinator: how many there are")
     hosts.add_argument("--process-id", type=int, metavar="K", help="with --coordinator: this one, from 0")
@@ -34,9 +30,7 @@ def _join(args: argparse.Namespace) -> None:
     by_hand = (args.coordinator, args.processes, args.process_id)
     if any(x is not None for x in by_hand):
         if None in by_hand or not 0 <= args.process_id < args.processes:
-            raise InputError(
-                "--coordinator, --processes and --process-id go together, with 0 ≤ id < processes"
-            )
+            raise InputError("--coordinator, --processes and --process-id go together, with 0 ≤ id < processes")
         # The coordinator listens on that address alone, and not on every interface.
         jax.distributed.initialize(*by_hand, coordinator_bind_address=args.coordinator)
     elif args.distributed:

@@ -41,9 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--format", type=str.lower, choices=FORMATS, metavar="NAME", help=", ".join(FORMATS))
     add("--columns", metavar="ROLES", help="in order, such as epoch,theta,rho,error; - skips one")
     add("--unit", type=str.lower, choices=UNITS, help="of lengths")
-    add(
-        "--epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help=", ".join(EPOCH_FORMATS)
-    )
+    add("--epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help=", ".join(EPOCH_FORMATS))
     add("--pair", metavar="NAME", help="the pair or companion to take")
 
     add = parser.add_argument_group("the model").add_argument

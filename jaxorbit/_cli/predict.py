@@ -15,13 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("result", metavar="RESULT", help="the folder that `jaxorbit fit --out` wrote")
     add("epochs", nargs="*", default=[], metavar="EPOCH", help="a Julian year, or a date such as 2030-06-01")
-    add(
-        "--window", nargs=2, metavar=("START", "END"), help="find the date on which a measure would help most"
-    )
+    add("--window", nargs=2, metavar=("START", "END"), help="find the date on which a measure would help most")
     add("--sigma", type=float, metavar="ARCSEC", help="that measure's error (default: as the newest five)")
-    add(
-        "--epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help=", ".join(EPOCH_FORMATS)
-    )
+    add("--epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help=", ".join(EPOCH_FORMATS))
     add("--json", action="store_true", help="print one JSON object")
 
 

@@ -13,7 +13,7 @@ _MOST_DEVICES = 32
 
 def cache_compilation() -> None:
     """Keep compiled programs on disk, where JAX_COMPILATION_CACHE_DIR says or in the user's cache folder."""
-    if not jax.config.jax_compilation_cache_dir:
+    if not jax.config.values["jax_compilation_cache_dir"]:
         try:
             folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxorbit"
             folder.mkdir(parents=True, exist_ok=True)
@@ -27,7 +27,7 @@ def cache_compilation() -> None:
 
 def one_device_a_core() -> None:
     """Make each core a JAX device, unless the user chose. Trials then run side by side, which beats threading."""
-    if jax.config.jax_num_cpu_devices > 0 or "host_platform_device_count" in os.environ.get("XLA_FLAGS", ""):
+    if jax.config.values["jax_num_cpu_devices"] > 0 or "host_platform_device_count" in os.environ.get("XLA_FLAGS", ""):
         return
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     with suppress(RuntimeError):  # JAX is already running, in a program that calls main()

@@ -105,13 +105,9 @@ def _epochs(campaign: dict[str, Any], P: float) -> np.ndarray:
         n = whole_number("campaign.n_obs", campaign["n_obs"], 4, 2000)
         return np.linspace(0, _positive("campaign.f_orb", campaign["f_orb"]) * P, n)
     if "f_orb" in campaign or "n_obs" in campaign:
-        raise InputError(
-            "campaign.epochs takes the place of campaign.f_orb and campaign.n_obs: give one or the other"
-        )
+        raise InputError("campaign.epochs takes the place of campaign.f_orb and campaign.n_obs: give one or the other")
     listed = campaign["epochs"]
-    epochs = np.array(
-        [_number("campaign.epochs", x) for x in listed] if isinstance(listed, list | tuple) else []
-    )
+    epochs = np.array([_number("campaign.epochs", x) for x in listed] if isinstance(listed, list | tuple) else [])
     if len(np.unique(epochs)) < 4 or len(epochs) > 2000:
         raise InputError(
             "campaign.epochs must list 4 to 2,000 years, at least 4 of them distinct: an orbit has 7 elements"
@@ -125,9 +121,7 @@ def _errors(campaign: dict[str, Any], n: int) -> dict[str, Any]:
         if len(values) != n:
             raise InputError(f"campaign.{key} must be one number or a list of {n}, not of {len(values)}")
         if key == "corr":
-            return tuple(
-                _number("campaign.corr", x, -0.9999, 0.9999, "number between -1 and 1") for x in values
-            )
+            return tuple(_number("campaign.corr", x, -0.9999, 0.9999, "number between -1 and 1") for x in values)
         return tuple(_positive(f"campaign.{key}", x) for x in values)
 
     given = [key for key in ("sigma", "north_err", "east_err") if key in campaign]
@@ -144,11 +138,7 @@ def _truth(truth: dict[str, Any], first_epoch: float) -> Elements:
     P = _positive("truth.P", truth["P"])
     if ("tau" in truth) == ("T" in truth):
         raise InputError("give one of truth.tau (T/P from the first epoch) and truth.T")
-    T = (
-        _number("truth.tau", truth["tau"]) * P
-        if "tau" in truth
-        else _number("truth.T", truth["T"]) - first_epoch
-    )
+    T = _number("truth.tau", truth["tau"]) * P if "tau" in truth else _number("truth.T", truth["T"]) - first_epoch
     return Elements(
         P,
         _number("truth.e", truth["e"], 0, E_MAX, f"number from 0 to {E_MAX}"),
@@ -162,7 +152,7 @@ def _truth(truth: dict[str, Any], first_epoch: float) -> Elements:
 def _grid(given: dict[str, Any], truth: Elements, epochs: np.ndarray, used: bool) -> Grid:
     """By default from P/10 to 100 P, as in the paper, but never into the exact aliases of evenly spaced epochs."""
     nyquist = 2 / alias_frequency(epochs, 20 / truth.P)
-    if truth.P <= nyquist and "log_P" not in given:
+    if nyquist >= truth.P and "log_P" not in given:
         raise InputError(
             "campaign.n_obs or campaign.epochs gives evenly spaced epochs, two or fewer a revolution, "
             "so the period has exact aliases: add epochs, or choose one alias with grid.log_P"
@@ -187,17 +177,13 @@ def _grid(given: dict[str, Any], truth: Elements, epochs: np.ndarray, used: bool
 
 
 def parse(raw: Any) -> Config:
-    top = _section(
-        "", raw, ("truth", "campaign", "grid", "quantities", *_CHOICES, *_COUNTS), ("truth", "campaign")
-    )
-    truth = _section(
-        "truth", top["truth"], (*Elements._fields, "tau"), ("P", "e", "a", "i", "omega", "Omega")
-    )
+    top = _section("", raw, ("truth", "campaign", "grid", "quantities", *_CHOICES, *_COUNTS), ("truth", "campaign"))
+    truth = _section("truth", top["truth"], (*Elements._fields, "tau"), ("P", "e", "a", "i", "omega", "Omega"))
     campaign = _section(
         "campaign", top["campaign"], ("f_orb", "n_obs", "sigma", "epochs", "north_err", "east_err", "corr")
     )
     grid = _section("grid", top.get("grid", {}), Grid._fields)
-    options = {key: whole_number(key, top[key], *_COUNTS[key]) for key in _COUNTS if key in top}
+    options: dict[str, Any] = {key: whole_number(key, top[key], *_COUNTS[key]) for key in _COUNTS if key in top}
     chosen: dict[str, Any] = {key: top[key] for key in _CHOICES if key in top}
     for key, value in chosen.items():
         if value not in _CHOICES[key]:
@@ -208,13 +194,9 @@ def parse(raw: Any) -> Config:
 
     adaptive = chosen.get("search") == "adaptive"
     if chosen.get("procedure") == "literal" and (adaptive or chosen.get("method") == "calibrated"):
-        raise InputError(
-            "procedure: literal is the paper's, and has neither search: adaptive nor method: calibrated"
-        )
+        raise InputError("procedure: literal is the paper's, and has neither search: adaptive nor method: calibrated")
     if adaptive and (chosen.get("method") == "approximate" or set(grid) - {"log_P"}):
-        raise InputError(
-            "search: adaptive has no cells, so it takes only grid.log_P, and not method: approximate"
-        )
+        raise InputError("search: adaptive has no cells, so it takes only grid.log_P, and not method: approximate")
     epochs = _epochs(campaign, _positive("truth.P", truth["P"]))
     orbit = _truth(truth, epochs.min())
     box = _grid(grid, orbit, epochs, not adaptive)

@@ -81,9 +81,7 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
                 continue
             for q, name in enumerate(names):
                 value = true_value(name, centres[method])
-                covered[k, :, q] = [
-                    _holds(ends, value) for ends in getattr(refit.elements[name], method).values()
-                ]
+                covered[k, :, q] = [_holds(ends, value) for ends in getattr(refit.elements[name], method).values()]
         residual = np.array([refit.elements[name].best - true_value(name, refit.best) for name in names])
         return Outcome(covered, residual, np.False_, np.zeros(()))
 

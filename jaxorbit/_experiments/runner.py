@@ -39,14 +39,10 @@ def batch_size(config: Config, shared: Shared, scan: Tuning) -> int:
 
 
 @lru_cache(maxsize=16)
-def _sharded(
-    function: Callable[..., Any], shared: int, kind: Kind, mesh: Mesh, *static: Any
-) -> Callable[..., Any]:
+def _sharded(function: Callable[..., Any], shared: int, kind: Kind, mesh: Mesh, *static: Any) -> Callable[..., Any]:
     """Each device gets the first `shared` arguments whole, and its own part of the last."""
     specs = (PartitionSpec(),) * shared + (PartitionSpec("trials"),)
-    mapped = jax.shard_map(
-        partial(function, *static), mesh=mesh, in_specs=specs, out_specs=specs[-1], check_vma=False
-    )
+    mapped = jax.shard_map(partial(function, *static), mesh=mesh, in_specs=specs, out_specs=specs[-1], check_vma=False)
     return jax.jit(mapped, compiler_options=compiler_options(kind))
 
 
@@ -63,16 +59,12 @@ def stepper(config: Config) -> tuple[Step, int]:
     truth = Elements(*map(np.float64, config.truth))
     (noiseless, plan, seed), truth = jax.tree.map(lambda x: placed(x, PartitionSpec()), (shared, truth))
     static = recipe(config)
-    searching = (
-        static if static.method == "approximate" else replace(static, method="accurate", quantities=())
-    )
+    searching = static if static.method == "approximate" else replace(static, method="accurate", quantities=())
     search = _sharded(search_batch, 3, "loop", mesh, searching, scan)
     judge = _sharded(judge_batch, 2, "loop", mesh, static, scan)
 
     def step(index: np.ndarray) -> Outcome:
-        return judge(
-            noiseless, truth, search(noiseless, seed, plan, placed(np.uint32(index), PartitionSpec("trials")))
-        )
+        return judge(noiseless, truth, search(noiseless, seed, plan, placed(np.uint32(index), PartitionSpec("trials"))))
 
     return step, size
 
@@ -96,9 +88,7 @@ def starting_point(out: Path | None, identity: dict[str, Any], blank: Tally) -> 
         state, refused = jax.tree.map(
             np.asarray, multihost_utils.broadcast_one_to_all((state, np.int32(bool(problem))))
         )
-        problem = problem or (
-            InputError("the first process could not use the --out folder") if refused else None
-        )
+        problem = problem or (InputError("the first process could not use the --out folder") if refused else None)
     if problem:
         raise problem
     return state
@@ -123,11 +113,7 @@ def accumulate(
             wanted = min(size, trials - int(state.done))
             state = state.add(Outcome(*(x[:wanted] for x in gathered(finished))))
             bar.update(wanted)
-            if (
-                out is not None
-                and first
-                and (running is None or time.monotonic() > saved + _CHECKPOINT_SECONDS)
-            ):
+            if out is not None and first and (running is None or time.monotonic() > saved + _CHECKPOINT_SECONDS):
                 tally.save(out, identity, state)
                 saved = time.monotonic()
     return state

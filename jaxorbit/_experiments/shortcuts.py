@@ -4,8 +4,10 @@
 length. One scan of the noiseless orbit therefore rules out most cells of the first grid for every trial.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -15,6 +17,7 @@ from .._inference.on_grid import point_interval, widen
 from .._inference.quantities import Frame, Quantity
 from .._model.device import Tuning, stage
 from .._model.observations import squared_norm
+from .._model.trig import TWO_PI
 from .._search.grid import (
     Grid,
     cell_at,
@@ -41,10 +44,10 @@ def noise_limit(epochs: int) -> float:
 class Cells(NamedTuple):
     """The cells of the first grid that some trial could need. Each array is (cells,)."""
 
-    flat: Array
-    P: Array
-    e: Array
-    tau: Array
+    flat: Any
+    P: Any
+    e: Any
+    tau: Any
 
 
 _scan_box = stage("steps", "tuning", kind="scan")(scan_box)
@@ -53,7 +56,7 @@ _scan_box = stage("steps", "tuning", kind="scan")(scan_box)
 def candidate_cells(noiseless: Problem, grid: Grid, tuning: Tuning) -> Cells:
     box = first_box(grid)
     chi2 = np.asarray(_scan_box(noiseless, box, grid.steps, tuning), float).ravel()
-    obs = type(noiseless.obs)(*(x if x is None else np.asarray(x) for x in noiseless.obs))
+    obs = jax.tree.map(np.asarray, noiseless.obs)
     rounding = 200 * np.finfo(tuning.dtype).eps * float(squared_norm(obs, obs.north, obs.east).sum())
     noise = np.sqrt(noise_limit(len(obs.epoch)))
     highest_minimum = (np.sqrt(max(chi2.min(), 0) + rounding) + noise) ** 2
@@ -61,7 +64,7 @@ def candidate_cells(noiseless: Problem, grid: Grid, tuning: Tuning) -> Cells:
     flat = np.pad(flat, (0, -len(flat) % STRATA), mode="edge").astype(np.int32)
     index = np.array(np.unravel_index(flat, (grid.steps,) * 3))
     log_P, e, tau = box[:, :1] + (box[:, 1:] - box[:, :1]) * (index + 0.5) / grid.steps
-    return Cells(flat, 10**log_P, e, tau)  # type: ignore[arg-type]
+    return Cells(flat, 10**log_P, e, tau)
 
 
 def chi2_at(task: Problem, P: Array, e: Array, tau: Array, tuning: Tuning) -> Array:
@@ -94,13 +97,14 @@ def approximate_ends(
     quantities: tuple[Quantity, ...],
     frame: Frame,
     least: Array,
-    delta: Array,
+    delta: np.ndarray,
     tuning: Tuning,
 ) -> Array:
     """`projected_ends` on the second grid, visiting only the blocks of cells that can reach under the levels.
 
     s = √(χ̂² − χ²min) is convex about a minimum, so the differences between neighbouring blocks bound how far it
-    can fall within one: by 3/8 of their sum. The test below allows 0.4.
+    can fall within one: by 3/8 of their sum. The test below allows 0.4. That holds only where blocks resolve
+    the orbit, so a block whose phases span more than a periastron passage, (1 − e)^(3/2) radians, is always visited.
     """
     tuning, blocks, levels = tuning._replace(dtype="float64"), -(-steps // _BLOCK), least + delta
     centres = cell_at(box, steps, (_BLOCK * jnp.arange(blocks) + (_BLOCK - 1) / 2,) * 3)
@@ -114,20 +118,17 @@ def approximate_ends(
     within = np.indices((_BLOCK,) * 3).reshape(3, 1, -1)
 
     def visit(ends: Array, block: Array, valid: Array) -> Array:
-        index = tuple(
-            (_BLOCK * k[:, None] + d).ravel() for k, d in zip(unravel(block, blocks), within, strict=True)
-        )
-        valid = jnp.repeat(valid, _BLOCK**3) & (
-            jnp.maximum(jnp.maximum(index[0], index[1]), index[2]) < steps
-        )
+        index = tuple((_BLOCK * k[:, None] + d).ravel() for k, d in zip(unravel(block, blocks), within, strict=True))
+        valid = jnp.repeat(valid, _BLOCK**3) & (jnp.maximum(jnp.maximum(index[0], index[1]), index[2]) < steps)
         cell = cell_at(box, steps, tuple(jnp.minimum(k, steps - 1) for k in index))
 
         def stretch(ends: Array, pick: Array, real: Array) -> Array:
-            return widen(
-                ends, task, cell_nodes(task, *(x[pick] for x in cell)), real, quantities, frame, levels
-            )
+            return widen(ends, task, cell_nodes(task, *(x[pick] for x in cell)), real, quantities, frame, levels)
 
         return fold(valid & (chi2_at(task, *cell, tuning) < levels.max() + 1e-6), 520, stretch, ends)
 
-    reachable = ~(s - fall >= jnp.sqrt(delta.max()))
+    half = (box[:, 1] - box[:, 0]) * (_BLOCK - 1) / (2 * steps)
+    span = TWO_PI * (half[2] + math.log(10) * half[0] * task.baseline / centres[0])
+    resolved = span[:, None, None] < jnp.maximum(1 - centres[1] - half[1], 0)[:, None] ** 1.5
+    reachable = ~(resolved & (s - fall >= jnp.sqrt(delta.max())))
     return fold(reachable.ravel(), 130, visit, point_interval(quantities, frame, len(levels)))

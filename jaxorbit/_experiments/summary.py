@@ -40,8 +40,7 @@ def summarise(
 
     def table(values: np.ndarray) -> Table:
         return {
-            name: dict(zip(levels, column.tolist(), strict=True))
-            for name, column in zip(names, values.T, strict=True)
+            name: dict(zip(levels, column.tolist(), strict=True)) for name, column in zip(names, values.T, strict=True)
         }
 
     tables = {
@@ -60,8 +59,6 @@ def summarise(
         nominal={level: math.erf(s / math.sqrt(2)) for level, s in zip(levels, sigmas, strict=True)},
         coverage=first["coverage"],
         errors=first["errors"],
-        residuals={
-            name: {"mean": finite(m), "std": finite(s)} for name, m, s in zip(names, mean, std, strict=True)
-        },
+        residuals={name: {"mean": finite(m), "std": finite(s)} for name, m, s in zip(names, mean, std, strict=True)},
         others=tables,
     )

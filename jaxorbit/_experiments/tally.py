@@ -59,21 +59,11 @@ def resume(folder: Path, identity: dict[str, Any], blank: Tally) -> Tally:
     try:
         saved = json.loads(path.read_text())
         if saved["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {saved['format_version']}: upgrade jaxorbit to resume it"
-            )
-        changed = [
-            key
-            for key, value in json.loads(json.dumps(identity)).items()
-            if saved["config"].get(key) != value
-        ]
+            raise InputError(f"{path} has format version {saved['format_version']}: upgrade jaxorbit to resume it")
+        changed = [key for key, value in json.loads(json.dumps(identity)).items() if saved["config"].get(key) != value]
         if changed:
-            raise InputError(
-                f"{path} is from a different config ({', '.join(changed)}): give another --out folder"
-            )
-        return Tally(
-            *(np.array(saved[name], x.dtype).reshape(x.shape) for name, x in blank._asdict().items())
-        )
+            raise InputError(f"{path} is from a different config ({', '.join(changed)}): give another --out folder")
+        return Tally(*(np.array(saved[name], x.dtype).reshape(x.shape) for name, x in blank._asdict().items()))
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError):

@@ -96,9 +96,7 @@ def _from_draws(config: Config, frame: Frame, orbits: Elements, log_weight: Arra
     """An equal-tail interval holds the truth exactly when F(truth) lies between its two levels: no sort."""
     weight = jnp.exp(log_weight - log_weight.max())
     weight /= weight.sum()
-    miss = (
-        evaluate(config.quantities, orbits, frame) - evaluate(config.quantities, config.truth, frame)[:, None]
-    )
+    miss = evaluate(config.quantities, orbits, frame) - evaluate(config.quantities, config.truth, frame)[:, None]
     below = (miss < 0) @ weight
     covered = jnp.abs(2 * below - 1) < np.array(NOMINAL)[:, None]
     return Outcome(covered, miss @ weight, ~(effective_size(log_weight) > _LEAST_ESS), below)
@@ -157,9 +155,8 @@ def search_batch(
             survey = descend(task, find_starts(task, search, tuning))
         elif config.procedure == "fast":
             approximate = config.method == "approximate"
-            chi2 = shortcuts.chi2_at(
-                task, *search[1:], tuning._replace(dtype="float64") if approximate else tuning
-            )
+            scan = tuning._replace(dtype="float64") if approximate else tuning
+            chi2 = shortcuts.chi2_at(task, search.P, search.e, search.tau, scan)
             survey = descend(task, shortcuts.starts(task, search, chi2), 100, 1e-6)
             box = shortcuts.second_box(config.grid, search, chi2) if approximate else None
         return Searched(task.obs, true_chi2, jax.random.fold_in(key, 0), survey, box)
@@ -167,9 +164,7 @@ def search_batch(
     return jax.vmap(one)(index)
 
 
-def judge_batch(
-    config: Config, tuning: Tuning, noiseless: Problem, truth: Elements, batch: Searched
-) -> Outcome:
+def judge_batch(config: Config, tuning: Tuning, noiseless: Problem, truth: Elements, batch: Searched) -> Outcome:
     """Find each trial's intervals, and compare them with the truth."""
     config = replace(config, truth=truth)
 
@@ -186,9 +181,7 @@ def judge_batch(
                 args = (config.grid.steps, config.quantities, frame, least, _DELTA, tuning)
                 outcome = _from_ends(config, frame, shortcuts.approximate_ends(task, trial.box, *args))
         # A minimum above the truth's own χ² shows that the search missed.
-        sound = (least <= trial.true_chi2 + 1e-3) & (
-            trial.true_chi2 <= shortcuts.noise_limit(len(task.obs.epoch))
-        )
+        sound = (least <= trial.true_chi2 + 1e-3) & (trial.true_chi2 <= shortcuts.noise_limit(len(task.obs.epoch)))
         failed = outcome.failed | ~sound | ~jnp.isfinite(outcome.residual).all()
         return outcome._replace(covered=outcome.covered & ~failed, failed=failed)
 

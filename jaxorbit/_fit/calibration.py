@@ -67,17 +67,13 @@ def calibrate(likelihood: Likelihood, start: np.ndarray, dof: int, epochs: int, 
     noise, low, high = np.zeros(shape), np.zeros(shape), np.full(shape, np.inf)
     active = np.zeros(shape, bool)
     active[:, list(likelihood.rows.values())] = True
-    with tqdm(
-        total=int(active.sum()), desc="calibrating", unit="end", disable=not progress, leave=False
-    ) as bar:
+    with tqdm(total=int(active.sum()), desc="calibrating", unit="end", disable=not progress, leave=False) as bar:
         for round_ in range(_ROUNDS):
             ends, owner = likelihood.ends(delta)
             for at in map(tuple, np.argwhere(active)):
                 x = ends.x[(slice(None), *at)]
-                sample = simulate_statistic(
-                    tasks[owner[at]], quantities, frame, at[1], x, library, normal, dof
-                )
-                sample = np.asarray(sample)
+                simulated = simulate_statistic(tasks[owner[at]], quantities, frame, at[1], x, library, normal, dof)
+                sample = np.asarray(simulated)
                 critical = threshold(sample, confidence[at[0]], np)
                 noise[at] = np.std([threshold(sample[:, k], confidence[at[0]], np) for k in resamples])
                 miss = critical - delta[at]

@@ -50,9 +50,7 @@ def _signed(data: Data, sign: np.ndarray) -> Data:
     return data._replace(position=data.position * sign[:, None])
 
 
-def _patterns(
-    data: Data, period: tuple[float, float], tuning: Tuning, found: robust.Candidates
-) -> list[Pattern]:
+def _patterns(data: Data, period: tuple[float, float], tuning: Tuning, found: robust.Candidates) -> list[Pattern]:
     """The choices of signs, with errors now fixed, that fit nearly best and give different orbits."""
     z, sign = found.z.copy(), found.sign.copy()
     # The last lanes try the best orbit with its most doubtful signs turned, one each.
@@ -83,8 +81,7 @@ def _patterns(
         if (apart > 0.1).all() and not (sign[:, kept] == sign[:, lane, None]).all(0).any():
             kept.append(lane)
     return [
-        Pattern(sign[:, k], own := _signed(data, sign[:, k]), own.survey(period, tuning, z[:, k, None]))
-        for k in kept
+        Pattern(sign[:, k], own := _signed(data, sign[:, k]), own.survey(period, tuning, z[:, k, None])) for k in kept
     ]
 
 
@@ -123,16 +120,12 @@ def clean(measured: Measurements, settings: Settings, size: int, tuning: Tuning)
     if unknown.any() or settings.flips:
         found = robust.search(raw, group, least, period, tuning, settings.flips)
         residual = raw.position * found.sign[:, :1] - found.model[..., 0]
-        if deeper[0] < period[0] and np.median(np.hypot(*residual.T)) > 0.25 * np.median(
-            np.hypot(*raw.position.T)
-        ):
+        if deeper[0] < period[0] and np.median(np.hypot(*residual.T)) > 0.25 * np.median(np.hypot(*raw.position.T)):
             again = robust.search(raw, group, least, deeper, tuning, settings.flips)
             if again.cost[0] < found.cost[0] - max(n, 25):
                 found, period = again, deeper
     if found is not None and unknown.any():
-        estimated = scatter.estimate(
-            raw, label, period, found.z, found.sign[:, 0], found.weight[:, 0], settings.flips
-        )
+        estimated = scatter.estimate(raw, label, period, found.z, found.sign[:, 0], found.weight[:, 0], settings.flips)
         data = raw._replace(weight=raw.weight / estimated.variance[:, None, None])
         found.z[:, 0], found.sign[:, 0] = estimated.z, estimated.sign
     if found is not None and settings.flips:

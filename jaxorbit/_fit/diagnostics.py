@@ -30,9 +30,7 @@ def _input(fit: FitRecord, likely_flips: int) -> Iterator[tuple[str, str]]:
         )
     if fit.scatter:
         groups = ", ".join(f"{name} {1e3 * sigma:.3g} mas" for name, sigma in fit.scatter.items())
-        outliers = f" Down-weighted as outliers: positions {_rows(fit.downweighted)}." * bool(
-            fit.downweighted.any()
-        )
+        outliers = f" Down-weighted as outliers: positions {_rows(fit.downweighted)}." * bool(fit.downweighted.any())
         yield (
             "assumed_errors",
             f"Errors were estimated from the residuals ({groups}), so χ² is no test of those positions.{outliers} "
@@ -98,13 +96,9 @@ def _geometry(fit: FitRecord, face_on: float) -> Iterator[tuple[str, str]]:
             "free, or runs into the limit of the search. Quote the other end as a limit, or widen --period.",
         )
     if fit.dof > 0 and (
-        soft := [
-            n for n in ("P", "a") if _disagree(elements[n].confidence[outer], elements[n].credible[outer])
-        ]
+        soft := [n for n in ("P", "a") if _disagree(elements[n].confidence[outer], elements[n].credible[outer])]
     ):
-        remedy = (
-            "State the priors with them" if fit.settings.mass else "Give --mass and --parallax, or more data"
-        )
+        remedy = "State the priors with them" if fit.settings.mass else "Give --mass and --parallax, or more data"
         yield (
             "prior_dominated",
             f"The credible intervals of {' and '.join(soft)} depend on the prior and the period range. {remedy}.",
@@ -114,11 +108,7 @@ def _geometry(fit: FitRecord, face_on: float) -> Iterator[tuple[str, str]]:
     unbounded = elements["P"].confidence[outer][1] is None
     arc = np.ptp(fit.measurements.epoch) / (elements["P"].median if unbounded else elements["P"].best)
     if arc < (1 if unbounded else SHORT_ARC):
-        prior = (
-            ""
-            if fit.settings.mass
-            else "A mass prior (--mass with --parallax) gives usable credible intervals."
-        )
+        prior = "" if fit.settings.mass else "A mass prior (--mass with --parallax) gives usable credible intervals."
         yield (
             "short_arc",
             f"The data span about {100 * arc:.2g}% of the period. There a fixed Δχ² does not give the stated "

@@ -84,8 +84,8 @@ class Likelihood:
         ]
         outward = np.array([ends.value for ends in each]) * [-1, 1]
         owner = np.nan_to_num(outward, nan=-np.inf).argmax(0)
-        merged = (np.choose(owner, [ends[k] for ends in each]) for k in range(3))
-        return Ends(*merged, np.min([ends.face_on for ends in each], 0)), owner
+        value, x, reached = (np.choose(owner, [ends[k] for ends in each]) for k in range(3))
+        return Ends(value, x, reached, np.min([ends.face_on for ends in each], 0)), owner
 
 
 _point = stage(kind="glue")(orbit_point)

@@ -44,8 +44,7 @@ def distinct(task: Problem, survey: Survey, least: float, dof: int) -> list[Mode
         if (~slow & ((np.abs(revolutions[kept] - revolutions[k]) > 0.5) | (barrier > 16))).all():
             kept.append(k)
     return [
-        Mode(Elements(*(float(x[k]) for x in orbits)), max(float(minima.fit.chi2[k]) - least, 0.0), None)
-        for k in kept
+        Mode(Elements(*(float(x[k]) for x in orbits)), max(float(minima.fit.chi2[k]) - least, 0.0), None) for k in kept
     ]
 
 
@@ -53,9 +52,7 @@ def weighted(modes: list[Mode], task: Problem, draws: Elements, weight: np.ndarr
     """Give each mode the weight of the draws that are nearest to it."""
     if len(modes) < 2:
         return [mode._replace(weight=float(weight.sum())) for mode in modes]
-    nearest = np.argmin(
-        [_distance(m.elements, draws, float(task.baseline), float(task.middle)) for m in modes], 0
-    )
+    nearest = np.argmin([_distance(m.elements, draws, float(task.baseline), float(task.middle)) for m in modes], 0)
     return [mode._replace(weight=float(weight[nearest == k].sum())) for k, mode in enumerate(modes)]
 
 

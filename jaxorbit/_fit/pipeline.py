@@ -33,9 +33,7 @@ def check(measured: Measurements, settings: Settings) -> None:
     if settings.mass and not (settings.parallax or measured.parallax):
         raise InputError("--mass is a prior only together with a distance: add --parallax MAS[,ERR]")
     if n > MOST_POSITIONS:
-        raise InputError(
-            f"{n:,} positions are more than a fit takes ({MOST_POSITIONS:,}): average those of a night"
-        )
+        raise InputError(f"{n:,} positions are more than a fit takes ({MOST_POSITIONS:,}): average those of a night")
     counted = f"{n} position{'s' * (n != 1)}" + f" on {dates} distinct date{'s' * (dates != 1)}" * (dates < n)
     if dates < (3 if settings.mass else 4):
         raise InputError(
@@ -57,15 +55,11 @@ def _mass_range(cleaned: Cleaned, prior: Prior, settings: Settings) -> tuple[flo
         return cleaned.period
     separation = np.median(np.hypot(*cleaned.patterns[0].data.position.T))
     circular = math.sqrt((separation / prior.parallax) ** 3 / prior.mass[0])
-    margin = math.sqrt(
-        (1 + 6 * prior.mass[1] / prior.mass[0]) * (1 + 6 * prior.parallax_err / prior.parallax) ** 3
-    )
+    margin = math.sqrt((1 + 6 * prior.mass[1] / prior.mass[0]) * (1 + 6 * prior.parallax_err / prior.parallax) ** 3)
     return max(cleaned.period[0], 0.25 * circular / margin), max(cleaned.period[1], 1e3 * circular)
 
 
-def _posterior(
-    cleaned: Cleaned, likelihood: Likelihood, error_dof: float | None, scan: Tuning
-) -> list[Draws]:
+def _posterior(cleaned: Cleaned, likelihood: Likelihood, error_dof: float | None, scan: Tuning) -> list[Draws]:
     """Draws for each choice of signs, with weights on a common scale."""
     settings, frame = likelihood.settings, likelihood.frame
     scatter = (error_dof or KNOWN, likelihood.least)
@@ -78,13 +72,9 @@ def _posterior(
         for pattern, task, survey in zip(cleaned.patterns, likelihood.tasks, likelihood.surveys, strict=True):
             if period != cleaned.period:
                 task, survey = pattern.data.task(period), pattern.data.survey(period, scan)
-            parts.append(
-                sampling.sample(task, survey, prior, settings.log_prior, settings.seed, settings.ess)
-            )
+            parts.append(sampling.sample(task, survey, prior, settings.log_prior, settings.seed, settings.ess))
     if not any(len(part.log_weight) for part in parts):
-        raise InputError(
-            "the priors exclude every orbit that fits the data: check --mass, --parallax and log_prior"
-        )
+        raise InputError("the priors exclude every orbit that fits the data: check --mass, --parallax and log_prior")
     return parts
 
 
@@ -187,9 +177,7 @@ def _run(measured: Measurements, settings: Settings, size: int, progress: bool) 
 
     centre = sampling.circular_centre(draws.elements, weight, best, data.middle)
     samples = values_of(on_branch(draws.elements, centre, data.middle, np), parallaxes, settings)
-    at_best = values_of(
-        Elements(*map(np.asarray, best)), np.asarray(parallax[0]) if parallax else None, settings
-    )
+    at_best = values_of(Elements(*map(np.asarray, best)), np.asarray(parallax[0]) if parallax else None, settings)
     elements = {}
     for name, row in likelihood.rows.items():
         summary = sampling.summarise(samples[name], weight, sigmas)
@@ -206,9 +194,7 @@ def _run(measured: Measurements, settings: Settings, size: int, progress: bool) 
             with np.errstate(invalid="ignore"):
                 error = (natural(name, value + error) - natural(name, value - error)) / 2
             intervals = _intervals(sigmas, natural(name, value))
-            elements[name] = replace(
-                elements[name], calibrated=intervals, calibrated_error=_intervals(sigmas, error)
-            )
+            elements[name] = replace(elements[name], calibrated=intervals, calibrated_error=_intervals(sigmas, error))
 
     stated = measured.has_error & (not settings.estimate_errors)
     record = FitRecord(
@@ -227,7 +213,7 @@ def _run(measured: Measurements, settings: Settings, size: int, progress: bool) 
         ess=float(1 / (weight @ weight)),
         samples=samples
         | {"weight": weight, "chi2": draws.chi2}
-        | ({"parallax": parallaxes} if parallax else {}),
+        | ({} if parallaxes is None else {"parallax": parallaxes}),
         flipped=sign < 0,
         downweighted=estimated.outlier if estimated else np.zeros(n, bool),
         scatter=estimated.sigma if estimated else {},

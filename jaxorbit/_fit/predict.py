@@ -115,9 +115,7 @@ def predict(fit: FitRecord, epochs: Any) -> Prediction:
         for j, values in enumerate((theta, rho, north, east)):
             ends[j, :, k], _, median[j, k] = summarise(values, weight, sigmas)
     levels = [level_key(sigma) for sigma in sigmas]
-    return Prediction(
-        years, *(Band(best[j], median[j], dict(zip(levels, ends[j], strict=True))) for j in range(4))
-    )
+    return Prediction(years, *(Band(best[j], median[j], dict(zip(levels, ends[j], strict=True))) for j in range(4)))
 
 
 def _bits(orbits: Elements, years: np.ndarray, sigma: float) -> np.ndarray:

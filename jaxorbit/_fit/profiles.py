@@ -62,7 +62,7 @@ def profile(fit: FitRecord, name: str, values: np.ndarray | None = None) -> Prof
             ends = likelihood.ends(np.full((2, 1, 1), widest))[0].reached[0, row]
             marks = np.array([getattr(m.elements, name, fit.elements[name].best) for m in fit.modes])
             marks = np.clip(internal(name, marks), *ends)
-            targets = np.sort(np.concatenate([np.linspace(*ends, _POINTS - len(marks)), marks]))
+            targets = np.sort(np.concatenate([np.linspace(ends[0], ends[1], _POINTS - len(marks)), marks]))
         else:
             with np.errstate(all="ignore"):
                 targets = internal(name, np.atleast_1d(np.asarray(values, float)))
@@ -94,8 +94,7 @@ def region(fit: FitRecord, x_name: str, y_name: str, sigma: float = 1.0) -> Regi
         x, quantities, chi2 = _pool(likelihood, delta)
         x = np.concatenate([x, ends.x[:, 0, rows[0]]], 1)
         across, along = (
-            np.append(quantities[k], extra)
-            for k, extra in zip(rows, ([low, high], [np.nan] * 2), strict=True)
+            np.append(quantities[k], extra) for k, extra in zip(rows, ([low, high], [np.nan] * 2), strict=True)
         )
         inside = np.append(chi2 <= likelihood.least + delta, [True, True])
         near = np.where(inside, np.abs(across - slices[:, None]), np.inf).argsort(1)[:, :12]

@@ -56,9 +56,7 @@ class FitRecord:
 
     measurements: Measurements  # as read
     settings: Settings
-    elements: dict[
-        str, Estimate
-    ]  # P, e, T, a, i, omega, Omega; mass with a parallax; then derived quantities
+    elements: dict[str, Estimate]  # P, e, T, a, i, omega, Omega; mass with a parallax; then derived quantities
     chi2_min: float  # before any rescaling
     dof: int
     p_value: float | None  # None where the errors were estimated, or there are no degrees of freedom
@@ -69,9 +67,7 @@ class FitRecord:
     rivals: tuple[Mode, ...]  # with `flips`
     warnings: tuple[FitWarning, ...]
     ess: float
-    samples: dict[
-        str, np.ndarray
-    ]  # weighted posterior draws: each quantity, "weight", "chi2", "parallax" (mas)
+    samples: dict[str, np.ndarray]  # weighted posterior draws: each quantity, "weight", "chi2", "parallax" (mas)
     flipped: np.ndarray  # (N,) bool
     downweighted: np.ndarray  # (N,) bool
     scatter: dict[str, float]  # arcsec, for each group of positions whose error was estimated
@@ -154,9 +150,7 @@ def skipped_summary(data: Measurements) -> str:
 
 def _estimate(estimate: Estimate) -> dict[str, Any]:
     return {
-        name: {level: list(ends) for level, ends in value.items()}
-        if isinstance(value, dict)
-        else finite(value)
+        name: {level: list(ends) for level, ends in value.items()} if isinstance(value, dict) else finite(value)
         for name, value in vars(estimate).items()
         if value is not None
     }

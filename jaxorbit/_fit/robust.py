@@ -70,12 +70,7 @@ def _square_root_model(data: Data, basis: np.ndarray, weight: np.ndarray) -> np.
     position = data.position @ [1, 1j]
     rho2 = np.abs(position) ** 2
     typical = np.median(rho2) + 1e-300
-    weight = (
-        weight
-        * np.trace(data.weight, axis1=1, axis2=2)
-        / (rho2 + typical)
-        / np.maximum(rho2 / (3 * typical), 1)
-    )
+    weight = weight * np.trace(data.weight, axis1=1, axis2=2) / (rho2 + typical) / np.maximum(rho2 / (3 * typical), 1)
     norm = np.sqrt(np.einsum("n,nkl->kl", weight, basis**2)) + 1e-300
     X, Y = (basis / norm).swapaxes(0, 1)
     design = np.stack([X * X, 2 * X * Y, Y * Y])
@@ -139,9 +134,7 @@ def search(
     weight = 2 / np.trace(data.weight, axis1=1, axis2=2) / (0.1 * np.median(size) + 1e-300) ** 2 / wild
     found: Candidates | None = None
     for _ in range(2):
-        starts = np.array(
-            data._replace(weight=data.weight * weight[:, None, None]).starts(period, tuning, flips)
-        )
+        starts = np.array(data._replace(weight=data.weight * weight[:, None, None]).starts(period, tuning, flips))
         if found is not None:
             starts = with_known(starts, found.z[:, :_KEPT])
         new = polish(data, group, least, period, starts, weight, flips)

@@ -29,9 +29,7 @@ def effective(log_weight: np.ndarray) -> float:
     return float(weight.sum() ** 2 / (weight @ weight))
 
 
-def sample(
-    task: Problem, survey: Survey, prior: Prior, log_prior: LogPrior | None, seed: int, ess: float
-) -> Draws:
+def sample(task: Problem, survey: Survey, prior: Prior, log_prior: LogPrior | None, seed: int, ess: float) -> Draws:
     """Weighted draws whose weights sum to the evidence. Rounds that served to adapt the proposal are dropped."""
     n, rng = round_size(len(task.obs.epoch)), np.random.default_rng(seed)
     mixture = first_mixture(task, survey, prior, COMPONENTS)
@@ -42,9 +40,7 @@ def sample(
         draws, mixture = draw(task, prior, mixture, rng.random(DIMENSIONS), not settled, n, log_prior)
         draws = to_host(draws)
         if np.isnan(draws.log_weight).any() or (draws.log_weight == np.inf).any():
-            raise InputError(
-                "log_prior gave NaN or +inf for some orbits: return -inf for those that it excludes"
-            )
+            raise InputError("log_prior gave NaN or +inf for some orbits: return -inf for those that it excludes")
         if settled:
             kept.append(draws)
             if effective(np.concatenate([d.log_weight for d in kept])) >= ess:
@@ -74,9 +70,7 @@ def circular_centre(orbits: Elements, weight: np.ndarray, best: Elements, middle
     node = best.Omega + shift(orbits.Omega, best.Omega, 180)
     omega = orbits.omega - 180 * np.round((orbits.Omega - node) / 180)
     phase = shift((orbits.T - middle) / orbits.P, (best.T - middle) / best.P, 1)
-    return best._replace(
-        T=best.T + phase * best.P, omega=best.omega + shift(omega, best.omega, 360), Omega=node
-    )
+    return best._replace(T=best.T + phase * best.P, omega=best.omega + shift(omega, best.omega, 360), Omega=node)
 
 
 def most_probable(chi2: np.ndarray, mass: np.ndarray, prior: tuple[float, float]) -> int:

@@ -53,9 +53,7 @@ def _eras(label: np.ndarray, epoch: np.ndarray, misfit: np.ndarray) -> np.ndarra
     return label
 
 
-def _leverage(
-    data: Data, period: tuple[float, float], z: np.ndarray, psi: np.ndarray, lanes: int
-) -> np.ndarray:
+def _leverage(data: Data, period: tuple[float, float], z: np.ndarray, psi: np.ndarray, lanes: int) -> np.ndarray:
     """(N,) how many of the seven elements each position accounts for, and with it, nothing else."""
     offsets = np.zeros((3, lanes))
     offsets[:, 1:4] = 1e-7 * np.eye(3)
@@ -87,12 +85,8 @@ def estimate(
     node, variance = z[:, 0], np.where(unknown, 1 / weight, 1.0)
     floor = (1e-9 * np.abs(data.position).max()) ** 2
     for k in range(12):
-        now = data._replace(
-            position=data.position * sign[:, None], weight=data.weight / variance[:, None, None]
-        )
-        found = to_host(
-            refine_stage(now.task(period), np.repeat(node[:, None], lanes, 1), 30, 0.0, 1e-6, np.inf)
-        )
+        now = data._replace(position=data.position * sign[:, None], weight=data.weight / variance[:, None, None])
+        found = to_host(refine_stage(now.task(period), np.repeat(node[:, None], lanes, 1), 30, 0.0, 1e-6, np.inf))
         node, psi = found.z[:, 0], found.fit.psi[:, 0]
         model = np.einsum("nk,kp->np", basis_at(data, period, found.z)[..., 0], psi.reshape(2, 2))
         if flips:

@@ -80,20 +80,14 @@ def checked(**options: Any) -> Settings:
         if not 1e-9 < low < high < 1e12:
             raise InputError(f"--period needs 0 < MIN < MAX < 1e12 years, not {low:g} and {high:g}")
     if given.parallax is not None:
-        value, error = clean["parallax"] = (*_numbers("parallax", given.parallax, (1, 2), "MAS[,ERR]"), 0.0)[
-            :2
-        ]
+        value, error = clean["parallax"] = (*_numbers("parallax", given.parallax, (1, 2), "MAS[,ERR]"), 0.0)[:2]
         if value <= 0 or error < 0:
-            raise InputError(
-                f"--parallax must be positive, with an error of 0 or more, not {value:g},{error:g}"
-            )
+            raise InputError(f"--parallax must be positive, with an error of 0 or more, not {value:g},{error:g}")
     if given.mass is not None:
         value, error = clean["mass"] = _numbers("mass", given.mass, (2,), "MSUN,ERR")
         if value <= 0 or error <= 0:
             raise InputError(f"--mass and its error must both be positive, not {value:g},{error:g}")
-    sigmas = clean["sigmas"] = tuple(
-        sorted(set(_numbers("sigmas", given.sigmas, (1, 2, 3, 4), "1 to 4 levels")))
-    )
+    sigmas = clean["sigmas"] = tuple(sorted(set(_numbers("sigmas", given.sigmas, (1, 2, 3, 4), "1 to 4 levels"))))
     if not 0.1 <= sigmas[0] <= sigmas[-1] <= 5:
         raise InputError(f"--sigmas must lie between 0.1 and 5, not {given.sigmas!r}")
     for name, least, most in (("seed", 0, 2**63 - 1), ("ess", 100, 10**6), ("simulations", 50, 10**6)):

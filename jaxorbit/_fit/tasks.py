@@ -46,9 +46,8 @@ class Data(NamedTuple):
         weights = (self.weight[:, 0, 0], self.weight[:, 1, 1], self.weight[:, 0, 1])
         obs = Observations(*map(column, (self.epoch - self.middle, *self.position.swapaxes(0, 1), *weights)))
         bounds = [np.array([[math.log(P)], [math.atanh(e)]]) for P, e in zip(period, (0, E_MAX), strict=True)]
-        return jax.device_put(
-            Problem(obs, *(np.asarray(x) for x in (self.middle, np.ptp(self.epoch), *bounds)))
-        )
+        rest: list[Any] = [np.asarray(x) for x in (self.middle, np.ptp(self.epoch), *bounds)]
+        return jax.device_put(Problem(obs, *rest))
 
     def starts(self, period: tuple[float, float], tuning: Tuning, flips: bool = False) -> Any:
         return find_starts(self.task(period), plan(self.epoch, period), tuning, flips)

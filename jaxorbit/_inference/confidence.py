@@ -1,6 +1,6 @@
 """Exact confidence intervals: the extremes of each quantity over all orbits with χ² ≤ χ²min + Δ."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,9 +12,9 @@ from .._model.elements import Elements
 from .._model.lanes import add_all, dot, stored
 from .._model.linear import LinearFit
 from .._model.trig import wrap
-from .._search.survey import Survey, spread_out
 from .._search.nodes import Problem, node_elements, solve_nodes
 from .._search.step import advance, damped_root, through_zero
+from .._search.survey import Survey, spread_out
 from .constrained import Goal, Solution, optimise
 from .points import to_normal, uniforms
 from .quantities import Frame, Quantity, evaluate, is_named
@@ -74,18 +74,14 @@ def extreme_samples(
         return jnp.concatenate([surface.z[:, pick], surface.direction[:, pick] * radius])
 
     _, index, upper, _ = np.indices((*levels.shape, starts))
-    goal = Goal(
-        jnp.asarray(index.ravel()), jnp.asarray(2.0 * upper.ravel() - 1), jnp.repeat(levels.ravel(), starts)
-    )
+    goal = Goal(jnp.asarray(index.ravel()), jnp.asarray(2.0 * upper.ravel() - 1), jnp.repeat(levels.ravel(), starts))
     return goal, lax.map(at_level, levels).swapaxes(0, 1).reshape(8, -1)
 
 
-def _exchange(
-    found: Solution, quantities: tuple[Quantity, ...], frame: Frame, goal: Goal, starts: int
-) -> Array:
+def _exchange(found: Solution, quantities: tuple[Quantity, ...], frame: Frame, goal: Goal, starts: int) -> Array:
     """Restart each end's last lane from the most extreme point that any lane found under its level."""
     values = evaluate(quantities, node_elements(frame.middle, found.x[:3], found.psi), frame, found.x[7])
-    signed = goal.sign[:, None] * values[goal.index]
+    signed = goal.sign[:, None] * values[goal.quantity]
     usable = (found.chi2 <= goal.target[:, None] + 1e-3) & ~jnp.isnan(signed)
     pick = jnp.where(usable, signed, -jnp.inf).argmax(1)
     lane = jnp.arange(len(pick))
@@ -123,10 +119,10 @@ def face_on_chi2(fit: LinearFit) -> Array:
 class Ends(NamedTuple):
     """Each field is (levels, quantities, 2), with the lower end first; x has its 8 before that."""
 
-    value: Array  # ±∞ where the data do not set the end, NaN where no point was found
-    x: Array  # where the end was found, or where the search stopped
-    reached: Array  # the quantity there
-    face_on: Array  # (2,) the least χ² seen for an orbit with i = 0, and with i = 180°
+    value: Any  # ±∞ where the data do not set the end, NaN where no point was found
+    x: Any  # where the end was found, or where the search stopped
+    reached: Any  # the quantity there
+    face_on: Any  # (2,) the least χ² seen for an orbit with i = 0, and with i = 180°
 
 
 @stage("quantities", "starts", kind="glue")
@@ -153,9 +149,7 @@ def collect(
     # Beyond a bound Q converges like a power of P or 1 − e, if at all, which adds some 1.5 e-folds' worth.
     width = jnp.maximum(furthest.sum(-1, keepdims=True), 0)
     unset = (value + 1.5 * escape).max(-1) > furthest + 0.005 * width
-    unset |= (
-        named("log_M") & (sign > 0) & (frame.parallax + frame.parallax_err * x[7] < 1e-3 * frame.parallax)
-    )
+    unset |= named("log_M") & (sign > 0) & (frame.parallax + frame.parallax_err * x[7] < 1e-3 * frame.parallax)
 
     circular = x[1] < 1e-6
     face_on = face_on_chi2(solve_nodes(task, found.x[:3])).min(1)
@@ -192,7 +186,7 @@ def exact_ends(
     iterations: int = 200,
     tolerance: float = 1e-6,
 ) -> Ends:
-    """The ends at the χ² in `levels` (levels, quantities, 2), from `starts` extreme samples an end and a second pass."""
+    """The ends at the χ² in `levels` (levels, quantities, 2), each from `starts` extreme samples."""
     goal, x = extreme_samples(surface, quantities, frame, levels, starts)
     found = _two_passes(task, quantities, frame, goal, x, starts, iterations, tolerance)
     return collect(task, found, quantities, frame, goal, starts)

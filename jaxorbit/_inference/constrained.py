@@ -5,7 +5,7 @@ errors. Both problems are stationary points of χ² − 2λQ. Each damped step m
 chosen so that the model meets the constraint, and is kept if the real function falls.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,17 +23,17 @@ from .quantities import Frame, Quantity, chosen, is_named
 class Goal(NamedTuple):
     """One problem for each lane."""
 
-    index: Array  # which quantity
-    sign: Array  # Q is the quantity times this
-    target: Array  # the χ² to reach, or the value of Q to hold
+    quantity: Any  # its index
+    sign: Any  # Q is the quantity times this
+    target: Any  # the χ² to reach, or the value of Q to hold
 
 
 class Anchor(NamedTuple):
     """A second quantity held near a value, by a term ((quantity − value)/slack)² in χ²."""
 
-    index: Array
-    value: Array
-    slack: Array
+    quantity: Any
+    value: Any
+    slack: Any
 
 
 class Solution(NamedTuple):
@@ -62,14 +62,12 @@ class _State(NamedTuple):
     trial: Array
     multiplier: Array
     stiffness: Array  # of the term in (Q − target)² that steadies a held value
-    expected: (
-        Array  # (5, lanes): the model's Δχ² and ΔQ, its gain, and the step's squared lengths in z and in χ²
-    )
+    expected: Array  # (5, lanes): the model's Δχ² and ΔQ, its gain, and the step's squared lengths in z and in χ²
     damping: Array  # added to the curvature in z
     caution: Array  # shortens the whole step, when Q is far from linear
     stride: Array  # the share of the way to a held value that a step tries
     quiet: Array
-    count: Array
+    steps: Array
 
 
 def _linearise(
@@ -84,7 +82,7 @@ def _linearise(
         by_z, by_psi, by_deviate = back(jnp.ones_like(value))
         return stored(value), (stored(by_z), stored(by_psi), by_deviate)
 
-    value, by = slopes(goal.index, goal.sign)
+    value, by = slopes(goal.quantity, goal.sign)
     A, B, F, G = psi
     sense = jnp.where(A * G > B * F, -1.0, 1.0)
     zero, one = jnp.zeros_like(A), jnp.ones_like(A)
@@ -96,7 +94,7 @@ def _linearise(
     chi2 = local.fit.chi2 + dot(x[3:], x[3:])
     gradient = jnp.concatenate([local.gradient, x[3:]])
     if anchor is not None:
-        held, held_by = slopes(anchor.index, 1 / anchor.slack)
+        held, held_by = slopes(anchor.quantity, 1 / anchor.slack)
         parts.append(held_by)
     by_z, by_psi, by_deviate = (jnp.stack(group) for group in zip(*parts, strict=True))
     by_z += add_all(local.psi_slope[:, k] * by_psi[:, k, None] for k in range(4))
@@ -105,9 +103,7 @@ def _linearise(
     if anchor is not None:
         miss = held - anchor.value / anchor.slack
         chi2, gradient = chi2 + miss * miss, gradient + miss * rows[3]
-    return _Point(
-        x, psi, stored(chi2), value, local.hessian, jnp.concatenate([gradient[None], rows]), stored(kink)
-    )
+    return _Point(x, psi, stored(chi2), value, local.hessian, jnp.concatenate([gradient[None], rows]), stored(kink))
 
 
 def _directions(point: _Point, damping: Array, caution: Array, multiplier: Array) -> Directions:
@@ -145,11 +141,11 @@ def optimise(
 ) -> Solution:
     """Maximise Q where χ² ≤ target; or with `hold`, minimise χ² where Q = target."""
     lanes = start.shape[1]
-    for_e, for_period = is_named(quantities, goal.index, "e"), is_named(quantities, goal.index, "log_P", "P")
+    for_e, for_period = is_named(quantities, goal.quantity, "e"), is_named(quantities, goal.quantity, "log_P", "P")
     lower = jnp.where(for_e, task.lower, through_zero(task))
 
     def iterate(state: _State) -> _State:
-        old, pull, first, active = state.point, state.multiplier, state.count == 0, state.quiet < 2
+        old, pull, first, active = state.point, state.multiplier, state.steps == 0, state.quiet < 2
         new = _linearise(task, quantities, frame, goal, anchor, state.trial)
         rise, moved = new.chi2 - old.chi2, new.value - old.value
         change = rise - 2 * pull * moved
@@ -179,9 +175,7 @@ def optimise(
             # With Q itself pinned to a bound there is nothing left to push.
             movable = lever > 1e-9 * reach
             if hold:
-                return jnp.where(movable, stride * (goal.target - point.value) - drift, 0.0) / (
-                    lever + ~movable
-                )
+                return jnp.where(movable, stride * (goal.target - point.value) - drift, 0.0) / (lever + ~movable)
             slack = jnp.maximum(goal.target - point.chi2 - newton - state.cost, 0)
             return jnp.sqrt(slack / jnp.where(movable, lever, reach + 1e-300))
 
@@ -221,9 +215,7 @@ def optimise(
         trial = jnp.concatenate([advance(task, point.x[:3], step[:3], lower), point.x[3:] + step[3:]])
         expected = stack([model_rise, along[1], gain, length2, size2])
         quiet = jnp.where(idle | ~active, state.quiet + 1, 0)
-        return _State(
-            point, best, trial, pull, stiffness, expected, damping, caution, stride, quiet, state.count + 1
-        )
+        return _State(point, best, trial, pull, stiffness, expected, damping, caution, stride, quiet, state.steps + 1)
 
     zero, psi = jnp.zeros(lanes), jnp.zeros((4, lanes))
     rows = jnp.zeros((4 + (anchor is not None), 8, lanes))
@@ -242,4 +234,4 @@ def optimise(
             jnp.zeros((), int),
         ),
     )
-    return lax.while_loop(lambda s: (s.count <= iterations) & (s.quiet < 2).any(), iterate, state).best
+    return lax.while_loop(lambda s: (s.steps <= iterations) & (s.quiet < 2).any(), iterate, state).best

@@ -93,9 +93,9 @@ def adapt(mixture: Mixture, drawn: Proposal, weight: Array, jitter: Array) -> Mi
     effective = mass**2 / ((owned * owned).sum(1) + 1e-300)
     pull = stored(owned * (_NU + 3) / (_NU + drawn.distance2))
     d = jnp.stack([jnp.ones((K, n)), *_offsets(mixture, drawn.z, drawn.bend)], 1).astype(jnp.float32)
-    moments = jnp.einsum(
-        "kin,kjn->ijk", d * pull[:, None].astype(jnp.float32), d, precision="highest"
-    ).astype(mass.dtype)
+    moments = jnp.einsum("kin,kjn->ijk", d * pull[:, None].astype(jnp.float32), d, precision="highest").astype(
+        mass.dtype
+    )
     total = moments[0, 0] + 1e-30
     trust = effective / (effective + _INERTIA)
     shift = moments[0, 1:] / total

@@ -68,27 +68,21 @@ def _simulate_and_fit(
 
     exact = node_positions(task.obs.epoch, source.z, source.psi)
     errors = noise(task.obs, numbers[:-1].reshape(2, n, lanes))
-    slip = numbers[-1] * is_named(quantities, goal.index[0], "log_M") * (frame.parallax_err > 0)
+    slip = numbers[-1] * is_named(quantities, goal.quantity[0], "log_M") * (frame.parallax_err > 0)
     obs = task.obs._replace(north=stored(exact[0] + errors[0]), east=stored(exact[1] + errors[1]))
     both = task._replace(obs=obs._replace(north=twice(obs.north), east=twice(obs.east)))
 
     cells = shape(library)
     elapsed = (task.obs.epoch * cells.frequency)[..., None]
-    rough = cell_chi2(
-        jax.tree.map(lambda x: x[:, None], obs), elapsed, cells.e[:, None], -cells.phase[:, None]
-    )
-    free = refine(
-        both, jnp.concatenate([source.z, library[:, rough.argmin(0)]], 1), _ITERATIONS, tolerance=_TOLERANCE
-    )
+    rough = cell_chi2(jax.tree.map(lambda x: x[:, None], obs), elapsed, cells.e[:, None], -cells.phase[:, None])
+    free = refine(both, jnp.concatenate([source.z, library[:, rough.argmin(0)]], 1), _ITERATIONS, tolerance=_TOLERANCE)
 
     # The held fit starts from the source, which meets the constraint, and from the free optimum.
     zeta = solve_nodes(task._replace(obs=obs), source.z).zeta_at(source.psi)
     rest = jnp.concatenate([zeta, -slip[None]])
     start = jnp.block([[source.z, lesser(free.fit.chi2, free.z)], [rest, 0 * rest]])
     frame = frame._replace(parallax=twice(source.parallax + frame.parallax_err * slip))
-    held = optimise(
-        both, quantities, frame, goal, start, hold=True, iterations=_ITERATIONS, tolerance=_TOLERANCE
-    )
+    held = optimise(both, quantities, frame, goal, start, hold=True, iterations=_ITERATIONS, tolerance=_TOLERANCE)
     found = _Source(held.x[:3], held.psi, frame.parallax + frame.parallax_err * held.x[7])
     least = jnp.fmin(lesser(held.chi2, held.chi2), squared_norm(obs, *errors).sum(0) + slip * slip)
     found = _Source(*(lesser(held.chi2, x) for x in found))
@@ -117,9 +111,7 @@ def simulate_statistic(
     frame = frame._replace(centre=node_elements(frame.middle, z, psi))
     value = chosen(quantities, index, frame, z, psi, x[7:])
     goal = Goal(jnp.full(2 * lanes, index), jnp.ones(2 * lanes), jnp.broadcast_to(value, 2 * lanes))
-    source = _Source(
-        *(jnp.repeat(v, lanes, -1) for v in (z, psi, frame.parallax + frame.parallax_err * x[7:]))
-    )
+    source = _Source(*(jnp.repeat(v, lanes, -1) for v in (z, psi, frame.parallax + frame.parallax_err * x[7:])))
 
     def batch(numbers: Array) -> Array:
         def generation(source: _Source, _: None) -> tuple[_Source, Array]:

@@ -69,9 +69,7 @@ def projected_ends(
             normal = jax.random.normal(jax.random.fold_in(key, flat[0]), (4, samples, chunk), jnp.float32)
         return widen(ends, fit.task, z, valid, quantities, frame, levels, normal)
 
-    return fold(
-        fit.chi2.ravel() < levels.max(), chunk, update, point_interval(quantities, frame, len(levels))
-    )
+    return fold(fit.chi2.ravel() < levels.max(), chunk, update, point_interval(quantities, frame, len(levels)))
 
 
 @stage("n", "tuning")

@@ -31,12 +31,12 @@ _MASS_TRIES = 8  # draws of ψ at each node under a mass prior, of which one is 
 
 
 class Draws(NamedTuple):
-    """Weighted posterior draws."""
+    """Weighted posterior draws, on the device or the host."""
 
     elements: Elements
-    deviate: Array  # the parallax of each, in standard errors from the measured one
-    chi2: Array
-    log_weight: Array  # their mean is the evidence, up to a constant of the prior
+    deviate: Any  # the parallax of each, in standard errors from the measured one
+    chi2: Any
+    log_weight: Any  # their mean is the evidence, up to a constant of the prior
 
 
 def effective_size(log_weight: Array) -> Array:

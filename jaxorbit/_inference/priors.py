@@ -55,8 +55,6 @@ def weigh(prior: Prior, log_period: Array, psi: Array, normal: Array) -> tuple[A
     drawn = jnp.where(by_parallax, mean + width * normal, parallax)
     safe = jnp.maximum(drawn, 1e-30)
     implied = jnp.where(by_parallax, reduced * jnp.exp(jnp.log(safe) / -3), (reduced / safe) ** 3)
-    miss = (implied - jnp.where(by_parallax, prior.parallax, mean)) / jnp.where(
-        by_parallax, prior.parallax_err, width
-    )
+    miss = (implied - jnp.where(by_parallax, prior.parallax, mean)) / jnp.where(by_parallax, prior.parallax_err, width)
     log_weight += jnp.where(drawn > 0, jnp.log(implied) - 0.5 * miss * miss, -jnp.inf)
     return log_weight, jnp.where(by_parallax, miss, normal)

@@ -25,7 +25,7 @@ class Frame(NamedTuple):
     """What turns an orbit into quantities. Each field is a number or one for each lane."""
 
     centre: Elements  # angles and T are taken on this orbit's branch
-    middle: Array
+    middle: Any
     parallax: Any = 1.0  # arcsec
     parallax_err: Any = 0.0
 
@@ -69,9 +69,7 @@ def evaluate(quantities: tuple[Quantity, ...], orbit: Elements, frame: Frame, de
     return stack([named[q] if isinstance(q, str) else call_on_each(q, orbit) for q in quantities])
 
 
-def chosen(
-    quantities: tuple[Quantity, ...], index: Array, frame: Frame, z: Array, psi: Array, deviate: Array
-) -> Array:
+def chosen(quantities: tuple[Quantity, ...], index: Array, frame: Frame, z: Array, psi: Array, deviate: Array) -> Array:
     """quantities[index] for each lane. No lane's derivative sees a function that it did not choose."""
     orbit = on_branch(node_elements(frame.middle, z, psi), frame.centre, frame.middle)
     named = _named(orbit, frame, deviate)

@@ -24,9 +24,7 @@ def check_writable(folder: PathLike, names: Iterable[str], overwrite: bool) -> N
         if os.path.exists(path) and not os.path.isfile(path):
             raise InputError(f"cannot write {path}: it is not an ordinary file; choose another path")
         if os.path.lexists(path) and not overwrite:
-            raise InputError(
-                f"{path} exists: choose another path, or give --overwrite (overwrite=True in Python)"
-            )
+            raise InputError(f"{path} exists: choose another path, or give --overwrite (overwrite=True in Python)")
 
 
 def write_files(folder: PathLike, files: Mapping[str, bytes], overwrite: bool) -> None:

@@ -81,11 +81,9 @@ def _data_table(fit: FitRecord) -> np.ndarray:
         "quant2_err": 1e3 * north_err,
         "quant12_corr": fit.cov[:, 0, 1] / (north_err * east_err),
         "quant_type": np.full(fit.n_obs, b"radec"),
-        "instrument": np.array(
-            [(name or "defrd").encode(errors="replace") for name in fit.measurements.group]
-        ),
+        "instrument": np.array([(name or "defrd").encode(errors="replace") for name in fit.measurements.group]),
     }
-    return np.rec.fromarrays(list(columns.values()), names=",".join(columns))
+    return np.rec.fromarrays(list(columns.values()), dtype=[(name, x.dtype) for name, x in columns.items()])
 
 
 def results_file(fit: FitRecord) -> bytes:

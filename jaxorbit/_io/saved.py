@@ -89,9 +89,7 @@ def read_record(path: PathLike) -> tuple[FitRecord, tuple[str, ...]]:
     file = archive_path(path)
     if not os.path.isfile(file):
         inner = sorted(file.parent.glob(f"*/{ARCHIVE}")) if os.path.isdir(path) else []
-        remedy = (
-            f"name one system, such as {inner[0].parent}" if inner else "`jaxorbit fit --out DIR` saves one"
-        )
+        remedy = f"name one system, such as {inner[0].parent}" if inner else "`jaxorbit fit --out DIR` saves one"
         raise InputError(f"there is no saved result at {path}: {remedy}")
     try:
         with zipfile.ZipFile(file) as bundle:

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache, wraps
-from typing import Any, Literal, NamedTuple, TypeVar, cast
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import jax
 import jax.experimental
@@ -12,7 +12,7 @@ import numpy as np
 
 from .._errors import InputError
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Out = TypeVar("Out")
 Kind = Literal["scan", "loop", "glue"]
 PRECISIONS = ("auto", "float64", "float32")
 
@@ -48,9 +48,7 @@ def float64() -> AbstractContextManager[Any]:
 
 def require_float64() -> None:
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
-        raise InputError(
-            'this function needs 64-bit floats: call jax.config.update("jax_enable_x64", True) first'
-        )
+        raise InputError('this function needs 64-bit floats: call jax.config.update("jax_enable_x64", True) first')
 
 
 @cache
@@ -78,10 +76,13 @@ def compiler_options(kind: Kind = "loop") -> dict[str, Any]:
     return {name: value for name, value in options.items() if _known(name, value)}
 
 
-def stage(*static: str, kind: Kind = "loop") -> Callable[[Function], Function]:
-    """Like `jax.jit`, with `compiler_options` at the top level. JAX allows none inside another transformation."""
+def stage(*static: str, kind: Kind = "loop") -> Callable[[Callable[..., Out]], Callable[..., Out]]:
+    """Like `jax.jit`, with `compiler_options` at the top level. JAX allows none inside another transformation.
 
-    def decorate(function: Function) -> Function:
+    A stage takes NumPy arrays and Python numbers wherever its function takes JAX arrays.
+    """
+
+    def decorate(function: Callable[..., Out]) -> Callable[..., Out]:
         nested, signature = jax.jit(function, static_argnames=static), inspect.signature(function)
 
         @cache
@@ -95,11 +96,9 @@ def stage(*static: str, kind: Kind = "loop") -> Callable[[Function], Function]:
             # Python numbers are weakly typed and NumPy's are not, which would compile the function twice.
             bound = signature.bind(*args, **kwargs)
             bound.apply_defaults()
-            return tuned()(
-                *(x if k in static else jax.tree.map(_typed, x) for k, x in bound.arguments.items())
-            )
+            return tuned()(*(x if k in static else jax.tree.map(_typed, x) for k, x in bound.arguments.items()))
 
-        return cast(Function, call)
+        return call
 
     return decorate
 

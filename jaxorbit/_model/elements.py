@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from .kepler import plane_position
 from .lanes import stack, stored
 from .observations import Observations, squared_norm
-from .trig import arctan2, sincos, wrap
+from .trig import arctan2, sincos
 
 DEGREE = math.pi / 180
 

@@ -54,7 +54,7 @@ def sum_of(terms: Callable[..., Tree], *arrays: Any, prepare: Callable[..., Any]
     def unrolled(rows: Any) -> Tree:
         leaves, tree = jax.tree.flatten(prepare(*rows))
         split = [[lax.index_in_dim(x, k, 0, False) for x in leaves] for k in range(len(leaves[0]))]
-        return added(*(terms(*tree.unflatten(row)) for row in split))
+        return added(*(terms(*jax.tree.unflatten(tree, row)) for row in split))
 
     def in_blocks(rows: Any) -> Tree:
         whole = n - n % BLOCK

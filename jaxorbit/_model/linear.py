@@ -95,9 +95,7 @@ def quick_chi2(
 
     def terms(weights: Any, pull: Any, row: Any) -> tuple[Any, Any]:
         b = functions(row)
-        return [[times(weights, u * v) for v in b[: k + 1]] for k, u in enumerate(b)], [
-            times(pull, u) for u in b
-        ]
+        return [[times(weights, u * v) for v in b[: k + 1]] for k, u in enumerate(b)], [times(pull, u) for u in b]
 
     factors = (jnp.stack(weights, 1), jnp.stack(pull, 1)) if bundled else (weights, pull)
     sums, moments = sum_of(terms, *factors, rows, prepare=lambda w, p, r: (w, p, prepare(r)))

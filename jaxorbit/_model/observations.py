@@ -19,9 +19,7 @@ class Observations(NamedTuple):
     east: Array
     north_weight: Array
     east_weight: Array
-    cross_weight: Array | None = (
-        None  # None: no correlation, and the linear solve splits into two 2×2 systems
-    )
+    cross_weight: Array | None = None  # None: no correlation, and the linear solve splits into two 2×2 systems
 
 
 def observations(
@@ -35,9 +33,7 @@ def observations(
     """Bundle positions for the pure functions. Errors broadcast; an infinite error switches an epoch off."""
     epoch, north, east = (jnp.asarray(x, float) for x in (epoch, north, east))
     if not (epoch.ndim == 1 and epoch.shape == north.shape == east.shape):
-        raise ValueError(
-            f"epoch, north and east must be (N,), not {epoch.shape}, {north.shape}, {east.shape}"
-        )
+        raise ValueError(f"epoch, north and east must be (N,), not {epoch.shape}, {north.shape}, {east.shape}")
     u, v = (jnp.broadcast_to(1 / jnp.asarray(x, float), epoch.shape) for x in (north_err, east_err))
     if corr is None:
         return Observations(epoch, north, east, u * u, v * v)

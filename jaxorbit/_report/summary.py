@@ -81,9 +81,7 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
     if settings.rescale:
         yield "errors", f"scaled by {fit.error_scale:.3g}; chi2 is from before the scaling"
     if fit.scatter:
-        groups = (
-            f"{name} {fixed(1e3 * x, decimals_for(1e3 * x))} mas".strip() for name, x in fit.scatter.items()
-        )
+        groups = (f"{name} {fixed(1e3 * x, decimals_for(1e3 * x))} mas".strip() for name, x in fit.scatter.items())
         yield "scatter", f"estimated from the residuals: {', '.join(groups)}"
     if fit.downweighted.any():
         yield "down-weighted", _listed(fit.downweighted)

@@ -31,7 +31,7 @@ class Plan(NamedTuple):
 
     period: np.ndarray  # (2,) years
     frequency: np.ndarray  # (capacity,)
-    count: np.ndarray  # how many of them count
+    used: np.ndarray  # how many of them count
 
 
 def alias_frequency(epoch: np.ndarray, below: float) -> float:
@@ -105,9 +105,7 @@ def _tempered(obs: Observations, dtype: str) -> Observations:
     extra = floor * (nn * ee - ne * ne)
     scale = 1 / (1 + floor * (nn + ee + extra))
     cross = None if obs.cross_weight is None else ne * scale
-    return obs._replace(
-        north_weight=(nn + extra) * scale, east_weight=(ee + extra) * scale, cross_weight=cross
-    )
+    return obs._replace(north_weight=(nn + extra) * scale, east_weight=(ee + extra) * scale, cross_weight=cross)
 
 
 def _squares(obs: Observations) -> Observations:
@@ -133,14 +131,14 @@ def find_starts(task: Problem, search: Plan, tuning: Tuning, flips: bool = False
     def scan_rows(k: Array, table: Array) -> Array:
         frequency = lax.dynamic_slice_in_dim(search.frequency, k * rows, rows)
         even = (k * rows + jnp.arange(rows) >= _BLOCK)[:, None]
-        at = [jnp.where(even, x[1], x[0]) for x in (e, -phase)]
-        chi2 = cell_chi2(obs, (obs.epoch * frequency)[..., None], *at, tuning.dtype, flips)
+        cell_e, tau = (jnp.where(even, x[1], x[0]) for x in (e, -phase))
+        chi2 = cell_chi2(obs, (obs.epoch * frequency)[..., None], cell_e, tau, tuning.dtype, flips)
         return lax.dynamic_update_slice_in_dim(table, chi2, k * rows, 0)
 
-    table = lax.fori_loop(0, -(-search.count // rows), scan_rows, jnp.zeros((capacity, cells), tuning.dtype))
+    table = lax.fori_loop(0, -(-search.used // rows), scan_rows, jnp.zeros((capacity, cells), tuning.dtype))
 
     bands = table[_BLOCK:].reshape(-1, 4, cells // 4)
-    depth = jnp.where((_BLOCK + jnp.arange(len(bands)) < search.count)[:, None], bands.min(2), jnp.inf)
+    depth = jnp.where((_BLOCK + jnp.arange(len(bands)) < search.used)[:, None], bands.min(2), jnp.inf)
     around = jnp.pad(depth, ((1, 1), (0, 0)), constant_values=jnp.inf)
     dips = (depth <= around[:-2]) & (depth < around[2:])
     # Where there are too few dips, the lowest of the rest fill up.

@@ -48,9 +48,7 @@ def local_model(task: Problem, z: Array, zeta: Array | None = None) -> Local:
     basis, slopes = _basis_and_slopes(obs.epoch, z)
     fit = linear.solve(obs, basis)
     cross = jnp.zeros_like(obs.north_weight) if obs.cross_weight is None else obs.cross_weight
-    weight = jnp.stack(
-        [jnp.stack(row, 1) for row in ([obs.north_weight, cross], [cross, obs.east_weight])], 1
-    )
+    weight = jnp.stack([jnp.stack(row, 1) for row in ([obs.north_weight, cross], [cross, obs.east_weight])], 1)
 
     def model(functions: Array) -> Array:  # (..., 2 functions, lanes) -> (..., 2 components, lanes)
         return add_all(functions[..., k, None, :] * fit.psi[2 * k : 2 * k + 2] for k in (0, 1))
@@ -77,9 +75,7 @@ def local_model(task: Problem, z: Array, zeta: Array | None = None) -> Local:
     drift = whiten(torque) - absorbed
     if zeta is not None:
         # L moves by L Φ(L⁻¹ dH L⁻ᵀ), where Φ keeps the lower triangle and halves the diagonal.
-        half = sum_of(
-            lambda b, db, w: db[:, :, None, None, None] * b[:, None] * w[:, None], basis, slopes, weight
-        )
+        half = sum_of(lambda b, db, w: db[:, :, None, None, None] * b[:, None] * w[:, None], basis, slopes, weight)
         half = whiten(stored(half).reshape(3, 4, 4, lanes))
         half = stored(add_all(fit.factor[k][:, None] * half[:, k, None] for k in range(4)))
         triangle = (jnp.tri(4) - 0.5 * jnp.eye(4))[..., None]

@@ -38,8 +38,7 @@ def problem(
 ) -> Problem:
     middle, baseline = middle_and_baseline(obs)
     lower, upper = (
-        jnp.stack([jnp.log(P), math.atanh(min(e, E_MAX))])[:, None]
-        for P, e in zip(period, eccentricity, strict=True)
+        jnp.stack([jnp.log(P), math.atanh(min(e, E_MAX))])[:, None] for P, e in zip(period, eccentricity, strict=True)
     )
     return Problem(with_lanes(obs._replace(epoch=obs.epoch - middle)), middle, baseline, lower, upper)
 
@@ -73,9 +72,7 @@ def shape(z: Array) -> Shape:
 
 def node_at(P: Array, e: Array, phase: Array) -> Array:
     """The node of an orbit that is `phase` revolutions past periastron at the middle of the data."""
-    return stack(
-        [jnp.log(P), 0.5 * jnp.log((1 + e) / (1 - e)), eccentric_anomaly(TWO_PI * wrap(phase, 1.0), e)]
-    )
+    return stack([jnp.log(P), 0.5 * jnp.log((1 + e) / (1 - e)), eccentric_anomaly(TWO_PI * wrap(phase, 1.0), e)])
 
 
 def turned_basis(epoch: Array, at: Shape) -> tuple[Array, Array, Array]:

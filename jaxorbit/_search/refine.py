@@ -30,7 +30,7 @@ class _State(NamedTuple):
     length2: Array
     damping: Array
     quiet: Array  # steps in a row that promised nothing
-    count: Array
+    steps: Array
 
 
 def refine(
@@ -51,7 +51,7 @@ def refine(
 
     def iterate(state: _State) -> _State:
         local = local_model(task, state.trial)
-        first, active = state.count == 0, state.quiet < 2
+        first, active = state.steps == 0, state.quiet < 2
         fall = state.best.fit.chi2 - local.fit.chi2
         accepted = first | ((fall > 0) & active)
         tried = Refined(state.trial, local.fit, local.gradient, local.hessian)
@@ -63,24 +63,22 @@ def refine(
         damping = stored(jnp.maximum(jnp.where(first, 1 + 0.2 * chi2, damping), least_damping))
         inverse = damped_inverse(best.hessian, damping)
         newton = -matvec(inverse, best.gradient)
-        free = Directions(
-            jnp.stack([newton, jnp.zeros_like(newton), inverse[0], inverse[1]]), jnp.zeros(lanes)
-        )
+        free = Directions(jnp.stack([newton, jnp.zeros_like(newton), inverse[0], inverse[1]]), jnp.zeros(lanes))
         bounded = within_bounds(best.z, lower, task.upper, free, lambda _: jnp.zeros(()))
         step = bounded.columns[0]
         gain = stored(-dot(best.gradient, newton) - bounded.cost)
 
         hopeless = 300 * gain < chi2 - jnp.nanmin(chi2) - reach
-        idle = ~(jnp.abs(gain) > tolerance * (1 + 1e-3 * chi2)) | (hopeless & (state.count > 6))
+        idle = ~(jnp.abs(gain) > tolerance * (1 + 1e-3 * chi2)) | (hopeless & (state.steps > 6))
         quiet = jnp.where(idle | ~active, state.quiet + 1, 0)
         trial = advance(task, best.z, step, lower)
-        return _State(best, trial, gain, dot(step, step), damping, quiet, state.count + 1)
+        return _State(best, trial, gain, dot(step, step), damping, quiet, state.steps + 1)
 
     zero = jnp.zeros(lanes)
     fit = LinearFit(zero, jnp.zeros((4, lanes)), jnp.zeros((4, 4, lanes)), zero)
     blank = Refined(start, fit, jnp.zeros((3, lanes)), jnp.zeros((3, 3, lanes)))
     start = start.at[:2].set(jnp.clip(start[:2], task.lower, task.upper))
     state = _State(blank, start, zero, zero, zero, jnp.zeros(lanes, int), jnp.zeros((), int))
-    best = lax.while_loop(lambda s: (s.count <= iterations) & (s.quiet < 2).any(), iterate, state).best
+    best = lax.while_loop(lambda s: (s.steps <= iterations) & (s.quiet < 2).any(), iterate, state).best
     # A broken candidate loses.
     return best._replace(fit=best.fit._replace(chi2=jnp.where(best.fit.chi2 >= 0, best.fit.chi2, jnp.inf)))

@@ -36,9 +36,7 @@ def plain_scan() -> float:
         return math.nan
     from jaxoplanet.core import kepler as solve
 
-    def misfit(
-        P: jax.Array, e: jax.Array, tau: jax.Array, epoch: jax.Array, position: jax.Array
-    ) -> jax.Array:
+    def misfit(P: jax.Array, e: jax.Array, tau: jax.Array, epoch: jax.Array, position: jax.Array) -> jax.Array:
         sin, cos = solve(2 * jnp.pi * (epoch / P - tau), e)
         radius = (1 - e**2) / (1 + e * cos)
         X, Y = radius * cos, radius * sin

@@ -50,13 +50,9 @@ def fit(B: float) -> None:
         runs = {"cold process": cold_fit(cache=cache), "process with the cache filled": cold_fit(cache=cache)}
     runs["--calibrate, cold process"] = cold_fit("--calibrate")
     for name, run in runs.items():
-        print(
-            f"fit, {name}: {run.seconds:.1f} s = {run.seconds / B:.1f} B; {run.gigabytes:.2f} GB", flush=True
-        )
+        print(f"fit, {name}: {run.seconds:.1f} s = {run.seconds / B:.1f} B; {run.gigabytes:.2f} GB", flush=True)
     seconds, ess = fastest(lambda: jaxorbit.fit(MODEL_BINARY)), jaxorbit.fit(MODEL_BINARY).ess
-    print(
-        f"fit, once compiled: {seconds:.3f} s = {seconds / B:.2f} B; {ess:.0f} effective samples", flush=True
-    )
+    print(f"fit, once compiled: {seconds:.3f} s = {seconds / B:.2f} B; {ess:.0f} effective samples", flush=True)
 
     rng, truth = np.random.default_rng(0), jaxorbit.Elements(100, 0.5, 1990, 1, 60, 250, 120)
     for n in (15, 150, 1500):

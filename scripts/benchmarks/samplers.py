@@ -33,21 +33,14 @@ def _chain(path: Path, start: np.ndarray, seed: int) -> float:
     from orbitize import priors, read_input, sampler, system
 
     np.random.seed(seed)
-    model = system.System(
-        1, read_input.read_file(str(path)), 1.0, _PARALLAX, mass_err=0.1, restrict_angle_ranges=True
-    )
+    model = system.System(1, read_input.read_file(str(path)), 1.0, _PARALLAX, mass_err=0.1, restrict_angle_ranges=True)
     model.sys_priors[model.param_idx["mtot"]] = priors.LogUniformPrior(1e-3, 1e3)
     mcmc = sampler.MCMC(model, num_temps=1, num_walkers=_WALKERS, num_threads=1)
     mcmc.curr_pos = start
     began = time.perf_counter()
     with contextlib.redirect_stdout(io.StringIO()):
         chain = mcmc.run_sampler(_WALKERS * _STEPS).get_chain()
-    return (
-        _WALKERS
-        * len(chain)
-        / emcee.autocorr.integrated_time(chain, tol=0).max()
-        / (time.perf_counter() - began)
-    )
+    return _WALKERS * len(chain) / emcee.autocorr.integrated_time(chain, tol=0).max() / (time.perf_counter() - began)
 
 
 def _mcmc_rate() -> float:
@@ -65,9 +58,7 @@ def _mcmc_rate() -> float:
     ]
     with tempfile.TemporaryDirectory() as folder:
         path, header = Path(folder) / "model.csv", "epoch,object,raoff,raoff_err,decoff,decoff_err"
-        np.savetxt(
-            path, np.transpose(columns), ["%.6f", "%d", *["%.6f"] * 4], ",", header=header, comments=""
-        )
+        np.savetxt(path, np.transpose(columns), ["%.6f", "%d", *["%.6f"] * 4], ",", header=header, comments="")
         for seed in range(cores()):
             draws = fit.draws(_WALKERS, seed)
             theirs = jaxorbit.elements_to_orbitize(
@@ -84,14 +75,12 @@ def _mcmc_rate() -> float:
             return sum(pool.starmap(_chain, jobs))
 
 
-def _rejection(path: Path, seed: int, n: int = 3000) -> float:
+def _rejection(path: Path, seed: int, n: int = 100) -> float:
     from orbitize import driver
 
     np.random.seed(seed)
     (mass, mass_err), (parallax, parallax_err) = _GJ504.values()
-    ofti = driver.Driver(
-        str(path), "OFTI", 1, mass, parallax, mass_err=mass_err, plx_err=parallax_err
-    ).sampler
+    ofti = driver.Driver(str(path), "OFTI", 1, mass, parallax, mass_err=mass_err, plx_err=parallax_err).sampler
     began = time.perf_counter()
     with contextlib.redirect_stdout(io.StringIO()):
         ofti.run_sampler(n, num_cores=1)

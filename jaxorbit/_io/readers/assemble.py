@@ -51,9 +51,7 @@ def choose_pair(counts: dict[str, int], wanted: str | None, log: Log, with_orbit
     if len(names) > 1:
         why = "a published orbit" if favoured else "the most positions"
         others = listing([name for name in names if name != chosen])
-        log.notes.append(
-            f"Of {len(names)} pairs, {quote(chosen)} was taken: it has {why}. --pair picks {others}."
-        )
+        log.notes.append(f"Of {len(names)} pairs, {quote(chosen)} was taken: it has {why}. --pair picks {others}.")
     return chosen
 
 

@@ -19,9 +19,7 @@ from jaxorbit._io.readers.sheet import Row, Sheet
 _DESCRIPTION = re.compile(r"Byte-by-byte Description(?: of file)?:?(.*)", re.IGNORECASE)
 _RULE = ("------", "======")
 # A VOTable may point at data elsewhere, or ask for arrays of any size.
-_UNSAFE_XML = re.compile(
-    rb"<!ENTITY|<(?:\w+:)?STREAM\b[^>]*\bhref|arraysize\s*=\s*[\"'][^\"']*(?:[0-9]{5}|x.*?x)"
-)
+_UNSAFE_XML = re.compile(rb"<!ENTITY|<(?:\w+:)?STREAM\b[^>]*\bhref|arraysize\s*=\s*[\"'][^\"']*(?:[0-9]{5}|x.*?x)")
 
 
 def binary_format(data: bytes) -> str | None:
@@ -61,21 +59,15 @@ def text_sheet(lines: list[str], format: str, path: Path, log: Log) -> Sheet:
     elif not any(map(_DESCRIPTION.match, given)):
         section = _readme_section(path)
         if not section:
-            raise Problem(
-                f"no ReadMe beside this file describes {quote(path.name)}; put it in the same folder"
-            )
+            raise Problem(f"no ReadMe beside this file describes {quote(path.name)}; put it in the same folder")
         log.notes.append("Columns and units are from the ReadMe beside the file.")
         given = section + given
     elif given[-1].startswith(("(End)", *_RULE)):
-        raise Problem(
-            "this describes a CDS table but holds no rows; give the table's file, with this ReadMe beside it"
-        )
+        raise Problem("this describes a CDS table but holds no rows; give the table's file, with this ReadMe beside it")
     with _astropy(format):
         sheet = to_sheet(ascii.read(given, format=format, guess=False))
     if sheet.rows:
-        sheet.rows = [
-            Row(n, row.cells) for (n, _), row in zip(numbered[-len(sheet.rows) :], sheet.rows, strict=True)
-        ]
+        sheet.rows = [Row(n, row.cells) for (n, _), row in zip(numbered[-len(sheet.rows) :], sheet.rows, strict=True)]
     return sheet
 
 
@@ -90,9 +82,7 @@ def _astropy(format: str) -> Iterator[None]:
         raise
     except Exception as error:
         cause = quote(" ".join(str(error).split()) or type(error).__name__, 200)
-        raise Problem(
-            f"astropy cannot read this as {format}: {cause}; export it again, or check --format"
-        ) from error
+        raise Problem(f"astropy cannot read this as {format}: {cause}; export it again, or check --format") from error
 
 
 def _score(names: list[str]) -> int:
@@ -119,9 +109,7 @@ def _votable_tables(data: bytes) -> list[Any]:
 
     flat = data.replace(b"\0", b"")
     if match := _UNSAFE_XML.search(flat):
-        raise Problem(
-            f"{quote(match[0].decode('latin-1'))} is not supported; export a VOTable with its rows inside"
-        )
+        raise Problem(f"{quote(match[0].decode('latin-1'))} is not supported; export a VOTable with its rows inside")
     for declared in re.findall(rb"nrows\s*=\s*[\"']\s*([0-9]{1,30})", flat):
         text.check_rows(int(declared))
     text.check_rows(flat.count(b"<TR>"))

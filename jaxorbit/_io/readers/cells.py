@@ -58,7 +58,5 @@ def check_decimal_marks(cells: Iterable[tuple[int, str]], notes: list[str]) -> N
             line,
         )
     if all(_THOUSANDS.fullmatch(cell) for _, cell in commas):
-        raise Problem(
-            f"the comma in {quote(cell)} may mark decimals or thousands; write a point or none", line
-        )
+        raise Problem(f"the comma in {quote(cell)} may mark decimals or thousands; write a point or none", line)
     notes.append("Commas were read as decimal marks.")

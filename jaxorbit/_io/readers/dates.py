@@ -59,12 +59,8 @@ def date_to_mjd(cell: str, line: int | None, day_first: bool | None = None) -> f
         raise Problem(f"the epoch {quote(cell)} is not a calendar date; write it as YYYY-MM-DD", line)
     if "first" in fields:
         if day_first is None and fields["first"] != fields["other"]:
-            raise Problem(
-                f"the date {quote(cell)} may have the day or the month first; write YYYY-MM-DD", line
-            )
-        fields["day"], fields["month"] = (
-            fields[key] for key in ("first", "other")[:: 1 if day_first else -1]
-        )
+            raise Problem(f"the date {quote(cell)} may have the day or the month first; write YYYY-MM-DD", line)
+        fields["day"], fields["month"] = (fields[key] for key in ("first", "other")[:: 1 if day_first else -1])
     month = fields["month"].lower()
     named = (n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(month))
     hour, minute, second = (float(fields.get(key, 0)) for key in ("hour", "minute", "second"))

@@ -43,9 +43,7 @@ def parse_sheet(lines: list[str], log: Log) -> Sheet:
     widths = Counter(len(split(line, delimiter)) for line in data[:_SAMPLE]).most_common(1)
     width = widths[0][0] if widths else 0
     if width > MAX_COLUMNS:
-        raise Problem(
-            f"{width} columns are over the limit of {MAX_COLUMNS}; put each position on a row", first
-        )
+        raise Problem(f"{width} columns are over the limit of {MAX_COLUMNS}; put each position on a row", first)
     header_line, names = _find_header(above, remarks, delimiter, width)
     units_line, units = _find_units(above, header_line, delimiter, len(names) or width)
     start = header_line or first - 1
@@ -72,9 +70,7 @@ def _first_row(body: dict[int, str], delimiter: str) -> int | None:
     head = {n: split(line, delimiter) for n, line in islice(body.items(), _SAMPLE)}
     data = [n for n, cells in head.items() if is_data(cells)]
     if not data and len(body) > _SAMPLE:
-        raise Problem(
-            f"none of the first {_SAMPLE} lines holds an epoch and a position; give a table of measures"
-        )
+        raise Problem(f"none of the first {_SAMPLE} lines holds an epoch and a position; give a table of measures")
     header = next((n for n, cells in head.items() if known_names(cells) >= 3 and n not in data), 0)
     if all(2 * sum(map(is_value, head[n])) <= len(head[n]) != len(head[header]) for n in data if n < header):
         data = [n for n in data if n > header]
@@ -179,9 +175,7 @@ def _square(sheet: Sheet, delimiter: str, usual_width: int) -> Sheet:
         count = len(cells)
         if count > width and delimiter == BLANKS and needed < width and not is_value(cells[width - 1]):
             cells[width - 1 :] = [" ".join(cells[width - 1 :])]  # a remark of several words
-        slipped = count < width and (
-            count < needed or not all(map(_is_value_or_blank, cells[needed - 1 : needed]))
-        )
+        slipped = count < width and (count < needed or not all(map(_is_value_or_blank, cells[needed - 1 : needed])))
         if slipped or any(cells[width:]):
             raise Problem(
                 f"{quote(delimiter.join(cells))} has {count} cells where the table has {width} columns; "

@@ -126,9 +126,7 @@ def _read_sheet(sheet: Sheet, options: Options, log: Log, container: str | None 
         format = "orbitize"
     elif format is None and options.columns is None:
         # Arrays carry no sign of where they came from, so their order alone is not trusted.
-        format = (
-            "orvara" if (any(sheet.names) or not container) and is_orvara(sheet) else spinos_variant(sheet)
-        )
+        format = "orvara" if (any(sheet.names) or not container) and is_orvara(sheet) else spinos_variant(sheet)
     if format == "orbitize":
         return read_orbitize(sheet, options, log)
     if format == "orvara":

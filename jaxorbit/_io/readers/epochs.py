@@ -84,9 +84,7 @@ def read_epochs(
     system = _choose(first, cell, line, option, stated, default, notes)
     free_origin = system == "jyear" and (option == "jyear" or first < FIRST_YEAR)
     if system == "mjd" and not stated.system and all(1750 < value < 2150 for value in values.values()):
-        raise Problem(
-            f"the epoch {quote(cell)} looks like a year, not an MJD; give --epoch-format jyear", line
-        )
+        raise Problem(f"the epoch {quote(cell)} looks like a year, not an MJD; give --epoch-format jyear", line)
     day_first = dates.day_comes_first(cell for k, (_, cell) in enumerate(cells) if k not in values)
     years = []
     for k, (line, cell) in enumerate(cells):
@@ -129,9 +127,7 @@ def _choose(
     said = stated.system
     if said == "jd" and first < 1e6:  # people write "JD" above reduced dates too
         if option not in ("mjd", "rjd"):
-            raise Problem(
-                f"{quote(cell)} is not a full JD; give --epoch-format rjd (JD - 2400000) or mjd", line
-            )
+            raise Problem(f"{quote(cell)} is not a full JD; give --epoch-format rjd (JD - 2400000) or mjd", line)
         return option
     if option:
         agrees = said in ("", option) or (said == "year" and option in YEAR_FORMATS)
@@ -144,9 +140,7 @@ def _choose(
         return default
     if is_year(first):
         if default != "jyear":
-            notes.append(
-                "Epochs were taken as Julian years; --epoch-format byear or decimalyear changes that."
-            )
+            notes.append("Epochs were taken as Julian years; --epoch-format byear or decimalyear changes that.")
         return "jyear"
     if not said and is_year(to_jyear(first, "jd")):
         notes.append("Epochs were taken as Julian dates, from their size.")

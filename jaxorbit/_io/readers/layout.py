@@ -21,9 +21,7 @@ ROLES = (
     "pair",
 )
 _FROM_HEADER = ("cartesian_corr", "polar_corr", "parallax", "parallax_err", "limit", "rv")
-_EXAMPLE = (
-    "--columns epoch,theta,rho,theta_err,rho_err or epoch,east,east_err,north,north_err ('-' skips one)"
-)
+_EXAMPLE = "--columns epoch,theta,rho,theta_err,rho_err or epoch,east,east_err,north,north_err ('-' skips one)"
 
 
 class Layout(NamedTuple):
@@ -33,9 +31,7 @@ class Layout(NamedTuple):
 
     def axes(self) -> tuple[str, str] | None:
         """The roles of the north-south and east-west offsets, if both are there."""
-        north, east = (
-            [role for role in roles if role in self.place] for roles in (COORDINATES[:2], COORDINATES[2:4])
-        )
+        north, east = ([role for role in roles if role in self.place] for roles in (COORDINATES[:2], COORDINATES[2:4]))
         return (north[0], east[0]) if len(north) == len(east) == 1 else None
 
     def is_polar(self) -> bool:
@@ -107,15 +103,11 @@ def from_header(sheet: Sheet, notes: list[str]) -> Layout:
     _refuse_ambiguity(sheet, layout, roles)
     _drop_strays(layout)
     if fault := _fault(layout):
-        raise Problem(
-            f"the columns {listing(sheet.names)} give {fault}; name them with {_EXAMPLE}", sheet.header_line
-        )
+        raise Problem(f"the columns {listing(sheet.names)} give {fault}; name them with {_EXAMPLE}", sheet.header_line)
     if "error" in index:
         notes.append(f"{quote(sheet.names[index['error']])} was taken as the radius of a circular error.")
     used = {*index.values(), *layout.pair, *(k for k, role in enumerate(roles) if role == "rv_err")}
-    if unused := [
-        name for k, name in enumerate(sheet.names) if name and k not in used and not _is_empty(sheet, k)
-    ]:
+    if unused := [name for k, name in enumerate(sheet.names) if name and k not in used and not _is_empty(sheet, k)]:
         notes.append(f"Columns not used: {listing(unused)}.")
     return layout
 

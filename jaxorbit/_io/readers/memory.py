@@ -13,9 +13,7 @@ from jaxorbit._io.readers.sheet import Row, Sheet
 from jaxorbit._io.readers.text import MAX_COLUMNS, check_rows, plain
 
 # In a CDS table, only the description of a column says which system its epochs are in.
-_SYSTEM = re.compile(
-    r"[HBM]?JD ?- ?[0-9.]{5,9}|Besselian|Modified Julian Date|\bMJD\b|Julian (?:year|epoch)", re.I
-)
+_SYSTEM = re.compile(r"[HBM]?JD ?- ?[0-9.]{5,9}|Besselian|Modified Julian Date|\bMJD\b|Julian (?:year|epoch)", re.I)
 
 
 def to_sheet(source: Any) -> Sheet:
@@ -29,13 +27,9 @@ def to_sheet(source: Any) -> Sheet:
         names.append(plain(name).strip())
         units.append(unit)
         cells.append(values)
-    lengths = {
-        name: len(values) for name, values in zip(names, cells, strict=True) if isinstance(values, list)
-    }
+    lengths = {name: len(values) for name, values in zip(names, cells, strict=True) if isinstance(values, list)}
     if len(set(lengths.values())) != 1:
-        raise Problem(
-            f"the columns need one length, but have {quote(lengths, 200)}; give each a value per position"
-        )
+        raise Problem(f"the columns need one length, but have {quote(lengths, 200)}; give each a value per position")
     count = max(lengths.values())
     for name, values in zip(names, cells, strict=True):
         if isinstance(values, str) and parse_name(name).role in ("epoch", "north", "east", "theta", "rho"):
@@ -49,11 +43,7 @@ def _columns(source: Any) -> list[tuple[str, Any]]:
     if hasattr(source, "colnames"):
         return [(name, source[name]) for name in source.colnames]
     if hasattr(source, "iloc") and hasattr(source, "columns"):
-        index = (
-            [(str(source.index.name), source.index)]
-            if source.index.name not in (None, *source.columns)
-            else []
-        )
+        index = [(str(source.index.name), source.index)] if source.index.name not in (None, *source.columns) else []
         return index + [(name if isinstance(name, str) else "", column) for name, column in source.items()]
     if isinstance(source, Mapping):
         return [(str(name), column) for name, column in source.items()]
@@ -73,11 +63,7 @@ def _columns(source: Any) -> list[tuple[str, Any]]:
 
 def _values(name: str, column: Any) -> tuple[str, list[str] | str]:
     """The unit and the cells of a column. A single value, which serves every row, stays single."""
-    if (
-        isinstance(column, list | tuple)
-        and column
-        and any(hasattr(column[0], key) for key in ("unit", "jyear"))
-    ):
+    if isinstance(column, list | tuple) and column and any(hasattr(column[0], key) for key in ("unit", "jyear")):
         column = _stack(name, column)
     unit = str(getattr(column, "unit", None) or "")
     if parse_name(name).role == "epoch" and (match := _SYSTEM.search(_description(column))):
@@ -91,14 +77,10 @@ def _values(name: str, column: Any) -> tuple[str, list[str] | str]:
         try:
             array = np.asarray(getattr(column, "unmasked", column))
         except (TypeError, ValueError):
-            raise Problem(
-                f"the column {quote(name)} is not an array; give it one value per position"
-            ) from None
+            raise Problem(f"the column {quote(name)} is not an array; give it one value per position") from None
     if array.ndim > 1 or array.dtype.names:
         if parse_name(name).role or name == "cov":
-            raise Problem(
-                f"the column {quote(name)} has the shape {array.shape}; give it one value per position"
-            )
+            raise Problem(f"the column {quote(name)} has the shape {array.shape}; give it one value per position")
         return "", ["(array)"] * len(array)
     check_rows(array.size)
     if array.dtype.kind == "M":
@@ -121,9 +103,7 @@ def _stack(name: str, items: Any) -> Any:
     try:
         return Time(items) if hasattr(items[0], "jyear") else Quantity(items)
     except (TypeError, ValueError):
-        raise Problem(
-            f"the column {quote(name)} mixes kinds of value; make it one Quantity or Time"
-        ) from None
+        raise Problem(f"the column {quote(name)} mixes kinds of value; make it one Quantity or Time") from None
 
 
 def _text(value: object) -> str:

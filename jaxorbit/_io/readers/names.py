@@ -13,8 +13,7 @@ _EPOCHS = {
     "mjd": "mjd mjdobs bmjd hmjd mhjd mbjd mjdutc epochmjd datemjd tmjd timemjd modifiedjuliandate",
     "jd": "jd hjd bjd bjdtdb jdutc epochjd datejd tjd timejd juliandate julianday",
     "rjd": "rjd",
-    "byear": "byear byr by besselian besselianyear besselianepoch besseliandate bessyear bepoch "
-    "epochbesselian",
+    "byear": "byear byr by besselian besselianyear besselianepoch besseliandate bessyear bepoch epochbesselian",
     "jyear": "jyear jyr jy julianyear julianepoch jepoch",
     "decimalyear": "decimalyear decyear",
     "": "epoch epochs ep obsepoch date dateobs obsdate utdate dateut utcdate dateutc datetime meandate "
@@ -41,10 +40,8 @@ _OTHERS = {
     "corr": "corr correlation corrcoef corrcoeff",
     "cartesian_corr": "radeccorr corrradec rhoradec rhodeltaradeltadec necorr corrne northeastcorr",
     "polar_corr": "seppacorr corrseppa rhothetacorr thetarhocorr",
-    "error": "error err err1 err2 error1 error2 sigma1 sigma2 "
-    "sigma sig unc uncertainty poserr errpos epos sigmapos",
-    "major": "major maj majoraxis semimajor errmaj errmajor majerr majorerr emaj sigmaj sigmamaj "
-    "sigmamajor smaj",
+    "error": "error err err1 err2 error1 error2 sigma1 sigma2 sigma sig unc uncertainty poserr errpos epos sigmapos",
+    "major": "major maj majoraxis semimajor errmaj errmajor majerr majorerr emaj sigmaj sigmamaj sigmamajor smaj",
     "minor": "minor minoraxis semiminor errmin errminor minerr minorerr emin sigmin sigmamin sigmaminor smin",
     "angle": "angle phi pamajor pamaj majorpa ellipsepa paellipse ellipseangle errang errangle sigmaphi",
     "group": "group technique tech method instrument instr inst telescope tel observer",
@@ -57,11 +54,7 @@ _BEFORE = ("error", "err", "sigma", "sig", "uncertainty", "unc", "std", "sd", "e
 _AFTER = ("error", "errors", "err", "sigma", "sig", "uncertainty", "unc", "std", "sd", "e")
 
 _SYSTEM = {name: system for system, names in _EPOCHS.items() for name in names.split()}
-_RANK = {
-    name: k
-    for names in (" ".join(_EPOCHS.values()), _OTHERS["group"])
-    for k, name in enumerate(names.split())
-}
+_RANK = {name: k for names in (" ".join(_EPOCHS.values()), _OTHERS["group"]) for k, name in enumerate(names.split())}
 _ROLE = (
     {
         spelling: f"{role}_err"
@@ -153,11 +146,7 @@ def arcsec_per(unit: str) -> float | None:
 
 def is_unit(cell: str) -> bool:
     """Whether the cell could stand in a row of units."""
-    return (
-        arcsec_per(cell) is not None
-        or bare_unit(cell) in _SYSTEM
-        or bool(re.fullmatch(r"[(\[].*[)\]]", cell))
-    )
+    return arcsec_per(cell) is not None or bare_unit(cell) in _SYSTEM or bool(re.fullmatch(r"[(\[].*[)\]]", cell))
 
 
 def stated_epochs(name: Name, unit: str) -> Stated:

@@ -29,9 +29,7 @@ def is_inp(lines: list[str]) -> bool:
 
 
 def read_inp(lines: list[str], options: Options, log: Log) -> Measurements:
-    refuse_options(
-        options, "an ORBIT file", columns=(), unit=("arcsec",), epoch_format=(*YEAR_FORMATS, "rjd", "mjd")
-    )
+    refuse_options(options, "an ORBIT file", columns=(), unit=("arcsec",), epoch_format=(*YEAR_FORMATS, "rjd", "mjd"))
     fields: dict[str, str] = {}
     rows: list[tuple[int, list[str]]] = []
     for n, whole in enumerate(lines, 1):
@@ -53,21 +51,15 @@ def read_inp(lines: list[str], options: Options, log: Log) -> Measurements:
             log.skip(n, "no tag (I1, Va or Vb)")
     name = " ".join(fields.get("obj", "").split())
     if options.pair is not None and pair_key(options.pair) != pair_key(name):
-        raise Problem(
-            f"--pair {options.pair} does not apply: this ORBIT file holds only {quote(name)}; leave it out"
-        )
+        raise Problem(f"--pair {options.pair} does not apply: this ORBIT file holds only {quote(name)}; leave it out")
     if not rows:
         raise log.no_positions()
     check_decimal_marks(((n, cell) for n, cells in rows for cell in cells), log.notes)
     epochs, systems = zip(*(_epoch(cells[0], n, options.epoch_format) for n, cells in rows), strict=True)
     if options.epoch_format not in (None, *systems):
         raise Problem(f"--epoch-format {options.epoch_format} fits none of the epochs; leave it out")
-    log.notes.append(
-        "Each position's one error is the radius of a circle. In ORBIT files it is often only a weight."
-    )
-    log.notes.append(
-        "Position angles were not precessed: ORBIT files state neither their equinox nor the form of RA."
-    )
+    log.notes.append("Each position's one error is the radius of a circle. In ORBIT files it is often only a weight.")
+    log.notes.append("Position angles were not precessed: ORBIT files state neither their equinox nor the form of RA.")
     # ORBIT files put the error after the parallax with nothing between.
     statement = re.sub(r"(?<=[0-9])\s+(?=[0-9.])", " ± ", fields.get("par", ""), count=1)
     plx = parallax.from_comments([f"parallax {statement}"], log.notes)

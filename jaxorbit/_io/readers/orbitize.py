@@ -37,9 +37,7 @@ def is_orbitize(sheet: Sheet) -> bool:
     if "quanttype" in keys:
         return True
     epochs = [
-        number(cell, "the epoch", row.line)
-        for row in sheet.rows
-        if is_number(cell := row.cells[keys.index("epoch")])
+        number(cell, "the epoch", row.line) for row in sheet.rows if is_number(cell := row.cells[keys.index("epoch")])
     ]
     numbered = any(map(is_number, sheet.column(keys.index("object"))))
     return numbered and not all(1750 < epoch < 2150 for epoch in epochs)
@@ -83,13 +81,9 @@ def _by_observable(sheet: Sheet, log: Log) -> Sheet:
         if kind in _NOT_POSITIONS:
             log.skip(line, _NOT_POSITIONS[kind])
         elif kind in _OBSERVABLES:
-            values = [
-                cell.get(key, "") if name == kind else "" for name in _OBSERVABLES for key in _QUANTITIES
-            ]
+            values = [cell.get(key, "") if name == kind else "" for name in _OBSERVABLES for key in _QUANTITIES]
             rows.append(Row(line, [cell[key] for key in kept] + values))
         else:
-            raise Problem(
-                f"quant_type is {quote(cell['quanttype'])}; use radec, seppa, rv or brightness", line
-            )
+            raise Problem(f"quant_type is {quote(cell['quanttype'])}; use radec, seppa, rv or brightness", line)
     names = kept + [name for names in _OBSERVABLES.values() for name in names]
     return Sheet(names, [""] * len(names), rows, sheet.comments, sheet.header_line)

@@ -22,18 +22,14 @@ def from_comments(comments: list[str], notes: list[str]) -> tuple[float, float] 
     found = set()
     apart = next((match[1] for match in map(_ERROR.search, comments) if match), "0")
     for match in filter(None, map(_STATEMENT.search, comments)):
-        sizes = (
-            arcsec_per(match[key]) for key in ("before", "between", "after") if match[key] not in (None, "as")
-        )
+        sizes = (arcsec_per(match[key]) for key in ("before", "between", "after") if match[key] not in (None, "as"))
         scale = 1000 * next(filter(None, sizes), 1e-3)
         value, error = (float(text.replace(",", ".")) for text in (match["value"], match["error"] or apart))
         found.add((value * scale, error * scale))
     return _single(found, notes)
 
 
-def from_columns(
-    sheet: Sheet, layout: Layout, rows: list[Row], notes: list[str]
-) -> tuple[float, float] | None:
+def from_columns(sheet: Sheet, layout: Layout, rows: list[Row], notes: list[str]) -> tuple[float, float] | None:
     index = layout.place
     size = stated_size(sheet, layout, "parallax") or 1e-3
     found = set()

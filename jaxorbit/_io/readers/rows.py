@@ -57,9 +57,7 @@ class RowReader:
         first, second = (self._value(row, role) or 0.0 for role in kind)
         polar = kind == _POLAR
         signs = (-1 if kind[0] == "south" else 1, -1 if kind[1] == "west" else 1)
-        north, east = (
-            geometry.offsets(first, second, row.line) if polar else (signs[0] * first, signs[1] * second)
-        )
+        north, east = geometry.offsets(first, second, row.line) if polar else (signs[0] * first, signs[1] * second)
         cov = self._shared_error(row)
         errors = [self._error(row, f"{role}_err") for role in kind]
         corr = self._correlation(row, "polar_corr" if polar else "cartesian_corr")
@@ -86,9 +84,7 @@ class RowReader:
         if not major or not minor or (angle is None and major != minor):
             return None
         if minor > major:
-            self.notes.append(
-                "Some minor axes exceed their major axes; the angle was kept with the 'major' one."
-            )
+            self.notes.append("Some minor axes exceed their major axes; the angle was kept with the 'major' one.")
         return geometry.turned_cov(major, minor, angle or 0.0)
 
     def _cell(self, row: Row, role: str) -> str:
@@ -116,9 +112,7 @@ class RowReader:
         value = self._value(row, role)
         if value is not None and (value < 0 or (value == 0 and not self.zero_is_missing)):
             cell = self._cell(row, role) or self._cell(row, role.removesuffix("_err"))
-            raise Problem(
-                f"{role} is {quote(cell)}; an error must be above zero, or left empty if unknown", row.line
-            )
+            raise Problem(f"{role} is {quote(cell)}; an error must be above zero, or left empty if unknown", row.line)
         if value == 0:
             self.notes.append("An error of zero counts as no error.")
         return value

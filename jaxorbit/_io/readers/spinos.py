@@ -15,9 +15,7 @@ from jaxorbit._io.readers.table import Conventions, interpret
 _POSITION = {"spinos": ("east", "north"), "spinos-seppa": ("rho", "theta")}
 _HEADINGS = {
     "spinos": re.compile(r"\beast\W+north\W+(?:semi\W?)?major\W+(?:semi\W?)?minor\b", re.IGNORECASE),
-    "spinos-seppa": re.compile(
-        r"\bsep(?:aration)?\W+p\.?a\W+(?:semi\W?)?major\W+(?:semi\W?)?minor\b", re.IGNORECASE
-    ),
+    "spinos-seppa": re.compile(r"\bsep(?:aration)?\W+p\.?a\W+(?:semi\W?)?major\W+(?:semi\W?)?minor\b", re.IGNORECASE),
 }
 
 
@@ -25,9 +23,7 @@ def spinos_variant(sheet: Sheet) -> str | None:
     """The variant, if comments over six unnamed columns spell it out. The numbers alone cannot."""
     if len(sheet.names) != 6 or any(parse_name(name).role for name in sheet.names):
         return None
-    return next(
-        (name for name, heading in _HEADINGS.items() if any(map(heading.search, sheet.comments))), None
-    )
+    return next((name for name, heading in _HEADINGS.items() if any(map(heading.search, sheet.comments))), None)
 
 
 def read_spinos(sheet: Sheet, variant: str, options: Options, log: Log) -> Measurements:
@@ -40,9 +36,7 @@ def read_spinos(sheet: Sheet, variant: str, options: Options, log: Log) -> Measu
             line,
         )
     if (said := spinos_variant(sheet)) not in (None, variant):
-        raise Problem(
-            f"--format {variant} contradicts the comments that name the columns; use --format {said}"
-        )
+        raise Problem(f"--format {variant} contradicts the comments that name the columns; use --format {said}")
     layout = layouts.from_format(sheet, ("epoch", *_POSITION[variant], *layouts.ELLIPSE), variant)
     reduced = is_number(cells[0]) and 3000 < number(cells[0], "the epoch", line) < 1e6
     if reduced and not options.epoch_format and not stated_epochs(layout.names[0], sheet.units[0]).system:

@@ -30,9 +30,7 @@ def split(line: str, delimiter: str) -> list[str]:
     if delimiter == BLANKS:
         line = _TRAILING_COMMENT.split(line)[0]
         words = _WORD.findall(PLUS_MINUS.sub("±", " ".join(line.split())))
-        return [
-            word[1:-1].strip() if len(word) > 2 and word[0] == word[-1] == '"' else word for word in words
-        ]
+        return [word[1:-1].strip() if len(word) > 2 and word[0] == word[-1] == '"' else word for word in words]
     if delimiter == "&":
         line = line.replace("$", "").split("\\\\")[0]
     elif delimiter == "|" and line.strip().startswith("|") and line.strip().endswith("|"):

@@ -49,14 +49,10 @@ def read_table(sheet: Sheet, options: Options, log: Log, container: str | None =
         else:
             unit = "arcsec" if _is_nearly_native(sheet, layout) else None
             conventions = Conventions("table", unit, unit_is_a_guess=True, zero_is_missing=True)
-    return interpret(
-        sheet, layout, conventions._replace(format=container or conventions.format), options, log
-    )
+    return interpret(sheet, layout, conventions._replace(format=container or conventions.format), options, log)
 
 
-def interpret(
-    sheet: Sheet, layout: Layout, conventions: Conventions, options: Options, log: Log
-) -> Measurements:
+def interpret(sheet: Sheet, layout: Layout, conventions: Conventions, options: Options, log: Log) -> Measurements:
     """The positions of one pair, once the role of each column is known."""
     pair, kinds = _select(sheet, layout, options.pair, log)
     rows = [row for row in sheet.rows if row.line in kinds]
@@ -71,9 +67,7 @@ def interpret(
         stated_epochs(layout.names[k], sheet.units[k]),
         conventions.epoch_format,
     )
-    scales, unit = column_scales(
-        sheet, layout, options.unit, conventions.unit, conventions.unit_is_a_guess, log.notes
-    )
+    scales, unit = column_scales(sheet, layout, options.unit, conventions.unit, conventions.unit_is_a_guess, log.notes)
     reader = RowReader(sheet, layout, scales, conventions.zero_is_missing, log.notes)
     position_of = reader.position if conventions.format == "orbitize" else reader.reconciled
     positions = [position_of(row, kinds[row.line]) for row in rows]
@@ -87,9 +81,7 @@ def interpret(
         plx = parallax.from_columns(sheet, layout, rows, log.notes)
     else:
         plx = parallax.from_comments(sheet.comments, log.notes)
-    source = Source(
-        format=conventions.format, columns=columns, unit=unit, epoch_format=epoch_format, pair=pair
-    )
+    source = Source(format=conventions.format, columns=columns, unit=unit, epoch_format=epoch_format, pair=pair)
     return assemble(epochs, positions, source, log, plx)
 
 
@@ -97,20 +89,14 @@ def _note_doubts(positions: list[Position], sheet: Sheet, layout: Layout, in_arc
     """Values that are possible in the units assumed, but likelier in others."""
     typical = median(math.hypot(position.north, position.east) for position in positions)
     if in_arcsec and typical > 50:
-        log.notes.append(
-            f"A typical separation is {typical:.0f} arcsec; if the file is in mas, give --unit mas."
-        )
+        log.notes.append(f"A typical separation is {typical:.0f} arcsec; if the file is in mas, give --unit mas.")
     if layout.is_polar() and not layout.axes() and not stated_size(sheet, layout, "theta"):
         angles = [abs(math.degrees(math.atan2(position.east, position.north))) for position in positions]
         if len(angles) > 3 and max(angles) < 2 * math.pi:
-            log.notes.append(
-                "All angles are below 2π but were read in degrees; for radians, name them 'theta (rad)'."
-            )
+            log.notes.append("All angles are below 2π but were read in degrees; for radians, name them 'theta (rad)'.")
 
 
-def _select(
-    sheet: Sheet, layout: Layout, wanted: str | None, log: Log
-) -> tuple[str, dict[int, tuple[str, str]]]:
+def _select(sheet: Sheet, layout: Layout, wanted: str | None, log: Log) -> tuple[str, dict[int, tuple[str, str]]]:
     """The chosen pair, and the roles of the coordinates on each of its lines that holds a position."""
     found = []
     spelling: dict[str, str] = {}

@@ -63,11 +63,7 @@ def check_rows(count: int) -> None:
 
 def plain(text: str) -> str:
     """Text with typographic digits, minus signs and spaces made ASCII, and invisible marks removed."""
-    return (
-        text
-        if text.isascii() and "\x1a" not in text
-        else unicodedata.normalize("NFC", text).translate(_PLAIN)
-    )
+    return text if text.isascii() and "\x1a" not in text else unicodedata.normalize("NFC", text).translate(_PLAIN)
 
 
 def decode(data: bytes, notes: list[str]) -> list[str]:

@@ -35,9 +35,7 @@ def column_scales(
             f"--unit {option} contradicts the header, which says {_name(sizes[0])}; leave it out",
             sheet.header_line,
         )
-    size = (
-        sizes[0] if sizes else _unstated(sheet, layout.place[positions[0]], option, default, assumed, notes)
-    )
+    size = sizes[0] if sizes else _unstated(sheet, layout.place[positions[0]], option, default, assumed, notes)
     for role in ("theta", "angle"):
         if stated.get(role, 3600) < 3600:
             raise Problem(
@@ -53,24 +51,18 @@ def column_scales(
         else:
             scales[role] = stated.get(role, parent or size)
         if stated and role not in stated and scales[role] != 1 and (sizes or role in _ANGLES):
-            notes.append(
-                f"A column with no unit was read in {_name(parent or size)}, like the one that it goes with."
-            )
+            notes.append(f"A column with no unit was read in {_name(parent or size)}, like the one that it goes with.")
     if stated.get("theta_err", 3600) <= 1:
         # Tokovinin's tables give the error across the separation, ρ·σθ, as a length.
         scales["across"] = stated["theta_err"]
-        notes.append(
-            "The error of theta is in a unit of length, so it was read as rho times the error in angle."
-        )
+        notes.append("The error of theta is in a unit of length, so it was read as rho times the error in angle.")
     return scales, _name(size)
 
 
 def stated_size(sheet: Sheet, layout: Layout, role: str) -> float | None:
     """The arcsec in the unit that the header gives a column, if it gives one."""
     k = layout.place[role]
-    texts = [
-        _NOT_UNITS.sub("", bare_unit(text)).strip(" ,") for text in (layout.names[k].unit, sheet.units[k])
-    ]
+    texts = [_NOT_UNITS.sub("", bare_unit(text)).strip(" ,") for text in (layout.names[k].unit, sheet.units[k])]
     sizes = {text: arcsec_per(text) for text in texts if text}
     for text, size in sizes.items():
         if size is None:
@@ -87,9 +79,7 @@ def stated_size(sheet: Sheet, layout: Layout, role: str) -> float | None:
     return next(iter(sizes.values()), None)
 
 
-def _unstated(
-    sheet: Sheet, k: int, option: str | None, default: str | None, assumed: bool, notes: list[str]
-) -> float:
+def _unstated(sheet: Sheet, k: int, option: str | None, default: str | None, assumed: bool, notes: list[str]) -> float:
     mentions = {
         ("mas" if match[1].lower().startswith("m") else "arcsec"): comment
         for comment in sheet.comments
@@ -116,14 +106,10 @@ def _unstated(
         other = "mas" if unit == "arcsec" else "arcsec"
         notes.append(f"No unit is stated, so lengths were read in {unit}; --unit {other} changes that.")
     if option and default and option != default and not assumed:
-        notes.append(
-            f"Lengths were read in {option}, as --unit says, though this format's own unit is {default}."
-        )
+        notes.append(f"Lengths were read in {option}, as --unit says, though this format's own unit is {default}.")
     for said, comment in mentions.items():
         if said != unit:
-            notes.append(
-                f"All lengths were read in {unit}, as --unit says, despite the comment {quote(comment)}."
-            )
+            notes.append(f"All lengths were read in {unit}, as --unit says, despite the comment {quote(comment)}.")
     return 1.0 if unit == "arcsec" else 1e-3
 
 

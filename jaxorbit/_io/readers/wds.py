@@ -14,9 +14,7 @@ from jaxorbit._io.readers.geometry import Position
 from jaxorbit._io.readers.options import Options, refuse_options
 from jaxorbit._io.readers.problem import Problem, quote
 
-_TITLE = re.compile(
-    r"USNO Double Star data(?: for WDS +([0-9]{2})([0-9]{3})([+-])([0-9]{2})([0-9]{2}))?", re.I
-)
+_TITLE = re.compile(r"USNO Double Star data(?: for WDS +([0-9]{2})([0-9]{3})([+-])([0-9]{2})([0-9]{2}))?", re.I)
 _SECTION = re.compile(r"([A-Z][A-Z -]{3,40}|(?i:measures|orbital elements|notes|references)):")
 _COORDINATES = re.compile(
     r"(?<![0-9])([0-9]{2})([0-9]{2})([0-9]{2}\.[0-9 ]{0,2})([+-])([0-9]{2})([0-9]{2})([0-9]{2}\.?[0-9]?)"
@@ -80,30 +78,22 @@ def is_wds(lines: list[str]) -> bool:
     head = lines[:200]
     if any(line.strip().upper() == "MEASURES:" or _TITLE.match(line.strip()) for line in head):
         return True
-    return any(
-        _DATE.match(line) and _ALIGNED.match(row := _realign(line)) and row[102:113].strip() for line in head
-    )
+    return any(_DATE.match(line) and _ALIGNED.match(row := _realign(line)) and row[102:113].strip() for line in head)
 
 
 def read_wds(lines: list[str], options: Options, log: Log) -> Measurements:
     refuse_options(options, "a WDS data request", columns=(), unit=("arcsec",), epoch_format=YEAR_FORMATS)
     sections = list(_by_section(lines))
-    pairs = _pairs(
-        [(n, line) for name, n, line in sections if name == "MEASURES"], _title_coordinates(lines), log
-    )
+    pairs = _pairs([(n, line) for name, n, line in sections if name == "MEASURES"], _title_coordinates(lines), log)
     counts = {name: len(pair.measures) + len(pair.faults) for name, pair in pairs.items()}
     if not any(counts.values()):
         raise log.no_positions()
     listed = {pair_key(line[:14]) for name, _, line in sections if name == "ORBITAL ELEMENTS"}
     # A photocentre's orbit may be listed for a pair with too few positions to give one.
     with_orbit = [
-        name
-        for name, pair in pairs.items()
-        if (pair.has_orbit or pair_key(name) in listed) and counts[name] > 3
+        name for name, pair in pairs.items() if (pair.has_orbit or pair_key(name) in listed) and counts[name] > 3
     ]
-    chosen = choose_pair(
-        {name: count for name, count in counts.items() if count}, options.pair, log, with_orbit
-    )
+    chosen = choose_pair({name: count for name, count in counts.items() if count}, options.pair, log, with_orbit)
     pair = pairs.pop(chosen)
     if pair.faults:
         raise pair.faults[0]
@@ -115,9 +105,7 @@ def read_wds(lines: list[str], options: Options, log: Log) -> Measurements:
     julian = {line[:8].strip() for name, _, line in sections if name == "REFERENCES" and "j" in line[8:13]}
     systems = [options.epoch_format or ("jyear" if m.reference in julian else "byear") for m in pair.measures]
     if not options.epoch_format:
-        log.notes.append(
-            "Dates were read as Besselian years, except where the reference is marked j (Julian)."
-        )
+        log.notes.append("Dates were read as Besselian years, except where the reference is marked j (Julian).")
     epochs = [to_jyear(m.date, system) for m, system in zip(pair.measures, systems, strict=True)]
     _note_remarks(pair.measures, log)
     source = Source(
@@ -153,9 +141,7 @@ def _degrees(*fields: str) -> tuple[float, float] | None:
     return (15 * hours, -degrees if fields[3] == "-" else degrees) if hours <= 24 and degrees <= 90 else None
 
 
-def _pairs(
-    lines: list[tuple[int, str]], coordinates: tuple[float, float] | None, log: Log
-) -> dict[str, _Pair]:
+def _pairs(lines: list[tuple[int, str]], coordinates: tuple[float, float] | None, log: Log) -> dict[str, _Pair]:
     pairs: dict[str, _Pair] = {}
     name = ""
     for n, line in lines:
@@ -168,9 +154,7 @@ def _pairs(
                 log.skip(n, "commented out")
         elif not re.match(r"[0-9.]", bare) and not _ALIGNED.match(line):
             if len(re.findall(r"(?<![A-Za-z])\.", bare)) >= 3 or _COORDINATES.search(bare):
-                raise Problem(
-                    f"{quote(bare)} is neither a summary line nor a measure; restore or remove it", n
-                )
+                raise Problem(f"{quote(bare)} is neither a summary line nor a measure; restore or remove it", n)
             log.notes.append(f"Line {n}, {quote(bare.strip(), 40)}, is not a measure.")
         else:
             pair = pairs.setdefault(name, _Pair(coordinates))
@@ -212,8 +196,7 @@ def _measure(line: str, n: int) -> _Measure | str:
     }
     theta_flag, rho_flag, error_flag, codes = row[18], row[34], row[45], row[114:116].upper()
     misplaced = any(
-        field.strip() and row[point] != "."
-        for field, point in zip(fields.values(), (11, 22, 29, 38, 47), strict=True)
+        field.strip() and row[point] != "." for field, point in zip(fields.values(), (11, 22, 29, 38, 47), strict=True)
     )
     if misplaced or (row[17] + row[33] + row[44]).strip() or row[113] != " " or row[110] != " ":
         raise Problem(f"{quote(line.strip())} is not in the columns of a WDS measure; restore its spacing", n)
@@ -224,9 +207,7 @@ def _measure(line: str, n: int) -> _Measure | str:
     limited = bool(re.search("[<>]", row[26:33] + row[45:53]))
     for name in ("theta_err", "rho_err"):
         fields[name] = fields[name].lstrip("<> ")
-    date, theta, theta_err, rho, rho_err = (
-        optional_number(text.strip(), name, n) for name, text in fields.items()
-    )
+    date, theta, theta_err, rho, rho_err = (optional_number(text.strip(), name, n) for name, text in fields.items())
     if "X" in codes:
         return "code X: wrong or superseded"
     if rho_flag in _NO_SEPARATION:
@@ -245,9 +226,7 @@ def _measure(line: str, n: int) -> _Measure | str:
     if not is_year(date):
         raise Problem(f"the date {date} is not a plausible year; correct it or remove the row", n)
     if min(theta_err or 0, rho_err or 0) < 0:
-        raise Problem(
-            f"{quote(row[7:53])} has a negative error; correct it, or write '.' if it is unknown", n
-        )
+        raise Problem(f"{quote(row[7:53])} has a negative error; correct it, or write '.' if it is unknown", n)
     scale, cov = _ARCSEC[rho_flag], None
     if theta_err and rho_err and not limited:
         cov = geometry.polar_cov(theta, rho * scale, theta_err, rho_err * scale)
@@ -256,14 +235,11 @@ def _measure(line: str, n: int) -> _Measure | str:
         "are of doubtful identity (code I) were kept": "I" in codes,
         "the catalogue has turned by 180° (q) were left so": theta_flag in "Qq",
         "give only the year were put at its start": not row[12:17].strip(),
-        "have one error missing, zero or a limit count as having none": not cov
-        and bool(theta_err or rho_err),
+        "have one error missing, zero or a limit count as having none": not cov and bool(theta_err or rho_err),
     }
     group = _TECHNIQUES.get(row[111].upper(), row[111].strip())
     position = Position(n, *geometry.offsets(theta, rho * scale, n), cov, group)
-    return _Measure(
-        date, position, row[102:110].strip(), [remark for remark, holds in remarks.items() if holds]
-    )
+    return _Measure(date, position, row[102:110].strip(), [remark for remark, holds in remarks.items() if holds])
 
 
 def _note_remarks(measures: list[_Measure], log: Log) -> None:
@@ -279,9 +255,7 @@ def _note_remarks(measures: list[_Measure], log: Log) -> None:
 def _precessed(pair: _Pair, epochs: list[float], log: Log) -> list[Position]:
     positions = [measure.position for measure in pair.measures]
     if pair.coordinates is None:
-        log.notes.append(
-            "Position angles were not precessed: the title and the pair's summary line are missing."
-        )
+        log.notes.append("Position angles were not precessed: the title and the pair's summary line are missing.")
         return positions
     angles = precession.angle_to_j2000(*pair.coordinates, epochs)
     log.notes.append(

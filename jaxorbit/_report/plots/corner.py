@@ -45,9 +45,7 @@ def _scale(fit: FitRecord, name: str) -> _Scale:
     if name in SCALES and 0 < 10 * low < high:
         return _Scale(name, np.geomspace(low, high, _BINS + 1), True)
     if name == "T" and np.ptp(fit.samples["P"]) > 10 * fit.elements["P"].median:
-        low, high = quantiles(
-            fit.samples[name], fit.samples["weight"], np.array([0.015, 0.985])
-        )  # long tails
+        low, high = quantiles(fit.samples[name], fit.samples["weight"], np.array([0.015, 0.985]))  # long tails
     if high - low <= 1e-12 * abs(high):  # a derived quantity may be constant
         low, high = low - 0.5 - 1e-3 * abs(low), high + 0.5 + 1e-3 * abs(high)
     return _Scale(name, np.linspace(low, high, _BINS + 1), False)

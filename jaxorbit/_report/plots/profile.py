@@ -36,9 +36,7 @@ def draw(fit: FitRecord) -> Figure:
         for sigma, level in zip(sigmas, levels, strict=True):
             key = level_key(sigma)
             axes.axhline(level, color=style.GUIDE, linestyle="--", linewidth=0.8)
-            axes.text(
-                0.5, level, rf"{key}$\sigma$", transform=axes.get_yaxis_transform(), va="bottom", size=8
-            )
+            axes.text(0.5, level, rf"{key}$\sigma$", transform=axes.get_yaxis_transform(), va="bottom", size=8)
             ends = [end for end in estimate.confidence[key] if end is not None and not _is_bound(name, end)]
             named = "ends of the confidence intervals" if sigma == sigmas[0] else None
             axes.plot(ends, [level] * len(ends), "o", color=style.DATA, markersize=4, label=named)
