@@ -61,7 +61,9 @@ def coverage_table(spec: Config, out: Path) -> dict[tuple[str, str], jaxorbit.Co
     for name, config in campaigns(spec).items():
         for method in METHODS:
             folder = out / f"{name.replace(' = ', '-')}-{method}"
-            results[name, method] = jaxorbit.coverage(config | {"method": method}, out=folder, progress=True)
+            results[name, method] = jaxorbit.coverage(
+                config | {"method": method}, trials=spec["trials"].get(method), out=folder, progress=True
+            )
         for level in "12":
             tables = (results[name, method].coverage.values() for method in METHODS)
             row(

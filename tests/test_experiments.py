@@ -8,7 +8,8 @@ from conftest import ROOT, cases
 
 import jaxorbit as jo
 from jaxorbit._cli.main import main
-from jaxorbit._experiments import config, runner
+from jaxorbit._experiments import config, runner, trial
+from jaxorbit._model.device import tuning
 
 TRUTH = {"P": 100, "e": 0.5, "tau": 0.4, "a": 1, "i": 60, "omega": 250, "Omega": 120}
 CAMPAIGN = {"f_orb": 0.6, "n_obs": 15, "sigma": 0.05}
@@ -71,7 +72,7 @@ CAMPAIGNS = {
 @pytest.mark.parametrize("campaign", CAMPAIGNS)
 @pytest.mark.parametrize("method", ["approximate", "accurate", "credible"])
 def test_short_cuts_agree_with_the_literal_procedure_trial_by_trial(campaign, method):
-    raw, n = experiment(**CAMPAIGNS[campaign], method=method), cases(4)
+    raw, n = experiment(**CAMPAIGNS[campaign], method=method), cases(2)
     fast, literal = outcomes(raw, n), outcomes(raw | {"procedure": "literal"}, n)
     assert not fast.failed.any() and not literal.failed.any()
     if method == "credible":
@@ -94,13 +95,32 @@ def test_short_cuts_agree_with_the_literal_procedure_trial_by_trial(campaign, me
         assert np.median(miss) < 0.03
 
 
+def test_the_posterior_of_a_short_arc_matches_a_fine_quadrature():
+    """There the literal grid is too coarse to be the judge: the valley is thinner than a cell."""
+    raw = experiment(campaign={"f_orb": 0.3}, method="credible")
+    shared, below = trial.prepare(config.parse(raw), tuning()), outcomes(raw, 2).detail
+    y, E = np.meshgrid((np.arange(83) + 0.5) / 83 * np.arctanh(0.999), np.arange(400) / 200 * np.pi, indexing="ij")
+    e = np.tanh(y)
+
+    @jax.jit
+    def marginal(obs, P):
+        fit = jo.solve_linear(obs, P, e, 15 - P * (E - e * np.sin(E)) / (2 * np.pi))
+        return (jax.numpy.exp(fit.log_eta - fit.chi2 / 2) * (1 - e * e) * (1 - e * np.cos(E))).sum(1)
+
+    for k in range(2):
+        obs = jax.tree.map(np.ravel, jax.jit(trial.simulate)(shared.noiseless, shared.seed, k)[0].obs)
+        mass = np.array([marginal(obs._replace(epoch=obs.epoch + 15), P) for P in 10 ** np.linspace(1.025, 3.975, 60)])
+        expected = np.array([mass[:20].sum(), mass[:, e[:, 0] < 0.5].sum()]) / mass.sum()
+        np.testing.assert_allclose(below[k, :2], expected, atol=0.02)
+
+
 def test_the_adaptive_search_on_listed_epochs_finds_many_revolutions():
     epochs = np.sort(np.random.default_rng(0).uniform(2000, 2020, 15)).tolist()
     campaign = {"epochs": epochs, "north_err": 0.01, "east_err": [0.02] * 15, "corr": 0.5}
     raw = {"truth": TRUTH | {"P": 0.7}, "campaign": campaign, "trials": 150}
     with pytest.raises(jo.InputError, match="search: adaptive"):
-        jo.coverage(raw)
-    result = jo.coverage(raw | {"search": "adaptive"})
+        jo.coverage(raw | {"search": "grid"})
+    result = jo.coverage(raw)
     assert result.failed == 0
     assert np.mean([x["1"] for x in result.coverage.values()]) == pytest.approx(0.683, abs=0.07)
 

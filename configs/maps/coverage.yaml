@@ -7,6 +7,8 @@ base:
   simulations: 87
   trials: 1000
   seed: 0
+# Approximate intervals are slow on short arcs, and far enough from nominal for fewer trials to show it.
+trials: {approximate: 400}
 vary:
   campaign.f_orb: [0.15, 0.3, 0.45, 0.6, 1, 3]
   truth.e: [0.01, 0.1, 0.5, 0.9]

@@ -149,7 +149,7 @@ def _truth(truth: dict[str, Any], first_epoch: float) -> Elements:
     )
 
 
-def _grid(given: dict[str, Any], truth: Elements, epochs: np.ndarray, used: bool) -> Grid:
+def _grid(given: dict[str, Any], truth: Elements, epochs: np.ndarray) -> Grid:
     """By default from P/10 to 100 P, as in the paper, but never into the exact aliases of evenly spaced epochs."""
     nyquist = 2 / alias_frequency(epochs, 20 / truth.P)
     if nyquist >= truth.P and "log_P" not in given:
@@ -167,13 +167,27 @@ def _grid(given: dict[str, Any], truth: Elements, epochs: np.ndarray, used: bool
     for key, value, (low, high) in (("log_P", math.log10(truth.P), grid.log_P), ("e", truth.e, grid.e)):
         if not low <= value <= high or (key == "e" and low >= E_MAX):
             raise InputError(f"grid.{key} [{low:g}, {high:g}] does not hold the true value, {value:g}")
-    slip = np.ptp(epochs) / truth.P * math.log(10) * (grid.log_P[1] - grid.log_P[0]) / grid.steps
-    if used and slip > 0.5:
+    return grid
+
+
+def _search(chosen: dict[str, Any], grid: Grid, given: dict[str, Any], revolutions: float) -> str:
+    """The grid, unless it cannot follow so many revolutions and the config leaves the choice open."""
+    on_cells = chosen.get("procedure") == "literal" or chosen.get("method") == "approximate"
+    if chosen.get("procedure") == "literal" and chosen.get("method") == "calibrated":
+        raise InputError("procedure: literal is the paper's, which has no method: calibrated")
+    slip = revolutions * math.log(10) * (grid.log_P[1] - grid.log_P[0]) / grid.steps
+    search = chosen.get("search", "adaptive" if slip > 0.25 and not given and not on_cells else "grid")
+    if search == "adaptive" and (on_cells or set(given) - {"log_P"}):
+        raise InputError(
+            "search: adaptive has no cells, so it takes neither method: approximate, nor procedure: literal, "
+            "nor any key of grid but log_P"
+        )
+    if search == "grid" and slip > 0.5:
         raise InputError(
             f"one step in grid.log_P moves the last epoch by {slip:.2g} of a revolution, so the grid would miss "
             "the orbit: narrow grid.log_P, raise grid.steps, or set search: adaptive"
         )
-    return grid
+    return search
 
 
 def parse(raw: Any) -> Config:
@@ -192,14 +206,10 @@ def parse(raw: Any) -> Config:
     if not isinstance(quantities, list | tuple) or not quantities or any(q not in PAPER for q in quantities):
         raise InputError(f"quantities must be a list from {', '.join(PAPER)}, not {quantities!r}")
 
-    adaptive = chosen.get("search") == "adaptive"
-    if chosen.get("procedure") == "literal" and (adaptive or chosen.get("method") == "calibrated"):
-        raise InputError("procedure: literal is the paper's, and has neither search: adaptive nor method: calibrated")
-    if adaptive and (chosen.get("method") == "approximate" or set(grid) - {"log_P"}):
-        raise InputError("search: adaptive has no cells, so it takes only grid.log_P, and not method: approximate")
     epochs = _epochs(campaign, _positive("truth.P", truth["P"]))
     orbit = _truth(truth, epochs.min())
-    box = _grid(grid, orbit, epochs, not adaptive)
+    box = _grid(grid, orbit, epochs)
+    chosen["search"] = _search(chosen, box, grid, np.ptp(epochs) / orbit.P)
     return Config(
         truth=orbit,
         epochs=tuple((epochs - epochs.min()).tolist()),
@@ -217,9 +227,9 @@ class _Loader(yaml.SafeLoader):
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
         keys = [key.value for key, _ in node.value]
-        for (key, _), name in zip(node.value, keys, strict=True):
-            if keys.count(name) > 1:
-                raise InputError(f"line {key.start_mark.line + 1}: the key {name} is given twice")
+        for k, (key, _) in enumerate(node.value):
+            if key.value in keys[:k]:
+                raise InputError(f"line {key.start_mark.line + 1}: the key {key.value} is given twice")
         return super().construct_mapping(node, deep)
 
 

@@ -94,7 +94,7 @@ def results_file(fit: FitRecord) -> bytes:
     try:
         import h5py
     except ImportError:
-        raise InputError("the export needs h5py: pip install 'jaxorbit[orbitize]'") from None
+        raise InputError("the export needs h5py: pip install h5py") from None
     draws = equal_draws(fit)
     draws = {name: values[draws["parallax"] > 0] for name, values in draws.items()}
     post = elements_to_orbitize(Elements(*(draws[name] for name in Elements._fields)), draws["parallax"])
