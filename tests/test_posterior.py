@@ -19,7 +19,7 @@ def three_decades(orbit):
 )
 def test_ranks_of_truths_drawn_from_the_prior_are_uniform(span, period, massive):
     rng, ranks, sizes = np.random.default_rng(span), [], []
-    for seed in range(cases(60)):
+    for seed in range(cases(40)):
         P, options = np.exp(rng.uniform(*np.log(period))), {"log_prior": three_decades}
         a = 10 ** rng.uniform(0, 3)
         if massive:

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._errors import InputError
 from .._fit import pipeline
+from .._fit.bayes import most_probable, values_of
 from .._fit.calibration import accepts
 from .._fit.measurements import Measurements
 from .._fit.result import FitRecord
-from .._fit.sampling import most_probable
 from .._fit.settings import Settings
 from .._model.device import float64
 from .._model.elements import Elements, on_branch, positions
@@ -30,9 +30,8 @@ def _truth(fit: FitRecord) -> tuple[Elements, float | None]:
     if fit.settings.mass is None:
         parallax = fit.settings.parallax or fit.measurements.parallax
         return fit.best, parallax[0] if parallax else None
-    draws = fit.samples
-    k = most_probable(draws["chi2"], draws["mass"], fit.settings.mass)
-    return Elements(*(float(draws[name][k]) for name in Elements._fields)), float(draws["parallax"][k])
+    k, orbit = most_probable(fit.samples, fit.settings.mass)
+    return orbit, float(fit.samples["parallax"][k])
 
 
 def _simulate(
@@ -62,7 +61,7 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
 
     def true_value(name: str, centre: Elements) -> float:
         orbit = on_branch(truth, centre, middle, np)
-        return float(pipeline.values_of(Elements(*map(np.asarray, orbit)), parallax, fit.settings)[name])
+        return float(values_of(Elements(*map(np.asarray, orbit)), parallax, fit.settings)[name])
 
     def trial(index: int) -> Outcome:
         measured, settings = _simulate(fit, exact, parallax, np.random.default_rng([seed, index]))

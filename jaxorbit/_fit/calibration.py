@@ -56,6 +56,7 @@ def calibrate(likelihood: Likelihood, start: np.ndarray, dof: int, epochs: int, 
 
     The same random numbers serve every end and every round, so a threshold is a smooth function of the end.
     """
+    likelihood = replace(likelihood, widest=2.5 * likelihood.widest)  # a threshold may rise to take in other modes
     tasks, quantities, frame = likelihood.tasks, likelihood.quantities, likelihood.frame
     sigmas = likelihood.settings.sigmas
     normal, library = _numbers(likelihood, epochs), library_of(likelihood.surveys[0])

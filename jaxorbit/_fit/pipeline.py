@@ -3,22 +3,18 @@
 import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
 
 import jax
 import numpy as np
 from scipy import special
 
 from .._errors import InputError
-from .._inference.posterior import Draws
-from .._inference.priors import KNOWN, Prior
-from .._inference.quantities import call_on_each
-from .._model.device import Tuning, float64, tuning
-from .._model.elements import Elements, on_branch, positions
+from .._model.device import float64, tuning
+from .._model.elements import Elements, positions
 from .._search.survey import best_orbit, descend
-from . import modes, sampling
-from .calibration import calibrate
-from .cleaning import Cleaned, clean, least_chi2, model_of
+from . import bayes, modes, sampling
+from .calibration import Calibrated, calibrate
+from .cleaning import Cleaned, Pattern, clean, least_chi2, model_of
 from .diagnostics import warnings_for
 from .likelihood import Likelihood, natural, thresholds
 from .measurements import Measurements
@@ -49,57 +45,46 @@ def check(measured: Measurements, settings: Settings) -> None:
         raise InputError("all the positions are the same, so there is no motion to fit: check the columns")
 
 
-def _mass_range(cleaned: Cleaned, prior: Prior, settings: Settings) -> tuple[float, float]:
-    """The periods that a mass prior allows, since a is at least half of any separation."""
-    if settings.period or prior.mass is None:
-        return cleaned.period
-    separation = np.median(np.hypot(*cleaned.patterns[0].data.position.T))
-    circular = math.sqrt((separation / prior.parallax) ** 3 / prior.mass[0])
-    margin = math.sqrt((1 + 6 * prior.mass[1] / prior.mass[0]) * (1 + 6 * prior.parallax_err / prior.parallax) ** 3)
-    return max(cleaned.period[0], 0.25 * circular / margin), max(cleaned.period[1], 1e3 * circular)
-
-
-def _posterior(cleaned: Cleaned, likelihood: Likelihood, error_dof: float | None, scan: Tuning) -> list[Draws]:
-    """Draws for each choice of signs, with weights on a common scale."""
-    settings, frame = likelihood.settings, likelihood.frame
-    scatter = (error_dof or KNOWN, likelihood.least)
-    prior = Prior(
-        settings.prior == "campbell", float(frame.parallax), float(frame.parallax_err), settings.mass, scatter
-    )
-    period = _mass_range(cleaned, prior, settings)
-    parts = []
-    with float64():  # the setting belongs to a thread, and this runs in one of its own
-        for pattern, task, survey in zip(cleaned.patterns, likelihood.tasks, likelihood.surveys, strict=True):
-            if period != cleaned.period:
-                task, survey = pattern.data.task(period), pattern.data.survey(period, scan)
-            parts.append(sampling.sample(task, survey, prior, settings.log_prior, settings.seed, settings.ess))
-    if not any(len(part.log_weight) for part in parts):
-        raise InputError("the priors exclude every orbit that fits the data: check --mass, --parallax and log_prior")
-    return parts
-
-
-def values_of(orbits: Elements, parallax: Any, settings: Settings) -> dict[str, np.ndarray]:
-    """Every reported quantity for these orbits. The parallax is in mas, or None."""
-    values = orbits._asdict()
-    if parallax is not None:
-        values["mass"] = (1e3 * orbits.a / parallax) ** 3 / orbits.P**2
-    for name, function in settings.derived.items():
-        values[name] = np.asarray(jax.jit(call_on_each, static_argnums=0)(function, orbits))
-        if not np.isfinite(values[name]).all():
-            raise InputError(f"derived quantity {name!r} is not finite for some orbits that fit the data")
-    return values
-
-
 def _intervals(sigmas: tuple[float, ...], ends: np.ndarray) -> Intervals:
     return {level_key(s): (finite(low), finite(high)) for s, (low, high) in zip(sigmas, ends, strict=True)}
 
 
-def _rescaled(cleaned: Cleaned, scale: float) -> Cleaned:
-    def apply(pattern: Any) -> Any:
-        data = pattern.data._replace(weight=pattern.data.weight / scale**2)
-        return pattern._replace(data=data, survey=descend(data.task(cleaned.period), pattern.survey.floor.z))
+def _estimates(
+    likelihood: Likelihood, best: Elements, samples: dict[str, np.ndarray], ends: np.ndarray, tuned: Calibrated | None
+) -> dict[str, Estimate]:
+    settings, parallax = likelihood.settings, likelihood.parallax
+    at_best = bayes.values_of(Elements(*map(np.asarray, best)), parallax[0] if parallax else None, settings)
+    estimates = {}
+    for name, row in likelihood.rows.items():
+        summary = sampling.summarise(samples[name], samples["weight"], settings.sigmas)
+        kinds = {"confidence": natural(name, ends[:, row]), "credible": summary.ends}
+        if tuned is not None:
+            value, error = tuned.value[:, row], tuned.error[:, row]
+            with np.errstate(invalid="ignore", over="ignore"):
+                error = (natural(name, value + error) - natural(name, value - error)) / 2
+            kinds |= {"calibrated": natural(name, value), "calibrated_error": error}
+        intervals = {kind: _intervals(settings.sigmas, x) for kind, x in kinds.items()}
+        estimates[name] = Estimate(best=float(at_best[name]), mean=summary.mean, median=summary.median, **intervals)
+    return estimates
 
-    return cleaned._replace(patterns=[apply(pattern) for pattern in cleaned.patterns])
+
+def _modes(likelihood: Likelihood, drawn: bayes.Posterior, dof: int) -> list[Mode]:
+    found = []
+    for k, (task, survey) in enumerate(zip(likelihood.tasks, likelihood.surveys, strict=True)):
+        distinct = modes.distinct(task, survey, likelihood.least, dof)
+        found += modes.weighted(distinct, task, drawn.orbits, drawn.weight * (drawn.pattern == k))
+    return modes.merged(found, likelihood.tasks[0])
+
+
+def _rescaled(cleaned: Cleaned, dof: int) -> tuple[Cleaned, float]:
+    scale = math.sqrt(least_chi2(cleaned.patterns[0].survey) / dof)
+    if scale < 1e-6:
+        raise InputError("the orbit passes through every position, so --rescale has no scatter to go by")
+    patterns = []
+    for sign, data, survey in cleaned.patterns:
+        data = data._replace(weight=data.weight / scale**2)
+        patterns.append(Pattern(sign, data, descend(data.task(cleaned.period), survey.floor.z)))
+    return cleaned._replace(patterns=patterns), scale
 
 
 def _rivals(cleaned: Cleaned, best: Elements, least: float, scale: float) -> tuple[Mode, ...]:
@@ -124,98 +109,63 @@ def run(measured: Measurements, settings: Settings, size: int = 0, progress: boo
 
 
 def _run(measured: Measurements, settings: Settings, size: int, progress: bool) -> FitRecord:
-    scan, sigmas, n = tuning(settings.precision), settings.sigmas, len(measured)
-    dof = 2 * n - 7 if len(np.unique(measured.epoch)) > 3 else 0
+    scan = tuning(settings.precision)
+    dof = 2 * len(measured) - 7 if len(np.unique(measured.epoch)) > 3 else 0
     cleaned = clean(measured, settings, size, scan)
     estimated = cleaned.estimated
     scale, error_dof = 1.0, estimated.dof if estimated else None
     if settings.rescale:
-        scale = math.sqrt(least_chi2(cleaned.patterns[0].survey) / dof)
-        if scale < 1e-6:
-            raise InputError("the orbit passes through every position, so --rescale has no scatter to go by")
-        cleaned, error_dof = _rescaled(cleaned, scale), min(dof, error_dof or dof)
+        (cleaned, scale), error_dof = _rescaled(cleaned, dof), min(dof, error_dof or dof)
     sign, data, survey = cleaned.patterns[0]
 
-    delta = thresholds(sigmas, error_dof)
+    delta = thresholds(settings.sigmas, error_dof)
     tasks = [pattern.data.task(cleaned.period) for pattern in cleaned.patterns]
     parallax = settings.parallax or measured.parallax
     likelihood = Likelihood(tasks, [p.survey for p in cleaned.patterns], settings, parallax, float(delta[-1]))
     best, least = Elements(*map(float, likelihood.frame.centre)), likelihood.least
-    residuals = data.position - model_of(data, cleaned.period, survey)
 
     # The two halves share nothing but the search, so they compile and run side by side.
     with ThreadPoolExecutor(1) as pool:
-        posterior = pool.submit(_posterior, cleaned, likelihood, error_dof, scan)
-        exact = likelihood.ends(delta[:, None, None])[0] if dof > 0 else None
-        parts = posterior.result()
-    draws = sampling.pooled(parts)
-    top = draws.log_weight.max()
-    total = np.exp(draws.log_weight - top).sum()
-    weight = np.exp(draws.log_weight - top) / total
-    found = [
-        mode
-        for task, pattern, part in zip(tasks, cleaned.patterns, parts, strict=True)
-        for mode in modes.weighted(
-            modes.distinct(task, pattern.survey, least, dof),
-            task,
-            part.elements,
-            np.exp(part.log_weight - top) / total,
-        )
-    ]
-    parallaxes = parallax[0] + parallax[1] * draws.deviate if parallax else None
+        pending = pool.submit(bayes.posterior, cleaned, likelihood, error_dof, scan)
+        exact = likelihood.ends(delta[:, None, None])[0] if dof else None
+        model = model_of(data, cleaned.period, survey)
+        drawn = pending.result()
+    samples = drawn.samples(best, data.middle, settings)
 
-    ends, face_on = np.full((len(sigmas), len(likelihood.quantities), 2), np.nan), math.inf
     if exact is not None:
         ends, face_on = exact.value, max(float(exact.face_on.min()) - least, 0.0)
+        found = _modes(likelihood, drawn, dof)
     else:
-        assert settings.mass and parallaxes is not None
-        mass = (1e3 * draws.elements.a / parallaxes) ** 3 / draws.elements.P**2
-        k = sampling.most_probable(draws.chi2, mass, settings.mass)
-        best, least = Elements(*(float(x[k]) for x in draws.elements)), float(draws.chi2[k])
-        residuals = data.position - np.stack(to_host(jax.jit(positions)(best, data.epoch)), 1)
+        # Three positions have a whole family of perfect fits, so only the posterior can name an orbit.
+        assert settings.mass
+        k, best = bayes.most_probable(drawn.orbits._asdict() | {n: samples[n] for n in ("chi2", "mass")}, settings.mass)
+        samples, least = drawn.samples(best, data.middle, settings), float(drawn.chi2[k])
+        model = np.stack(to_host(jax.jit(positions)(best, data.epoch)), 1)
+        ends, face_on = np.full((len(delta), len(likelihood.quantities), 2), np.nan), math.inf
         found = [Mode(best, 0.0, 1.0)]
+    tuned = (
+        calibrate(likelihood, delta, dof if error_dof else 0, len(measured), progress) if settings.calibrate else None
+    )
 
-    centre = sampling.circular_centre(draws.elements, weight, best, data.middle)
-    samples = values_of(on_branch(draws.elements, centre, data.middle, np), parallaxes, settings)
-    at_best = values_of(Elements(*map(np.asarray, best)), np.asarray(parallax[0]) if parallax else None, settings)
-    elements = {}
-    for name, row in likelihood.rows.items():
-        summary = sampling.summarise(samples[name], weight, sigmas)
-        confidence, credible = (
-            _intervals(sigmas, natural(name, ends[:, row])),
-            _intervals(sigmas, summary.ends),
-        )
-        elements[name] = Estimate(float(at_best[name]), confidence, credible, summary.mean, summary.median)
-
-    if settings.calibrate:
-        tuned = calibrate(likelihood, delta, dof if error_dof else 0, n, progress)
-        for name, row in likelihood.rows.items():
-            value, error = tuned.value[:, row], tuned.error[:, row]
-            with np.errstate(invalid="ignore"):
-                error = (natural(name, value + error) - natural(name, value - error)) / 2
-            intervals = _intervals(sigmas, natural(name, value))
-            elements[name] = replace(elements[name], calibrated=intervals, calibrated_error=_intervals(sigmas, error))
-
+    residuals = data.position - model
     stated = measured.has_error & (not settings.estimate_errors)
     record = FitRecord(
         measurements=measured,
         settings=settings,
-        elements=elements,
+        elements=_estimates(likelihood, best, samples, ends, tuned),
         chi2_min=least * scale**2,
         dof=dof,
         p_value=_p_value(quadratic(data.weight, residuals) * scale**2, stated, dof),
         error_scale=scale,
         error_dof=error_dof,
         period_range=(float(cleaned.period[0]), float(cleaned.period[1])),
-        modes=tuple(modes.merged(found, tasks[0])),
+        modes=tuple(found),
         rivals=_rivals(cleaned, best, least, scale) if settings.flips else (),
         warnings=(),
-        ess=float(1 / (weight @ weight)),
-        samples=samples
-        | {"weight": weight, "chi2": draws.chi2}
-        | ({} if parallaxes is None else {"parallax": parallaxes}),
+        ess=float(1 / (drawn.weight @ drawn.weight)),
+        samples=samples,
         flipped=sign < 0,
-        downweighted=estimated.outlier if estimated else np.zeros(n, bool),
+        downweighted=estimated.outlier if estimated else np.zeros(len(measured), bool),
         scatter=estimated.sigma if estimated else {},
         cov=np.linalg.inv(data.weight),
         residuals=residuals,

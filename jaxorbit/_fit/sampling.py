@@ -51,13 +51,9 @@ def sample(task: Problem, survey: Survey, prior: Prior, log_prior: LogPrior | No
             stalled = k >= 6 and max(history[-3:]) < 1.15 * max(history[:-3]) and max(history) > 0.02
             settled = (k >= 1 and history[-1] > 0.75) or (k >= 4 and history[-1] > 0.5) or stalled
             settled |= k + 1 >= _MOST_ADAPTING
-    return pooled([d._replace(log_weight=d.log_weight - math.log(n * len(kept))) for d in kept])
-
-
-def pooled(parts: list[Draws]) -> Draws:
-    """All the draws, less those of no weight."""
-    draws = jax.tree.map(lambda *x: np.concatenate(x), *parts)
+    draws = jax.tree.map(lambda *x: np.concatenate(x), *kept)
     useful = draws.log_weight > draws.log_weight.max() - 30
+    draws = draws._replace(log_weight=draws.log_weight - math.log(len(useful)))
     return jax.tree.map(lambda x: x[useful], draws)
 
 
@@ -71,11 +67,6 @@ def circular_centre(orbits: Elements, weight: np.ndarray, best: Elements, middle
     omega = orbits.omega - 180 * np.round((orbits.Omega - node) / 180)
     phase = shift((orbits.T - middle) / orbits.P, (best.T - middle) / best.P, 1)
     return best._replace(T=best.T + phase * best.P, omega=best.omega + shift(omega, best.omega, 360), Omega=node)
-
-
-def most_probable(chi2: np.ndarray, mass: np.ndarray, prior: tuple[float, float]) -> int:
-    """The draw that fits the positions and the mass prior best."""
-    return int(np.argmin(chi2 + ((mass - prior[0]) / prior[1]) ** 2))
 
 
 def quantiles(values: np.ndarray, weight: np.ndarray, levels: np.ndarray) -> np.ndarray:
