@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import InputError
 from .._model.device import Tuning
 from .._search.adaptive import ARC_STARTS, default_periods
-from .._search.survey import Survey, best_orbit
+from .._search.survey import Survey, best_orbit, descend
 from . import robust, scatter
 from .measurements import Measurements
 from .settings import Settings
@@ -61,7 +61,8 @@ def _patterns(data: Data, period: tuple[float, float], tuning: Tuning, found: ro
         sign[row, -lane] *= -1
     # Others take the positions as measured, whatever the search made of them.
     plain = slice(-len(doubtful) - ARC_STARTS, -len(doubtful))
-    z[:, plain], sign[:, plain] = np.asarray(data.starts(period, tuning))[:, -ARC_STARTS:], 1
+    slow = (min(max(period[0], np.ptp(data.epoch) / 2), 0.5 * (period[0] + period[1])), period[1])
+    z[:, plain], sign[:, plain] = np.asarray(data.starts(slow, tuning))[:, -ARC_STARTS:], 1
     for k in range(4):
         z, model = robust.step(data, period, z, sign, np.ones_like(sign), 12)
         if k < 3:
@@ -80,9 +81,7 @@ def _patterns(data: Data, period: tuple[float, float], tuning: Tuning, found: ro
         apart = quadratic(data.weight, model[..., kept] - model[..., lane, None]).sum(0)
         if (apart > 0.1).all() and not (sign[:, kept] == sign[:, lane, None]).all(0).any():
             kept.append(lane)
-    return [
-        Pattern(sign[:, k], own := _signed(data, sign[:, k]), own.survey(period, tuning, z[:, k, None])) for k in kept
-    ]
+    return [Pattern(sign[:, k], own := _signed(data, sign[:, k]), descend(own.task(period), z)) for k in kept]
 
 
 def _rivals(data: Data, best: Pattern, period: tuple[float, float], tuning: Tuning) -> dict[str, Pattern]:
@@ -95,7 +94,7 @@ def _rivals(data: Data, best: Pattern, period: tuple[float, float], tuning: Tuni
         found = robust.polish(data, np.zeros(n), np.ones(n), band, z, np.ones(n), True)
         sign = found.sign[:, 0] * (1 if found.sign[:, 0].sum() >= 0 else -1)
         own = _signed(data, sign)
-        rivals[label] = Pattern(sign, own, own.survey(band, tuning, found.z[:, :1]))
+        rivals[label] = Pattern(sign, own, descend(own.task(band), found.z, 15))
     return rivals
 
 

@@ -13,6 +13,7 @@ from .._search.nodes import E_MAX, Problem
 from .._search.survey import Survey, descend
 
 MOST_POSITIONS = 5000
+_MOST_SCANNED = 128
 
 
 def padded_size(n: int) -> int:
@@ -50,7 +51,17 @@ class Data(NamedTuple):
         return jax.device_put(Problem(obs, *rest))
 
     def starts(self, period: tuple[float, float], tuning: Tuning, flips: bool = False) -> Any:
-        return find_starts(self.task(period), plan(self.epoch, period), tuning, flips)
+        """Scan. It only chooses starts, so of a long series it takes a sample: half even in time, half in order."""
+        scanned = self
+        if self.size > _MOST_SCANNED:
+            order = np.argsort(self.epoch, kind="stable")
+            timely = np.searchsorted(self.epoch[order], np.linspace(*self.epoch[order[[0, -1]]], _MOST_SCANNED // 2))
+            timely = np.union1d(timely, [len(order) - 1])
+            others = np.setdiff1d(np.arange(len(order)), timely)
+            spread = np.linspace(0, len(others) - 1, min(_MOST_SCANNED - len(timely), len(others))).astype(int)
+            rows = order[np.concatenate([timely, others[spread]])]
+            scanned = Data(self.epoch[rows], self.position[rows], self.weight[rows], _MOST_SCANNED)
+        return find_starts(scanned.task(period), plan(self.epoch, period), tuning, flips)
 
     def survey(self, period: tuple[float, float], tuning: Tuning, known: np.ndarray | None = None) -> Survey:
         """The global search. `known` (3, k) nodes take the place of its poorest starts."""
