@@ -2,7 +2,7 @@
 
 import json
 import os
-import socket
+import shutil
 import subprocess
 import sys
 import time
@@ -24,9 +24,9 @@ COMMAND = [
 ]
 
 
-def start(devices, *more):
+def start(devices, *more, before=()):
     env = os.environ | {"JAX_NUM_CPU_DEVICES": str(devices), "JAX_PLATFORMS": "cpu"}
-    return subprocess.Popen([*COMMAND, *more], env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen([*before, *COMMAND, *more], env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
 def finish(process):
@@ -67,17 +67,26 @@ def test_a_killed_run_resumes_on_four_devices(expected, tmp_path):
         jo.coverage("expt3", trials=TRIALS, seed=1, out=tmp_path)
 
 
+# Runs in network and host-name namespaces of its own, so that no traffic can leave the loopback interface.
+PAIR = """
+import fcntl, socket, struct, subprocess, sys
+socket.sethostname("localhost")
+fcntl.ioctl(socket.socket(), 0x8914, struct.pack("16sH14x", b"lo", 0x41))  # bring the interface up
+command = [*sys.argv[1:], "--coordinator", "127.0.0.1:12345", "--processes", "2", "--process-id"]
+pair = [subprocess.Popen([*command, k]) for k in "01"]
+try:
+    sys.exit(max(abs(process.wait(380)) for process in pair))
+finally:
+    for process in pair:
+        process.kill()
+"""
+
+
 def test_two_processes_on_loopback(expected):
-    with socket.socket() as free:
-        free.bind(("127.0.0.1", 0))
-        address = f"127.0.0.1:{free.getsockname()[1]}"
-    pair = [start(1, "--coordinator", address, "--processes", "2", "--process-id", str(k)) for k in (0, 1)]
-    try:
-        first, second = map(finish, pair)
-    finally:
-        pair[1].kill()
-    check(first, expected)
-    assert second == ""
+    isolate = ["unshare", "--net", "--uts", *["--map-root-user"] * (os.name == "posix" and os.geteuid() != 0)]
+    if not shutil.which("unshare") or subprocess.run([*isolate, "true"]).returncode:
+        pytest.skip("needs Linux network namespaces")
+    check(finish(start(1, before=[*isolate, sys.executable, "-c", PAIR])), expected)
 
 
 def test_the_first_checkpoint_format_still_opens(tmp_path):
