@@ -4,19 +4,9 @@ import re
 import unicodedata
 
 from .._fit.result import FitRecord
-from .numbers import Row, fixed, percent, rows
+from .numbers import LABELS, Row, fixed, percent, rows
 from .plain import printable
 
-_LABELS = {
-    "P": "$P$ (yr)",
-    "e": "$e$",
-    "T": "$T$ (yr)",
-    "a": "$a$ (arcsec)",
-    "i": "$i$ (deg)",
-    "omega": r"$\omega$ (deg)",
-    "Omega": r"$\Omega$ (deg)",
-    "mass": r"$M$ ($M_\odot$)",
-}
 _COLUMNS = {"confidence": "Best fit", "calibrated": "Calibrated", "credible": "Posterior"}
 _SPECIAL = {
     **{c: "\\" + c for c in "&%$#_{}"},
@@ -73,7 +63,7 @@ def latex_table(fit: FitRecord) -> str:
     share = escaped(percent(level))
     kinds = (f"({share} {'credible' if kind == 'credible' else 'confidence'})" for kind in columns)
     body = [
-        [_LABELS.get(line[0].name) or escaped(line[0].name), *(_cell(row, level) for row in line)]
+        [LABELS.get(line[0].name) or escaped(line[0].name), *(_cell(row, level) for row in line)]
         for line in zip(*columns.values(), strict=True)
     ]
     head = [["Element", *(_COLUMNS[kind] for kind in columns)], ["", *kinds]]

@@ -9,6 +9,18 @@ from .._fit.result import FitRecord, Interval, Intervals
 UNITS = {"P": "yr", "T": "yr", "a": "arcsec", "i": "deg", "omega": "deg", "Omega": "deg", "mass": "Msun"}
 SCALES = ("P", "a", "mass")  # positive, and uncertain by orders of magnitude on a short arc
 
+# For LaTeX and for matplotlib.
+LABELS = {
+    "P": "$P$ (yr)",
+    "e": "$e$",
+    "T": "$T$ (yr)",
+    "a": "$a$ (arcsec)",
+    "i": "$i$ (deg)",
+    "omega": r"$\omega$ (deg)",
+    "Omega": r"$\Omega$ (deg)",
+    "mass": r"$M$ ($M_\odot$)",
+}
+
 
 def decimals_for(error: float, digits: int = 2) -> int:
     """The decimal places that show `digits` significant digits of an error, or none for a large one."""

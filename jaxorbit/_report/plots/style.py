@@ -12,22 +12,12 @@ from matplotlib.figure import Figure
 from ..._fit.predict import orbits_of
 from ..._fit.result import FitRecord
 from ..._model.elements import Elements
+from ..numbers import LABELS
 from ..plain import printable
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BEST, POSTERIOR, DATA, FLIPPED, GUIDE = "#000000", "#56B4E9", "#D55E00", "#009E73", "#777777"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for text that is the user's own
-
-_LABELS = {
-    "P": "$P$ (yr)",
-    "e": "$e$",
-    "T": "$T$ (yr)",
-    "a": "$a$ (arcsec)",
-    "i": "$i$ (deg)",
-    "omega": r"$\omega$ (deg)",
-    "Omega": r"$\Omega$ (deg)",
-    "mass": r"$M$ ($M_\odot$)",
-}
 
 
 class _NotebookFigure(Figure):
@@ -53,8 +43,8 @@ def tidy(axes: Axes) -> Axes:
 
 def label(axis: Any, name: str) -> None:
     """Name the quantity on an x or y axis."""
-    if name in _LABELS:
-        axis.set_label_text(_LABELS[name])
+    if name in LABELS:
+        axis.set_label_text(LABELS[name])
     else:
         axis.set_label_text(printable(name), **PLAIN)
 
