@@ -9,9 +9,9 @@ import numpy as np
 
 from .result import FitRecord, FitWarning, Interval, skipped_summary
 
-SHORT_ARC = 0.45  # of a revolution
+SHORT_ARC = 0.4  # of a revolution
 NEAR_CIRCULAR = 3.0  # e, in its own standard errors
-NEAR_FACE_ON = 12.0  # Δχ² of the best face-on orbit
+NEAR_FACE_ON = 9.0  # Δχ² of the best face-on orbit
 LOW_ESS = 1000
 POOR_P = 1e-3
 
