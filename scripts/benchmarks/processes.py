@@ -5,7 +5,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,19 +25,24 @@ class Run(NamedTuple):
     output: str
 
 
+# A child's peak memory starts at its parent's, so a small process stands between.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stderr=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+"""
+
+
 def timed(*arguments: str, cache: str | None = None) -> Run:
-    with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile("w+") as out:
+    with tempfile.TemporaryDirectory() as empty:
         env = os.environ | {"JAX_COMPILATION_CACHE_DIR": cache or empty}
-        start = time.perf_counter()
-        process = subprocess.Popen(
-            [sys.executable, *arguments], env=env, cwd=ROOT, stdout=out, stderr=subprocess.DEVNULL
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - start
-        if status:
-            raise SystemExit(f"python {' '.join(arguments)} failed")
-        out.seek(0)
-        return Run(seconds, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), out.read())
+        command = [sys.executable, "-c", _LAUNCHER, sys.executable, *arguments]
+        done = subprocess.run(command, env=env, capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"python {' '.join(arguments)} failed")
+    seconds, peak = map(float, done.stderr.split())
+    return Run(seconds, peak / (1e9 if sys.platform == "darwin" else 1e6), done.stdout)
 
 
 def cold_fit(*more: str, path: Path = MODEL_BINARY, cache: str | None = None) -> Run:
@@ -78,7 +82,7 @@ def fit(B: float) -> None:
 
 def trials(B: float, n: int) -> None:
     for name in ("expt1", "expt2", "expt3"):
-        run = timed("scripts/coverage.py", "--config", name, "--trials", str(n), "--json")
+        run = timed(str(ROOT / "scripts/coverage.py"), "--config", name, "--trials", str(n), "--json")
         print(
             f"{name}, {n:,} trials, cold process: {run.seconds:.1f} s, {n / run.seconds:.0f} trials/s, "
             f"{2 * B * n / run.seconds:.0f}x the plain procedure; {run.gigabytes:.2f} GB; "

@@ -36,10 +36,11 @@ def _chain(path: Path, start: np.ndarray, seed: int) -> float:
     model = system.System(1, read_input.read_file(str(path)), 1.0, _PARALLAX, mass_err=0.1, restrict_angle_ranges=True)
     model.sys_priors[model.param_idx["mtot"]] = priors.LogUniformPrior(1e-3, 1e3)
     mcmc = sampler.MCMC(model, num_temps=1, num_walkers=_WALKERS, num_threads=1)
-    mcmc.curr_pos = start
+    # What run_sampler does, less the worker process that it would pass every call through.
+    ensemble = emcee.EnsembleSampler(*start.shape, mcmc._logl, kwargs={"include_logp": True})
     began = time.perf_counter()
-    with contextlib.redirect_stdout(io.StringIO()):
-        chain = mcmc.run_sampler(_WALKERS * _STEPS).get_chain()
+    ensemble.run_mcmc(start, _STEPS)
+    chain = ensemble.get_chain()
     return _WALKERS * len(chain) / emcee.autocorr.integrated_time(chain, tol=0).max() / (time.perf_counter() - began)
 
 
