@@ -92,7 +92,8 @@ def test_short_cuts_agree_with_the_literal_procedure_trial_by_trial(campaign, me
         # Samples can only fall short of the exact ends.
         assert miss.min() > -2e-3 and np.median(miss) < 0.05
     else:
-        assert np.median(miss) < 0.03
+        # On the short arc the grid resolves only P and e. The next test takes a finer judge for the rest.
+        assert np.median(miss[:, :2] if campaign == "short arc" else miss) < 0.03
 
 
 def test_the_posterior_of_a_short_arc_matches_a_fine_quadrature():
@@ -103,15 +104,22 @@ def test_the_posterior_of_a_short_arc_matches_a_fine_quadrature():
     e = np.tanh(y)
 
     @jax.jit
-    def marginal(obs, P):
+    def masses(obs, P, zeta):
+        """The posterior mass at this period: in all, and below the true P, e, a, i and mass."""
         fit = jo.solve_linear(obs, P, e, 15 - P * (E - e * np.sin(E)) / (2 * np.pi))
-        return (jax.numpy.exp(fit.log_eta - fit.chi2 / 2) * (1 - e * e) * (1 - e * np.cos(E))).sum(1)
+        weight = jax.numpy.exp(fit.log_eta - fit.chi2 / 2) * (1 - e * e) * (1 - e * np.cos(E))
+        a, i, _, _ = jo.campbell(fit.psi_at(zeta))
+        return [(weight * flag).sum() for flag in (1, P < 100, e < 0.5, a < 1, i < 60, a**3 / P**2 < 1e-4)]
 
+    rng = np.random.default_rng(0)
     for k in range(2):
         obs = jax.tree.map(np.ravel, jax.jit(trial.simulate)(shared.noiseless, shared.seed, k)[0].obs)
-        mass = np.array([marginal(obs._replace(epoch=obs.epoch + 15), P) for P in 10 ** np.linspace(1.025, 3.975, 60)])
-        expected = np.array([mass[:20].sum(), mass[:, e[:, 0] < 0.5].sum()]) / mass.sum()
-        np.testing.assert_allclose(below[k, :2], expected, atol=0.02)
+        obs, periods = obs._replace(epoch=obs.epoch + 15), 10 ** np.linspace(1.025, 3.975, 60)
+        whole, *parts = np.sum([masses(obs, P, rng.normal(size=(4, *e.shape))) for P in periods], 0)
+        print(below[k, [0, 1, 3, 4, 7]].round(3), np.round(parts / whole, 3))
+        # Four standard errors of the sampler, which stops at some 600 effective draws.
+        expected = parts / whole
+        assert (np.abs(below[k, [0, 1, 3, 4, 7]] - expected) < 4 * np.sqrt(expected * (1 - expected) / 600)).all()
 
 
 def test_the_adaptive_search_on_listed_epochs_finds_many_revolutions():

@@ -95,5 +95,5 @@ def test_the_export_names_what_it_lacks(result, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="--parallax"):
         replace(result, measurements=replace(result.measurements, parallax=None)).to_orbitize(tmp_path / "x")
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(InputError, match=r"jaxorbit\[orbitize\]"):
+    with pytest.raises(InputError, match=r"pip install h5py"):
         result.to_orbitize(tmp_path / "x")
