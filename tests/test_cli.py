@@ -4,6 +4,7 @@ import io
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -205,7 +206,12 @@ def test_an_interrupt_that_python_ignores_comes_again(run, asked, monkeypatch):
             time.sleep(0.01)
 
     monkeypatch.setattr(fit, "_show", show)
-    assert run("fit", "x") == (130, "", "jaxorbit: interrupted\n")
+    # A background job inherits a SIGINT that is ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        assert run("fit", "x") == (130, "", "jaxorbit: interrupted\n")
+    finally:
+        signal.signal(signal.SIGINT, inherited)
 
 
 def test_starting_imports_nothing_heavy_and_touches_no_device():
