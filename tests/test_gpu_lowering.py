@@ -5,6 +5,7 @@ from functools import partial
 from types import SimpleNamespace
 
 import jax
+import jax.export
 import numpy as np
 import pytest
 from test_experiments import experiment
