@@ -55,8 +55,8 @@ class Data(NamedTuple):
         scanned = self
         if self.size > _MOST_SCANNED:
             order = np.argsort(self.epoch, kind="stable")
-            timely = np.searchsorted(self.epoch[order], np.linspace(*self.epoch[order[[0, -1]]], _MOST_SCANNED // 2))
-            timely = np.union1d(timely, [len(order) - 1])
+            dates = np.linspace(self.epoch.min(), self.epoch.max(), _MOST_SCANNED // 2)
+            timely = np.union1d(np.searchsorted(self.epoch[order], dates), [len(order) - 1])
             others = np.setdiff1d(np.arange(len(order)), timely)
             spread = np.linspace(0, len(others) - 1, min(_MOST_SCANNED - len(timely), len(others))).astype(int)
             rows = order[np.concatenate([timely, others[spread]])]
