@@ -14,7 +14,8 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from tqdm.auto import tqdm
 
 from .._errors import InputError
-from .._model.device import Kind, Tuning, compiler_options, float64, tuning
+from .._fit.tasks import to_host
+from .._model.device import Tuning, compiler_options, float64, tuning
 from .._model.elements import Elements
 from . import tally
 from .config import Config
@@ -39,11 +40,11 @@ def batch_size(config: Config, shared: Shared, scan: Tuning) -> int:
 
 
 @lru_cache(maxsize=16)
-def _sharded(function: Callable[..., Any], shared: int, kind: Kind, mesh: Mesh, *static: Any) -> Callable[..., Any]:
+def _sharded(function: Callable[..., Any], shared: int, mesh: Mesh, *static: Any) -> Callable[..., Any]:
     """Each device gets the first `shared` arguments whole, and its own part of the last."""
     specs = (PartitionSpec(),) * shared + (PartitionSpec("trials"),)
     mapped = jax.shard_map(partial(function, *static), mesh=mesh, in_specs=specs, out_specs=specs[-1], check_vma=False)
-    return jax.jit(mapped, compiler_options=compiler_options(kind))
+    return jax.jit(mapped, compiler_options=compiler_options())
 
 
 def stepper(config: Config) -> tuple[Step, int]:
@@ -60,8 +61,8 @@ def stepper(config: Config) -> tuple[Step, int]:
     (noiseless, plan, seed), truth = jax.tree.map(lambda x: placed(x, PartitionSpec()), (shared, truth))
     static = recipe(config)
     searching = static if static.method == "approximate" else replace(static, method="accurate", quantities=())
-    search = _sharded(search_batch, 3, "loop", mesh, searching, scan)
-    judge = _sharded(judge_batch, 2, "loop", mesh, static, scan)
+    search = _sharded(search_batch, 3, mesh, searching, scan)
+    judge = _sharded(judge_batch, 2, mesh, static, scan)
 
     def step(index: np.ndarray) -> Outcome:
         return judge(noiseless, truth, search(noiseless, seed, plan, placed(np.uint32(index), PartitionSpec("trials"))))
@@ -72,7 +73,7 @@ def stepper(config: Config) -> tuple[Step, int]:
 def gathered(outcome: Outcome) -> Outcome:
     if jax.process_count() > 1:
         return multihost_utils.process_allgather(outcome, tiled=True)
-    return jax.tree.map(np.asarray, outcome)
+    return to_host(outcome)
 
 
 def starting_point(out: Path | None, identity: dict[str, Any], blank: Tally) -> Tally:
@@ -85,9 +86,7 @@ def starting_point(out: Path | None, identity: dict[str, Any], blank: Tally) -> 
         except InputError as error:
             problem = error
     if jax.process_count() > 1:
-        state, refused = jax.tree.map(
-            np.asarray, multihost_utils.broadcast_one_to_all((state, np.int32(bool(problem))))
-        )
+        state, refused = to_host(multihost_utils.broadcast_one_to_all((state, np.int32(bool(problem)))))
         problem = problem or (InputError("the first process could not use the --out folder") if refused else None)
     if problem:
         raise problem

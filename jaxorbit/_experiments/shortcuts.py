@@ -7,12 +7,12 @@ length. One scan of the noiseless orbit therefore rules out most cells of the fi
 import math
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy import special
 
+from .._fit.tasks import to_host
 from .._inference.on_grid import point_interval, widen
 from .._inference.quantities import Frame, Quantity
 from .._model.device import Tuning, stage
@@ -56,7 +56,7 @@ _scan_box = stage("steps", "tuning", kind="scan")(scan_box)
 def candidate_cells(noiseless: Problem, grid: Grid, tuning: Tuning) -> Cells:
     box = first_box(grid)
     chi2 = np.asarray(_scan_box(noiseless, box, grid.steps, tuning), float).ravel()
-    obs = jax.tree.map(np.asarray, noiseless.obs)
+    obs = to_host(noiseless.obs)
     rounding = 200 * np.finfo(tuning.dtype).eps * float(squared_norm(obs, obs.north, obs.east).sum())
     noise = np.sqrt(noise_limit(len(obs.epoch)))
     highest_minimum = (np.sqrt(max(chi2.min(), 0) + rounding) + noise) ** 2

@@ -22,7 +22,6 @@ class Calibrated(NamedTuple):
 
     value: np.ndarray
     error: np.ndarray  # Monte Carlo, one standard deviation
-    threshold: np.ndarray
 
 
 def _confidence(sigmas: tuple[float, ...]) -> np.ndarray:
@@ -91,4 +90,4 @@ def calibrate(likelihood: Likelihood, start: np.ndarray, dof: int, epochs: int, 
     delta = np.maximum.accumulate(delta, 0)
     inner, value, outer = (likelihood.ends(np.maximum(delta + k * noise, 1e-3))[0].value for k in (-1, 0, 1))
     with np.errstate(invalid="ignore"):
-        return Calibrated(value, np.abs(outer - inner) / 2, delta)
+        return Calibrated(value, np.abs(outer - inner) / 2)
