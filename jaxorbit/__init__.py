@@ -4,18 +4,18 @@ The names in `__all__`, here and in `jaxorbit.paper`, are the public interface. 
 underscore are private. Importing changes no JAX setting and touches no device.
 """
 
-from . import paper
-from ._api import fit, fit_many
-from ._coverage import Coverage, coverage
-from ._errors import InputError
-from ._example import example
-from ._io.orbitize import elements_from_orbitize, elements_to_orbitize
-from ._io.readers import read
-from ._model.elements import Elements, campbell, chi2, positions, thiele_innes
-from ._model.kepler import eccentric_anomaly
-from ._model.observations import Observations, observations
-from ._pure import best_fit, confidence_intervals, plan_search, posterior_draws, solve_linear
-from ._result import Result, load
+from jaxorbit import paper
+from jaxorbit._api import fit, fit_many
+from jaxorbit._coverage import Coverage, coverage
+from jaxorbit._data.observations import Observations, observations
+from jaxorbit._errors import InputError
+from jaxorbit._example import example
+from jaxorbit._io.orbitize import elements_from_orbitize, elements_to_orbitize
+from jaxorbit._models.elements import Elements, campbell, chi2, positions, thiele_innes
+from jaxorbit._numerics.kepler import eccentric_anomaly
+from jaxorbit._pure import best_fit, confidence_intervals, plan_search, posterior_draws, solve_linear
+from jaxorbit._readers import read
+from jaxorbit._result import Result, load
 
 __version__ = "0.1.0"
 

@@ -4,14 +4,14 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from ._errors import InputError
-from ._fit import pipeline
-from ._fit.measurements import Measurements
-from ._fit.settings import checked
-from ._fit.tasks import padded_size
-from ._io.readers import read
-from ._model.elements import Elements
-from ._result import Result
+from jaxorbit._data.measurements import Measurements
+from jaxorbit._errors import InputError
+from jaxorbit._fit import pipeline
+from jaxorbit._fit.settings import checked
+from jaxorbit._fit.tasks import padded_size
+from jaxorbit._models.elements import Elements
+from jaxorbit._readers import read
+from jaxorbit._result import Result
 
 _READ_OPTIONS = ("format", "columns", "unit", "epoch_format", "pair")
 _SHARED_UP_TO = 128  # padding beyond this costs more than compiling again

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ._errors import InputError
-from ._experiments import config, own_data, runner, summary
-from ._fit.settings import whole_number
-from ._report.coverage import coverage_text
-from ._result import Result
+from jaxorbit._errors import InputError
+from jaxorbit._experiments import config, own_data, runner, summary
+from jaxorbit._fit.settings import whole_number
+from jaxorbit._report.coverage import coverage_text
+from jaxorbit._result import Result
 
 
 @dataclass(frozen=True, repr=False)

@@ -8,19 +8,19 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ._errors import InputError
-from ._inference.confidence import CHILDREN, PARENTS, exact_ends, sample_surface
-from ._inference.posterior import COMPONENTS, sample
-from ._inference.priors import PRIORS, Prior
-from ._inference.quantities import ELEMENTS, Frame, named_quantities
-from ._model import linear
-from ._model.device import require_float64, tuning
-from ._model.elements import Elements
-from ._model.kepler import plane_position
-from ._model.observations import Observations, with_lanes
-from ._search.adaptive import Plan, find_starts, plan
-from ._search.nodes import Problem, problem
-from ._search.survey import Survey, best_orbit, descend
+from jaxorbit._data.observations import Observations, with_lanes
+from jaxorbit._errors import InputError
+from jaxorbit._inference.confidence import CHILDREN, PARENTS, exact_ends, sample_surface
+from jaxorbit._inference.posterior import COMPONENTS, sample
+from jaxorbit._inference.priors import PRIORS, Prior
+from jaxorbit._inference.quantities import ELEMENTS, Frame, named_quantities
+from jaxorbit._models import linear
+from jaxorbit._models.elements import Elements
+from jaxorbit._numerics.device import require_float64, tuning
+from jaxorbit._numerics.kepler import plane_position
+from jaxorbit._search.adaptive import Plan, find_starts, plan
+from jaxorbit._search.nodes import Problem, problem
+from jaxorbit._search.survey import Survey, best_orbit, descend
 
 
 def solve_linear(obs: Observations, P: ArrayLike, e: ArrayLike, T: ArrayLike) -> linear.LinearFit:

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._errors import InputError
-from ._fit import predict, profiles
-from ._fit.result import FitRecord
-from ._io import exchange, orbitize, saved
-from ._io.files import PathLike, write_file, write_files
-from ._io.readers import parse_epoch
-from ._report import latex, plots, render, summary
+from jaxorbit._errors import InputError
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._io import exchange, orbitize, saved
+from jaxorbit._io.files import PathLike, write_file, write_files
+from jaxorbit._questions import predict, profiles
+from jaxorbit._readers import parse_epoch
+from jaxorbit._report import latex, plots, render, summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

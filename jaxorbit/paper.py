@@ -13,15 +13,15 @@ from jax import Array
 from jax.typing import ArrayLike
 from scipy import special
 
-from ._errors import InputError
-from ._inference.on_grid import grid_draws, projected_ends
-from ._inference.priors import Prior
-from ._inference.quantities import Frame, evaluate, named_quantities
-from ._model.device import require_float64, tuning
-from ._model.elements import Elements
-from ._model.observations import Observations
-from ._search.grid import Grid, GridFit, grid_problem, two_grids
-from ._search.scan import scan_grid
+from jaxorbit._data.observations import Observations
+from jaxorbit._errors import InputError
+from jaxorbit._inference.on_grid import grid_draws, projected_ends
+from jaxorbit._inference.priors import Prior
+from jaxorbit._inference.quantities import Frame, evaluate, named_quantities
+from jaxorbit._models.elements import Elements
+from jaxorbit._numerics.device import require_float64, tuning
+from jaxorbit._search.grid import Grid, GridFit, grid_problem, two_grids
+from jaxorbit._search.scan import scan_grid
 
 __all__ = [
     "Grid",

@@ -9,7 +9,7 @@ from conftest import ROOT, cases
 import jaxorbit as jo
 from jaxorbit._cli.main import main
 from jaxorbit._experiments import config, runner, trial
-from jaxorbit._model.device import tuning
+from jaxorbit._numerics.device import tuning
 
 TRUTH = {"P": 100, "e": 0.5, "tau": 0.4, "a": 1, "i": 60, "omega": 250, "Omega": 120}
 CAMPAIGN = {"f_orb": 0.6, "n_obs": 15, "sigma": 0.05}

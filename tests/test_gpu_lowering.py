@@ -12,11 +12,12 @@ from test_experiments import experiment
 
 import jaxorbit as jo
 from jaxorbit._experiments import config, runner, trial
-from jaxorbit._fit import profiles, robust
+from jaxorbit._fit import robust
 from jaxorbit._inference import confidence, constrained, neyman, posterior
 from jaxorbit._inference.priors import Prior
 from jaxorbit._inference.quantities import ELEMENTS, Frame
-from jaxorbit._model import device
+from jaxorbit._numerics import device
+from jaxorbit._questions import profiles
 from jaxorbit._search import adaptive, nodes, scan, survey
 
 

@@ -6,7 +6,7 @@ import pytest
 import twin
 
 import jaxorbit as jo
-from jaxorbit._model import trig
+from jaxorbit._numerics import trig
 
 TRUTH = jo.Elements(100.0, 0.5, 1990.0, 1.0, 60.0, 250.0, 120.0)
 

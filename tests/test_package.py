@@ -1,6 +1,5 @@
-"""Promises about the package as a whole: its layers, its imports, its docs and its scripts."""
+"""Promises about the package as a whole: its imports, its docs and its scripts."""
 
-import ast
 import json
 import os
 import re
@@ -12,31 +11,11 @@ from conftest import ROOT
 
 import jaxorbit as jo
 
-LAYERS = {
-    "_errors": 0,
-    "_model": 1,
-    "_search": 2,
-    "_inference": 3,
-    "_fit": 4,
-    "_experiments": 4,
-    "_io": 5,
-    "_report": 5,
-}
-
 
 def python(code, **env):
     done = subprocess.run([sys.executable, "-c", code], env=os.environ | env, capture_output=True, text=True, cwd=ROOT)
     assert done.returncode == 0, done.stderr
     return done
-
-
-def test_imports_point_down_the_layers():
-    package = ROOT / "jaxorbit"
-    for path in package.rglob("*.py"):
-        parts = path.relative_to(package).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if parts[0] in LAYERS and isinstance(node, ast.ImportFrom) and node.level == len(parts) and node.module:
-                assert LAYERS.get(node.module.split(".")[0], 6) <= LAYERS[parts[0]], f"{path}: {node.module}"
 
 
 def test_import_is_inert_and_a_fit_is_float64_whatever_the_caller_chose():

@@ -11,7 +11,7 @@ from astropy import units
 from astropy.time import Time
 
 from jaxorbit import InputError
-from jaxorbit._fit.predict import opportunity
+from jaxorbit._questions.predict import opportunity
 from jaxorbit._result import load
 
 

@@ -7,8 +7,8 @@ from astropy.coordinates import FK5, SkyCoord
 from astropy.time import Time
 
 from jaxorbit._errors import InputError
-from jaxorbit._io.readers import parse_epoch, read
-from jaxorbit._io.readers.precession import angle_to_j2000
+from jaxorbit._readers import parse_epoch, read
+from jaxorbit._readers.precession import angle_to_j2000
 
 SECOND = 1 / (365.25 * 86400)
 

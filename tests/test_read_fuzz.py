@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from jaxorbit._errors import InputError
-from jaxorbit._io.readers import EPOCH_FORMATS, FORMATS, UNITS, parse_epoch, read
+from jaxorbit._readers import EPOCH_FORMATS, FORMATS, UNITS, parse_epoch, read
 
 TRIALS = int(os.environ.get("JAXORBIT_FUZZ", "200"))
 SAMPLES = {path.name: path.read_text() for path in (Path(__file__).parent / "data" / "readers").iterdir()} | {

@@ -5,10 +5,10 @@ import json
 
 import jax
 
-from .._coverage import coverage
-from .._errors import InputError
-from .._result import load
-from . import runtime
+from jaxorbit._cli import runtime
+from jaxorbit._coverage import coverage
+from jaxorbit._errors import InputError
+from jaxorbit._result import load
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

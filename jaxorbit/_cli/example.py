@@ -2,9 +2,9 @@
 
 import argparse
 
-from .._example import example
-from .._io.files import write_file
-from .terminal import say
+from jaxorbit._cli.terminal import say
+from jaxorbit._example import example
+from jaxorbit._io.files import write_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -2,8 +2,8 @@
 
 import argparse
 
-from .._result import load
-from .terminal import say
+from jaxorbit._cli.terminal import say
+from jaxorbit._result import load
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

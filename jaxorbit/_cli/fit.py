@@ -5,18 +5,18 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .._api import fit_each
-from .._errors import InputError
-from .._example import example
-from .._fit.settings import Settings
-from .._inference.priors import PRIORS
-from .._io.exchange import strict_json
-from .._io.files import check_writable, write_files
-from .._io.readers import EPOCH_FORMATS, FORMATS, UNITS
-from .._model.device import PRECISIONS
-from .._report import plots
-from .._result import SAVED_FILES, Result
-from .terminal import complain, say
+from jaxorbit._api import fit_each
+from jaxorbit._cli.terminal import complain, say
+from jaxorbit._errors import InputError
+from jaxorbit._example import example
+from jaxorbit._fit.settings import Settings
+from jaxorbit._inference.priors import PRIORS
+from jaxorbit._io.exchange import strict_json
+from jaxorbit._io.files import check_writable, write_files
+from jaxorbit._numerics.device import PRECISIONS
+from jaxorbit._readers import EPOCH_FORMATS, FORMATS, UNITS
+from jaxorbit._report import plots
+from jaxorbit._result import SAVED_FILES, Result
 
 # Profile curves need more fitting, so `jaxorbit plot` draws them.
 _PICTURES = {f"{kind}.png": kind for kind in plots.KINDS if kind != "profile"}

@@ -6,9 +6,9 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from .. import __version__
-from .._errors import InputError
-from . import runtime, terminal
+from jaxorbit import __version__
+from jaxorbit._cli import runtime, terminal
+from jaxorbit._errors import InputError
 
 # Each is a module beside this one, with `add_arguments(parser)` and `run(args) -> int`.
 COMMANDS = {

@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from .._io.files import check_writable, write_files
-from .._io.saved import archive_path
-from .._report.plots import FILE_TYPES, KINDS, picture
-from .._result import load
-from .terminal import say
+from jaxorbit._cli.terminal import say
+from jaxorbit._io.files import check_writable, write_files
+from jaxorbit._io.saved import archive_path
+from jaxorbit._report.plots import FILE_TYPES, KINDS, picture
+from jaxorbit._result import load
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

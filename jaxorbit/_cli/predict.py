@@ -3,12 +3,12 @@
 import argparse
 from typing import Any
 
-from .._errors import InputError
-from .._fit.predict import opportunity
-from .._io.exchange import strict_json
-from .._io.readers import EPOCH_FORMATS, parse_epoch
-from .._report import ephemeris, render
-from .._result import load
+from jaxorbit._errors import InputError
+from jaxorbit._io.exchange import strict_json
+from jaxorbit._questions.predict import opportunity
+from jaxorbit._readers import EPOCH_FORMATS, parse_epoch
+from jaxorbit._report import ephemeris, render
+from jaxorbit._result import load
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from .._report.plain import printable
+from jaxorbit._report.plain import printable
 
 _SPELLED = {"±": "+/-", "°": " deg", "×": "x", "−": "-", "–": "-", "²": "2", "≤": "<=", "≥": ">=", "″": '"'}
 

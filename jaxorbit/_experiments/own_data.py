@@ -7,19 +7,19 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from .._errors import InputError
-from .._fit import pipeline
-from .._fit.bayes import most_probable, values_of
-from .._fit.calibration import accepts
-from .._fit.measurements import Measurements
-from .._fit.result import FitRecord
-from .._fit.settings import Settings
-from .._model.device import float64
-from .._model.elements import Elements, on_branch, positions
-from . import tally
-from .runner import accumulate, starting_point
-from .summary import Coverage, summarise
-from .trial import Outcome
+from jaxorbit._data.measurements import Measurements
+from jaxorbit._errors import InputError
+from jaxorbit._experiments import tally
+from jaxorbit._experiments.runner import accumulate, starting_point
+from jaxorbit._experiments.summary import Coverage, summarise
+from jaxorbit._experiments.trial import Outcome
+from jaxorbit._fit import pipeline
+from jaxorbit._fit.bayes import most_probable, values_of
+from jaxorbit._fit.calibration import accepts
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.settings import Settings
+from jaxorbit._models.elements import Elements, on_branch, positions
+from jaxorbit._numerics.device import float64
 
 TRIALS = 400
 _ESS = 2000  # enough to place the truth in or out of a credible interval

@@ -13,15 +13,16 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from tqdm.auto import tqdm
 
-from .._errors import InputError
-from .._fit.tasks import to_host
-from .._model.device import Tuning, compiler_options, float64, tuning
-from .._model.elements import Elements
-from . import tally
-from .config import Config
-from .summary import Coverage, summarise
-from .tally import Tally
-from .trial import SIGMAS, Outcome, Shared, judge_batch, prepare, recipe, search_batch
+from jaxorbit._errors import InputError
+from jaxorbit._experiments import tally
+from jaxorbit._experiments.config import Config
+from jaxorbit._experiments.summary import Coverage, summarise
+from jaxorbit._experiments.tally import Tally
+from jaxorbit._experiments.trial import SIGMAS, Outcome, Shared, judge_batch, prepare, recipe, search_batch
+from jaxorbit._fit.tasks import to_host
+from jaxorbit._models.elements import Elements
+from jaxorbit._numerics.device import Tuning, float64, tuning
+from jaxorbit._numerics.stages import compiler_options
 
 _CHECKPOINT_SECONDS = 2.0
 

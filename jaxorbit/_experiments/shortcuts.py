@@ -12,13 +12,14 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from .._fit.tasks import to_host
-from .._inference.on_grid import point_interval, widen
-from .._inference.quantities import Frame, Quantity
-from .._model.device import Tuning, stage
-from .._model.observations import squared_norm
-from .._model.trig import TWO_PI
-from .._search.grid import (
+from jaxorbit._data.observations import squared_norm
+from jaxorbit._fit.tasks import to_host
+from jaxorbit._inference.on_grid import point_interval, widen
+from jaxorbit._inference.quantities import Frame, Quantity
+from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.stages import stage
+from jaxorbit._numerics.trig import TWO_PI
+from jaxorbit._search.grid import (
     Grid,
     cell_at,
     cell_nodes,
@@ -29,8 +30,8 @@ from .._search.grid import (
     scan_box,
     unravel,
 )
-from .._search.nodes import Problem
-from .._search.scan import cell_chi2, cells_per_slab, in_slabs, scan_grid
+from jaxorbit._search.nodes import Problem
+from jaxorbit._search.scan import cell_chi2, cells_per_slab, in_slabs, scan_grid
 
 STRATA = 16  # starts for each trial, one from each share of the cells in order of period
 _BLOCK = 4  # cells along each side of a block of the second grid

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._fit.result import finite, level_key
-from .tally import Tally
+from jaxorbit._experiments.tally import Tally
+from jaxorbit._fit.result import finite, level_key
 
 Table = dict[str, dict[str, float]]  # quantity -> level in σ -> number
 

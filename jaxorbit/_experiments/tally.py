@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from .trial import Outcome
+from jaxorbit._errors import InputError
+from jaxorbit._experiments.trial import Outcome
 
 FORMAT_VERSION = 1
 _NAME = "checkpoint.json"

@@ -9,22 +9,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._errors import InputError
-from .._inference.confidence import CHILDREN, PARENTS, STARTS, exact_ends, sample_surface
-from .._inference.neyman import margins
-from .._inference.on_grid import grid_draws, projected_ends
-from .._inference.posterior import COMPONENTS, effective_size, sample
-from .._inference.priors import Prior
-from .._inference.quantities import Frame, evaluate
-from .._model.device import Tuning, stage
-from .._model.elements import Elements, positions
-from .._model.observations import Observations, noise, observations
-from .._search.adaptive import find_starts, plan
-from .._search.grid import Grid, grid_problem, two_grids
-from .._search.nodes import Problem, problem
-from .._search.survey import Survey, best_orbit, descend
-from . import shortcuts
-from .config import Config
+from jaxorbit._data.observations import Observations, noise, observations
+from jaxorbit._errors import InputError
+from jaxorbit._experiments import shortcuts
+from jaxorbit._experiments.config import Config
+from jaxorbit._inference.confidence import CHILDREN, PARENTS, STARTS, exact_ends, sample_surface
+from jaxorbit._inference.neyman import margins
+from jaxorbit._inference.on_grid import grid_draws, projected_ends
+from jaxorbit._inference.posterior import COMPONENTS, effective_size, sample
+from jaxorbit._inference.priors import Prior
+from jaxorbit._inference.quantities import Frame, evaluate
+from jaxorbit._models.elements import Elements, positions
+from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.stages import stage
+from jaxorbit._search.adaptive import find_starts, plan
+from jaxorbit._search.grid import Grid, grid_problem, two_grids
+from jaxorbit._search.nodes import Problem, problem
+from jaxorbit._search.survey import Survey, best_orbit, descend
 
 SIGMAS = (1.0, 2.0)
 NOMINAL = tuple(math.erf(s / math.sqrt(2)) for s in SIGMAS)

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from .._errors import InputError
-from .._inference.priors import KNOWN, Prior
-from .._inference.quantities import call_on_each
-from .._model.device import Tuning, float64
-from .._model.elements import Elements, on_branch
-from . import sampling
-from .cleaning import Cleaned
-from .likelihood import Likelihood
-from .settings import Settings
+from jaxorbit._errors import InputError
+from jaxorbit._fit import sampling
+from jaxorbit._fit.cleaning import Cleaned
+from jaxorbit._fit.likelihood import Likelihood
+from jaxorbit._fit.settings import Settings
+from jaxorbit._inference.priors import KNOWN, Prior
+from jaxorbit._inference.quantities import call_on_each
+from jaxorbit._models.elements import Elements, on_branch
+from jaxorbit._numerics.device import Tuning, float64
 
 
 class Posterior(NamedTuple):

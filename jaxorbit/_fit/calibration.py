@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from tqdm.auto import tqdm
 
-from .._inference.neyman import library_of, margins, simulate_statistic, threshold
-from .._model.elements import Elements
-from .likelihood import Likelihood, restored
-from .result import FitRecord
+from jaxorbit._fit.likelihood import Likelihood, restored
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._inference.neyman import library_of, margins, simulate_statistic, threshold
+from jaxorbit._models.elements import Elements
 
 _LANES = 125  # simulations fitted at a time
 _ROUNDS = 6

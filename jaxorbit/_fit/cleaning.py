@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from .._model.device import Tuning
-from .._search.adaptive import ARC_STARTS, default_periods
-from .._search.survey import Survey, best_orbit, descend
-from . import robust, scatter
-from .measurements import Measurements
-from .settings import Settings
-from .tasks import Data, quadratic, to_host
+from jaxorbit._data.measurements import Measurements
+from jaxorbit._errors import InputError
+from jaxorbit._fit import robust, scatter
+from jaxorbit._fit.settings import Settings
+from jaxorbit._fit.tasks import Data, quadratic, to_host
+from jaxorbit._numerics.device import Tuning
+from jaxorbit._search.adaptive import ARC_STARTS, default_periods
+from jaxorbit._search.survey import Survey, best_orbit, descend
 
 _DEEPER = 8  # how much further into short periods the search goes when nothing fits
 _RIVAL_REACH = 12.0  # Δχ² within which another choice of signs enters the intervals

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .result import FitRecord, FitWarning, Interval, skipped_summary
+from jaxorbit._fit.result import FitRecord, FitWarning, Interval, skipped_summary
 
 SHORT_ARC = 0.4  # of a revolution
 NEAR_CIRCULAR = 3.0  # e, in its own standard errors

@@ -7,15 +7,16 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .._errors import InputError
-from .._inference.confidence import CHILDREN, PARENTS, Ends, Surface, exact_ends, sample_surface
-from .._inference.quantities import ELEMENTS, Frame, Quantity
-from .._model.device import stage, tuning
-from .._search.nodes import Problem, orbit_point
-from .._search.survey import Survey, best_orbit
-from .result import FitRecord
-from .settings import ELEMENT_NAMES, Settings
-from .tasks import Data, padded_size, to_host
+from jaxorbit._errors import InputError
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.settings import ELEMENT_NAMES, Settings
+from jaxorbit._fit.tasks import Data, padded_size, to_host
+from jaxorbit._inference.confidence import CHILDREN, PARENTS, Ends, Surface, exact_ends, sample_surface
+from jaxorbit._inference.quantities import ELEMENTS, Frame, Quantity
+from jaxorbit._numerics.device import tuning
+from jaxorbit._numerics.stages import stage
+from jaxorbit._search.nodes import Problem, orbit_point
+from jaxorbit._search.survey import Survey, best_orbit
 
 _LOGARITHMIC = ("P", "a", "mass")  # optimised as log₁₀
 

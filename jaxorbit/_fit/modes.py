@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .._model.device import stage
-from .._model.elements import Elements
-from .._search.nodes import Problem, node_elements
-from .._search.survey import Survey
-from .result import Mode
-from .tasks import to_host
+from jaxorbit._fit.result import Mode
+from jaxorbit._fit.tasks import to_host
+from jaxorbit._models.elements import Elements
+from jaxorbit._numerics.stages import stage
+from jaxorbit._search.nodes import Problem, node_elements
+from jaxorbit._search.survey import Survey
 
 REACH = 25.0  # Δχ² up to which a mode is listed; more when χ²/dof is above 1
 _MOST = 20

@@ -8,19 +8,19 @@ import jax
 import numpy as np
 from scipy import special
 
-from .._errors import InputError
-from .._model.device import float64, tuning
-from .._model.elements import Elements, positions
-from .._search.survey import best_orbit, descend
-from . import bayes, modes, sampling
-from .calibration import Calibrated, calibrate
-from .cleaning import Cleaned, Pattern, clean, least_chi2, model_of
-from .diagnostics import warnings_for
-from .likelihood import Likelihood, natural, thresholds
-from .measurements import Measurements
-from .result import Estimate, FitRecord, Intervals, Mode, finite, level_key
-from .settings import Settings
-from .tasks import MOST_POSITIONS, padded_size, quadratic, to_host
+from jaxorbit._data.measurements import Measurements
+from jaxorbit._errors import InputError
+from jaxorbit._fit import bayes, modes, sampling
+from jaxorbit._fit.calibration import Calibrated, calibrate
+from jaxorbit._fit.cleaning import Cleaned, Pattern, clean, least_chi2, model_of
+from jaxorbit._fit.diagnostics import warnings_for
+from jaxorbit._fit.likelihood import Likelihood, natural, thresholds
+from jaxorbit._fit.result import Estimate, FitRecord, Intervals, Mode, finite, level_key
+from jaxorbit._fit.settings import Settings
+from jaxorbit._fit.tasks import MOST_POSITIONS, padded_size, quadratic, to_host
+from jaxorbit._models.elements import Elements, positions
+from jaxorbit._numerics.device import float64, tuning
+from jaxorbit._search.survey import best_orbit, descend
 
 
 def check(measured: Measurements, settings: Settings) -> None:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model.elements import Elements
-from .measurements import Measurements
-from .settings import Settings, whole_number
+from jaxorbit._data.measurements import Measurements
+from jaxorbit._fit.settings import Settings, whole_number
+from jaxorbit._models.elements import Elements
 
 Interval = tuple[float | None, float | None]  # None: the data do not set that end
 Intervals = dict[str, Interval]  # by level in σ: "1", "2"

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from .._model.device import Tuning, stage
-from .._search.nodes import Problem, shape, turned_basis
-from .._search.survey import refine_stage
-from .tasks import Data, quadratic, to_host, with_known
+from jaxorbit._fit.tasks import Data, quadratic, to_host, with_known
+from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.stages import stage
+from jaxorbit._search.nodes import Problem, shape, turned_basis
+from jaxorbit._search.survey import refine_stage
 
 _NU = 4.0  # Student-t degrees of freedom
 _ROUNDS = 8

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from .._errors import InputError
-from .._inference.points import DIMENSIONS
-from .._inference.posterior import COMPONENTS, Draws, LogPrior, draw, first_mixture
-from .._inference.priors import Prior
-from .._model.elements import Elements
-from .._search.nodes import Problem
-from .._search.survey import Survey
-from .tasks import to_host
+from jaxorbit._errors import InputError
+from jaxorbit._fit.tasks import to_host
+from jaxorbit._inference.points import DIMENSIONS
+from jaxorbit._inference.posterior import COMPONENTS, Draws, LogPrior, draw, first_mixture
+from jaxorbit._inference.priors import Prior
+from jaxorbit._models.elements import Elements
+from jaxorbit._search.nodes import Problem
+from jaxorbit._search.survey import Survey
 
 _MOST_ADAPTING = 25
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._search.survey import refine_stage
-from .robust import basis_at, signs_towards
-from .tasks import Data, quadratic, to_host
+from jaxorbit._fit.robust import basis_at, signs_towards
+from jaxorbit._fit.tasks import Data, quadratic, to_host
+from jaxorbit._search.survey import refine_stage
 
 SMALLEST_GROUP = 3
 _ERA_EVIDENCE = 25.0  # the gain in 2 ln likelihood that splits a group in time

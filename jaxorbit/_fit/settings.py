@@ -9,10 +9,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from .._errors import InputError
-from .._inference.priors import PRIORS
-from .._model.device import PRECISIONS
-from .._model.elements import Elements
+from jaxorbit._errors import InputError
+from jaxorbit._inference.priors import PRIORS
+from jaxorbit._models.elements import Elements
+from jaxorbit._numerics.device import PRECISIONS
 
 ELEMENT_NAMES = (*Elements._fields, "mass")
 _RESERVED = (*ELEMENT_NAMES, "parallax", "weight", "chi2")

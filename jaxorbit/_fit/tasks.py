@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from .._model.device import Tuning
-from .._model.observations import Observations
-from .._search.adaptive import PEAKS, find_starts, plan
-from .._search.nodes import E_MAX, Problem
-from .._search.survey import Survey, descend
+from jaxorbit._data.observations import Observations
+from jaxorbit._numerics.device import Tuning
+from jaxorbit._search.adaptive import PEAKS, find_starts, plan
+from jaxorbit._search.nodes import E_MAX, Problem
+from jaxorbit._search.survey import Survey, descend
 
 MOST_POSITIONS = 5000
 _MOST_SCANNED = 128

@@ -7,17 +7,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._model.device import stage
-from .._model.elements import Elements
-from .._model.lanes import add_all, dot, stored
-from .._model.linear import LinearFit
-from .._model.trig import wrap
-from .._search.nodes import Problem, node_elements, solve_nodes
-from .._search.step import advance, damped_root, through_zero
-from .._search.survey import Survey, spread_out
-from .constrained import Goal, Solution, optimise
-from .points import to_normal, uniforms
-from .quantities import Frame, Quantity, evaluate, is_named
+from jaxorbit._inference.constrained import Goal, Solution, optimise
+from jaxorbit._inference.points import to_normal, uniforms
+from jaxorbit._inference.quantities import Frame, Quantity, evaluate, is_named
+from jaxorbit._models.elements import Elements
+from jaxorbit._models.linear import LinearFit
+from jaxorbit._numerics.lanes import add_all, dot, stored
+from jaxorbit._numerics.stages import stage
+from jaxorbit._numerics.trig import wrap
+from jaxorbit._search.nodes import Problem, node_elements, solve_nodes
+from jaxorbit._search.step import advance, damped_root, through_zero
+from jaxorbit._search.survey import Survey, spread_out
 
 PARENTS, CHILDREN = 40, 100  # the samples of a fit
 STARTS = 4  # for each end

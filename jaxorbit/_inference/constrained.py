@@ -12,12 +12,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._model.elements import modulus
-from .._model.lanes import add_all, dot, matvec, stack, stored
-from .._search.local import local_model
-from .._search.nodes import Problem
-from .._search.step import Directions, advance, damped_inverse, next_damping, through_zero, within_bounds
-from .quantities import Frame, Quantity, chosen, is_named
+from jaxorbit._inference.quantities import Frame, Quantity, chosen, is_named
+from jaxorbit._models.elements import modulus
+from jaxorbit._numerics.lanes import add_all, dot, matvec, stack, stored
+from jaxorbit._search.local import local_model
+from jaxorbit._search.nodes import Problem
+from jaxorbit._search.step import Directions, advance, damped_inverse, next_damping, through_zero, within_bounds
 
 
 class Goal(NamedTuple):

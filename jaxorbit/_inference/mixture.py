@@ -11,10 +11,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._model.lanes import add_all, dense, dot, inverse_cholesky, lower_triangle, matvec, stack, stored
-from .._model.trig import TWO_PI, wrap
-from .._search.nodes import Problem, shear
-from .points import allot, running_sum, to_normal
+from jaxorbit._inference.points import allot, running_sum, to_normal
+from jaxorbit._numerics.lanes import add_all, dense, dot, inverse_cholesky, lower_triangle, matvec, stack, stored
+from jaxorbit._numerics.trig import TWO_PI, wrap
+from jaxorbit._search.nodes import Problem, shear
 
 UNIFORM_SHARE = 1 / 32
 _NU = 4  # degrees of freedom

@@ -11,16 +11,16 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._model.device import stage
-from .._model.elements import Elements
-from .._model.lanes import stored
-from .._model.observations import noise, squared_norm
-from .._search.nodes import Problem, node_elements, node_positions, orbit_point, shape, solve_nodes
-from .._search.refine import refine
-from .._search.scan import cell_chi2
-from .._search.survey import Survey, spread_out
-from .constrained import Goal, optimise
-from .quantities import Frame, Quantity, chosen, evaluate, is_named
+from jaxorbit._data.observations import noise, squared_norm
+from jaxorbit._inference.constrained import Goal, optimise
+from jaxorbit._inference.quantities import Frame, Quantity, chosen, evaluate, is_named
+from jaxorbit._models.elements import Elements
+from jaxorbit._numerics.lanes import stored
+from jaxorbit._numerics.stages import stage
+from jaxorbit._search.nodes import Problem, node_elements, node_positions, orbit_point, shape, solve_nodes
+from jaxorbit._search.refine import refine
+from jaxorbit._search.scan import cell_chi2
+from jaxorbit._search.survey import Survey, spread_out
 
 _LIBRARY, _LIBRARY_DEPTH = 40, 16.0  # nodes, and the Δχ² that they reach
 _ITERATIONS = 40

@@ -4,14 +4,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._model.device import Tuning, stage
-from .._model.elements import Elements
-from .._search.grid import GridFit, cell_at, cell_nodes, fold, unravel
-from .._search.nodes import Problem, node_elements, solve_nodes
-from .._search.scan import cells_per_slab, in_slabs
-from .points import allot, shifts, to_normal, uniforms
-from .priors import Prior, weigh
-from .quantities import Frame, Quantity, evaluate
+from jaxorbit._inference.points import allot, shifts, to_normal, uniforms
+from jaxorbit._inference.priors import Prior, weigh
+from jaxorbit._inference.quantities import Frame, Quantity, evaluate
+from jaxorbit._models.elements import Elements
+from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.stages import stage
+from jaxorbit._search.grid import GridFit, cell_at, cell_nodes, fold, unravel
+from jaxorbit._search.nodes import Problem, node_elements, solve_nodes
+from jaxorbit._search.scan import cells_per_slab, in_slabs
 
 
 def point_interval(quantities: tuple[Quantity, ...], frame: Frame, levels: int) -> Array:

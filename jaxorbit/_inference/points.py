@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._model.lanes import stored
+from jaxorbit._numerics.lanes import stored
 
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
 DIMENSIONS = len(_PRIMES)

@@ -11,17 +11,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._model.device import stage
-from .._model.elements import Elements, campbell
-from .._model.lanes import add_all, stored
-from .._search.nodes import Problem, node_elements, shape, shear, shear_share, shear_slope, solve_nodes
-from .._search.refine import Refined
-from .._search.step import damped_inverse, damped_root
-from .._search.survey import Survey, best_first
-from .mixture import Mixture, adapt, propose
-from .points import running_sum, shifts, to_normal, uniforms
-from .priors import Prior, marginal, weigh
-from .quantities import call_on_each
+from jaxorbit._inference.mixture import Mixture, adapt, propose
+from jaxorbit._inference.points import running_sum, shifts, to_normal, uniforms
+from jaxorbit._inference.priors import Prior, marginal, weigh
+from jaxorbit._inference.quantities import call_on_each
+from jaxorbit._models.elements import Elements, campbell
+from jaxorbit._numerics.lanes import add_all, stored
+from jaxorbit._numerics.stages import stage
+from jaxorbit._search.nodes import Problem, node_elements, shape, shear, shear_share, shear_slope, solve_nodes
+from jaxorbit._search.refine import Refined
+from jaxorbit._search.step import damped_inverse, damped_root
+from jaxorbit._search.survey import Survey, best_first
 
 LogPrior = Callable[[Elements], Any]
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .._model.elements import circular_parts, modulus
+from jaxorbit._models.elements import circular_parts, modulus
 
 PRIORS = ("campbell", "thiele-innes")
 KNOWN = 1e30  # degrees of freedom that stand for errors known in advance

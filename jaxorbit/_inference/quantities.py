@@ -8,11 +8,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._errors import InputError
-from .._model.elements import Elements, on_branch
-from .._model.lanes import stack
-from .._model.trig import wrap
-from .._search.nodes import node_elements
+from jaxorbit._errors import InputError
+from jaxorbit._models.elements import Elements, on_branch
+from jaxorbit._numerics.lanes import stack
+from jaxorbit._numerics.trig import wrap
+from jaxorbit._search.nodes import node_elements
 
 # One of the names in `_named`, or a function of one orbit's elements.
 Quantity = str | Callable[[Elements], Any]

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .._fit.predict import observed, polar, polar_errors, polar_residuals
-from .._fit.result import FitRecord
-from .._report.plain import printable
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._questions.predict import observed, polar, polar_errors, polar_residuals
+from jaxorbit._report.plain import printable
 
 MOST_DRAWS = 10_000
 

@@ -5,7 +5,7 @@ import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from .._errors import InputError
+from jaxorbit._errors import InputError
 
 PathLike = str | os.PathLike[str]
 

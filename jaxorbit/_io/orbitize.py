@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
-from .._fit.predict import observed
-from .._fit.result import FitRecord
-from .._model.elements import Elements
-from .exchange import equal_draws
+from jaxorbit._errors import InputError
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._io.exchange import equal_draws
+from jaxorbit._models.elements import Elements
+from jaxorbit._questions.predict import observed
 
 TAU_REF_EPOCH = 58849.0  # MJD
 _NAMES = ("sma", "ecc", "inc", "aop", "pan", "tau", "plx", "mtot")

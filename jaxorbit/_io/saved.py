@@ -15,12 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._fit.measurements import Measurements, SkippedRow, Source
-from .._fit.result import Estimate, FitRecord, FitWarning, Mode
-from .._fit.settings import Settings
-from .._model.elements import Elements
-from .files import PathLike
+from jaxorbit._data.measurements import Measurements, SkippedRow, Source
+from jaxorbit._errors import InputError
+from jaxorbit._fit.result import Estimate, FitRecord, FitWarning, Mode
+from jaxorbit._fit.settings import Settings
+from jaxorbit._io.files import PathLike
+from jaxorbit._models.elements import Elements
 
 FORMAT, VERSION = "jaxorbit-result", 1
 ARCHIVE = "result.npz"

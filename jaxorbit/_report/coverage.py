@@ -2,7 +2,7 @@
 
 import math
 
-from .._experiments.summary import Coverage, Table
+from jaxorbit._experiments.summary import Coverage, Table
 
 _TITLES = {
     "approximate": "approximate confidence intervals (the paper's Table 1, experiment I)",

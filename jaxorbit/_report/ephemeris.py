@@ -3,9 +3,9 @@
 import datetime
 from typing import Any
 
-from .._fit.predict import Opportunity, Prediction
-from .numbers import decimals_for, error_of, fixed, percent
-from .render import Section
+from jaxorbit._questions.predict import Opportunity, Prediction
+from jaxorbit._report.numbers import decimals_for, error_of, fixed, percent
+from jaxorbit._report.render import Section
 
 _UNITS = {"theta": "deg", "rho": "arcsec", "north": "arcsec", "east": "arcsec"}
 

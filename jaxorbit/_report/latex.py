@@ -3,9 +3,9 @@
 import re
 import unicodedata
 
-from .._fit.result import FitRecord
-from .numbers import LABELS, Row, fixed, percent, rows
-from .plain import printable
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._report.numbers import LABELS, Row, fixed, percent, rows
+from jaxorbit._report.plain import printable
 
 _COLUMNS = {"confidence": "Best fit", "calibrated": "Calibrated", "credible": "Posterior"}
 _SPECIAL = {

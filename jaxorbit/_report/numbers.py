@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from .._fit.result import FitRecord, Interval, Intervals
+from jaxorbit._fit.result import FitRecord, Interval, Intervals
 
 UNITS = {"P": "yr", "T": "yr", "a": "arcsec", "i": "deg", "omega": "deg", "Omega": "deg", "mass": "Msun"}
 SCALES = ("P", "a", "mass")  # positive, and uncertain by orders of magnitude on a short arc

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .plain import printable
+from jaxorbit._report.plain import printable
 
 WIDTH = 100
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._fit.result import FitRecord, Interval, Mode, skipped_summary
-from .numbers import UNITS, Row, decimals_for, fixed, percent, rows
-from .render import Section
+from jaxorbit._fit.result import FitRecord, Interval, Mode, skipped_summary
+from jaxorbit._report.numbers import UNITS, Row, decimals_for, fixed, percent, rows
+from jaxorbit._report.render import Section
 
 _MOST_MODES, _MOST_ROWS = 8, 60
 _EPOCHS = {

@@ -7,11 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._errors import InputError
-from .._model.device import Tuning, stage
-from .._model.observations import Observations
-from .nodes import Problem, node_at
-from .scan import cell_chi2, cells_per_slab
+from jaxorbit._data.observations import Observations
+from jaxorbit._errors import InputError
+from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.stages import stage
+from jaxorbit._search.nodes import Problem, node_at
+from jaxorbit._search.scan import cell_chi2, cells_per_slab
 
 PEAKS = 199  # starts from the deepest dips in frequency
 ARC_STARTS = 65  # starts spread over (e, phase), each at its best long period

@@ -11,13 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._model.device import Tuning, stage
-from .._model.elements import Elements
-from .._model.lanes import stored
-from .._model.observations import Observations
-from .nodes import Problem, node_at, problem
-from .scan import scan_grid
-from .survey import best_orbit, descend
+from jaxorbit._data.observations import Observations
+from jaxorbit._models.elements import Elements
+from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.lanes import stored
+from jaxorbit._numerics.stages import stage
+from jaxorbit._search.nodes import Problem, node_at, problem
+from jaxorbit._search.scan import scan_grid
+from jaxorbit._search.survey import best_orbit, descend
 
 State = TypeVar("State")
 

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._model import linear
-from .._model.lanes import add_all, stored, sum_of
-from .._model.trig import TWO_PI
-from .nodes import Problem, shape, turn, turned_basis
+from jaxorbit._models import linear
+from jaxorbit._numerics.lanes import add_all, stored, sum_of
+from jaxorbit._numerics.trig import TWO_PI
+from jaxorbit._search.nodes import Problem, shape, turn, turned_basis
 
 
 class Local(NamedTuple):

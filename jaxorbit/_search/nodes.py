@@ -13,12 +13,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._model import linear
-from .._model.elements import DEGREE, Elements, campbell, positive, project, thiele_innes
-from .._model.kepler import eccentric_anomaly, sin_versin
-from .._model.lanes import stack, stored
-from .._model.observations import Observations, middle_and_baseline, with_lanes
-from .._model.trig import TWO_PI, Pair, arctan2, half_sincos, wrap
+from jaxorbit._data.observations import Observations, middle_and_baseline, with_lanes
+from jaxorbit._models import linear
+from jaxorbit._models.elements import DEGREE, Elements, campbell, positive, project, thiele_innes
+from jaxorbit._numerics.kepler import eccentric_anomaly, sin_versin
+from jaxorbit._numerics.lanes import stack, stored
+from jaxorbit._numerics.trig import TWO_PI, Pair, arctan2, half_sincos, wrap
 
 E_MAX = 0.999
 

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._model.lanes import dot, matvec, stored
-from .._model.linear import LinearFit
-from .local import local_model
-from .nodes import Problem
-from .step import Directions, advance, damped_inverse, next_damping, through_zero, within_bounds
+from jaxorbit._models.linear import LinearFit
+from jaxorbit._numerics.lanes import dot, matvec, stored
+from jaxorbit._search.local import local_model
+from jaxorbit._search.nodes import Problem
+from jaxorbit._search.step import Directions, advance, damped_inverse, next_damping, through_zero, within_bounds
 
 
 class Refined(NamedTuple):

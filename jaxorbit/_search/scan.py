@@ -6,12 +6,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._model.device import Tuning, stage
-from .._model.kepler import sin_versin
-from .._model.lanes import BLOCK, UNROLL
-from .._model.linear import quick_chi2
-from .._model.observations import Observations, with_lanes
-from .._model.trig import TWO_PI, Pair, wrap
+from jaxorbit._data.observations import Observations, with_lanes
+from jaxorbit._models.linear import quick_chi2
+from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.kepler import sin_versin
+from jaxorbit._numerics.lanes import BLOCK, UNROLL
+from jaxorbit._numerics.stages import stage
+from jaxorbit._numerics.trig import TWO_PI, Pair, wrap
 
 
 def cell_chi2(

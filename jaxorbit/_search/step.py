@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._model.lanes import add_all, dense, inverse_cholesky, lower_triangle, stack, stored
-from .._model.trig import wrap
-from .nodes import Problem, shear, shear_share, shear_slope
+from jaxorbit._numerics.lanes import add_all, dense, inverse_cholesky, lower_triangle, stack, stored
+from jaxorbit._numerics.trig import wrap
+from jaxorbit._search.nodes import Problem, shear, shear_share, shear_slope
 
 
 class Directions(NamedTuple):

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._model.device import stage
-from .._model.elements import Elements
-from .._model.lanes import add_all
-from .._model.trig import wrap
-from .nodes import Problem, node_elements
-from .refine import Refined, refine
+from jaxorbit._models.elements import Elements
+from jaxorbit._numerics.lanes import add_all
+from jaxorbit._numerics.stages import stage
+from jaxorbit._numerics.trig import wrap
+from jaxorbit._search.nodes import Problem, node_elements
+from jaxorbit._search.refine import Refined, refine
 
 REACH = 40.0  # Δχ² beyond which a mode matters to no interval
 

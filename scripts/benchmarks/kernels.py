@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxorbit
-from jaxorbit._model.device import Tuning
+from jaxorbit._numerics.device import Tuning
 from jaxorbit._search.scan import scan_grid
 
 _MIDDLE = (np.arange(100) + 0.5) / 100

@@ -4,8 +4,8 @@ import importlib
 import io
 from typing import TYPE_CHECKING
 
-from ..._errors import InputError
-from ..._fit.result import FitRecord
+from jaxorbit._errors import InputError
+from jaxorbit._fit.result import FitRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,10 +11,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from scipy.ndimage import gaussian_filter
 
-from ..._fit.result import FitRecord
-from ..._fit.sampling import quantiles
-from ..numbers import SCALES, percent
-from . import style
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.sampling import quantiles
+from jaxorbit._report.numbers import SCALES, percent
+from jaxorbit._report.plots import style
 
 _BINS = 36
 _SHADES = {"2": "#C5E4F6", "1": style.POSTERIOR}  # by level in σ, the outer first

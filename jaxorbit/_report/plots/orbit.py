@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from ..._fit.predict import observed, offsets
-from ..._fit.result import FitRecord
-from ..._model.elements import Elements
-from . import style
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._models.elements import Elements
+from jaxorbit._questions.predict import observed, offsets
+from jaxorbit._report.plots import style
 
 _ORBITS = 60
 _ZOOM = 5  # the data get a panel of their own if they span less than this fraction of the picture

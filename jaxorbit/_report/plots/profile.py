@@ -5,13 +5,13 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..._errors import InputError
-from ..._fit.likelihood import thresholds
-from ..._fit.profiles import profile
-from ..._fit.result import FitRecord, level_key
-from ..._fit.settings import ELEMENT_NAMES
-from ..numbers import SCALES
-from . import style
+from jaxorbit._errors import InputError
+from jaxorbit._fit.likelihood import thresholds
+from jaxorbit._fit.result import FitRecord, level_key
+from jaxorbit._fit.settings import ELEMENT_NAMES
+from jaxorbit._questions.profiles import profile
+from jaxorbit._report.numbers import SCALES
+from jaxorbit._report.plots import style
 
 _COLUMNS = 4
 

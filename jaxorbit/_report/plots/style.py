@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ..._fit.predict import orbits_of
-from ..._fit.result import FitRecord
-from ..._model.elements import Elements
-from ..numbers import LABELS
-from ..plain import printable
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._models.elements import Elements
+from jaxorbit._questions.predict import orbits_of
+from jaxorbit._report.numbers import LABELS
+from jaxorbit._report.plain import printable
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BEST, POSTERIOR, DATA, FLIPPED, GUIDE = "#000000", "#56B4E9", "#D55E00", "#009E73", "#777777"

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..._fit.predict import nearest_turn, observed, offsets, polar, polar_errors, polar_residuals
-from ..._fit.result import FitRecord
-from . import style
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._questions.predict import nearest_turn, observed, offsets, polar, polar_errors, polar_residuals
+from jaxorbit._report.plots import style
 
 _ORBITS = 30
 _MOST_TURNS = 8  # with more revolutions than this, the curves are folded on the period

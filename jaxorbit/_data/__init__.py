@@ -1,0 +1,1 @@
+"""The records of data: `Measurements` on the host, and `Observations` on the device."""

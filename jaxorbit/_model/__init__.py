@@ -1,1 +1,0 @@
-"""Kepler's equation, elements, observations and the linear solve. Pure JAX."""

@@ -1,0 +1,1 @@
+"""What is fitted: one model for each kind of data. Pure JAX."""

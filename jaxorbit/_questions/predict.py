@@ -1,0 +1,161 @@
+"""Positions from a finished fit: past and future, and the date on which one more would help most."""
+
+import math
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxorbit._errors import InputError
+from jaxorbit._fit.result import FitRecord, level_key
+from jaxorbit._fit.sampling import summarise
+from jaxorbit._models.elements import Elements, positions
+from jaxorbit._numerics.device import float64
+
+_BLOCK = 1 << 15  # positions a call: one shape, so one compilation
+_AT_ONCE = 1 << 20  # draws × epochs held in memory
+_MOST_DATES, _PEAKS = 8192, 8
+_positions = jax.jit(positions)
+
+
+class Band(NamedTuple):
+    """One coordinate at N epochs."""
+
+    best: np.ndarray  # (N,) on the orbit of least χ²
+    median: np.ndarray  # (N,)
+    credible: dict[str, np.ndarray]  # (N, 2) by level in σ
+
+
+class Prediction(NamedTuple):
+    """Where the companion is. θ is in degrees, continuous about its best value, and lengths are in arcsec."""
+
+    epoch: np.ndarray  # (N,) Julian years
+    theta: Band
+    rho: Band
+    north: Band
+    east: Band
+
+
+class Opportunity(NamedTuple):
+    epoch: float
+    bits: float  # the expected gain of information
+    sigma: float  # arcsec: the error assumed for the new position
+
+
+def offsets(orbits: Elements, epoch: Any) -> np.ndarray:
+    """North and east on the first axis, in float64. Elements and epochs broadcast."""
+    arrays = np.broadcast_arrays(*(np.asarray(x, float) for x in (*orbits, epoch)))
+    flat, size = [x.ravel() for x in arrays], arrays[0].size
+    found = np.empty((2, size))
+    with float64():
+        for k in range(0, size, _BLOCK):
+            n = min(_BLOCK, size - k)
+            block = [np.pad(x[k : k + n], (0, _BLOCK - n), "edge") for x in flat]
+            found[:, k : k + n] = np.array(_positions(Elements(*block[:7]), block[7]))[:, :n]
+    return found.reshape(2, *arrays[0].shape)
+
+
+def orbits_of(draws: dict[str, np.ndarray]) -> Elements:
+    return Elements(*(draws[name] for name in Elements._fields))
+
+
+def polar(north: np.ndarray, east: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """θ in [0°, 360°) and ρ."""
+    return np.degrees(np.arctan2(east, north)) % 360 % 360, np.hypot(north, east)
+
+
+def nearest_turn(angle: Any, centre: Any) -> Any:
+    """The same direction, within 180° of `centre`."""
+    return angle - 360 * np.round((angle - centre) / 360)
+
+
+def observed(fit: FitRecord) -> np.ndarray:
+    """(N, 2) north and east as fitted, after any flips."""
+    data = fit.measurements
+    return np.stack([data.north, data.east], 1) * np.where(fit.flipped, -1, 1)[:, None]
+
+
+def polar_errors(fit: FitRecord) -> tuple[np.ndarray, np.ndarray]:
+    """The errors of θ (at most 180°) and ρ that follow from the fit's covariances."""
+    theta, rho = polar(*observed(fit).T)
+    c, s = np.cos(np.radians(theta)), np.sin(np.radians(theta))
+    across, along = (np.sqrt(np.einsum("in,nij,jn->n", u, fit.cov, u)) for u in np.array([[-s, c], [c, s]]))
+    return np.degrees(across / np.maximum(rho, across / np.pi)), along
+
+
+def polar_residuals(fit: FitRecord) -> tuple[np.ndarray, np.ndarray]:
+    """Observed less computed, in θ and ρ."""
+    seen, model = polar(*observed(fit).T), polar(*(observed(fit) - fit.residuals).T)
+    return nearest_turn(seen[0] - model[0], 0), seen[1] - model[1]
+
+
+def _years(epochs: Any) -> np.ndarray:
+    try:
+        years = np.atleast_1d(np.asarray(epochs, float))
+    except (TypeError, ValueError):
+        years = np.array([np.nan])
+    if years.ndim != 1 or not years.size or not np.isfinite(years).all():
+        raise InputError("epochs must be one finite Julian year or a list of them")
+    if (far := np.abs(years) >= 10_000).any():
+        raise InputError(f"the epoch {years[far][0]:.10g} is not a Julian year: give its epoch_format")
+    return years
+
+
+def predict(fit: FitRecord, epochs: Any) -> Prediction:
+    years, weight, sigmas = _years(epochs), fit.samples["weight"], fit.settings.sigmas
+    at_best = offsets(fit.best, years)
+    best = (*polar(*at_best), *at_best)
+    median, ends = np.empty((4, len(years))), np.empty((4, len(sigmas), len(years), 2))
+    for k, year in enumerate(years):
+        north, east = offsets(orbits_of(fit.samples), year)
+        theta, rho = polar(north, east)
+        # Cut the circle opposite the draws' own mean direction, which on a short arc is not the best orbit's.
+        mean = np.degrees(np.angle(weight @ np.exp(1j * np.radians(theta))))
+        theta = nearest_turn(theta, nearest_turn(mean, best[0][k]))
+        for j, values in enumerate((theta, rho, north, east)):
+            ends[j, :, k], _, median[j, k] = summarise(values, weight, sigmas)
+    levels = [level_key(sigma) for sigma in sigmas]
+    return Prediction(years, *(Band(best[j], median[j], dict(zip(levels, ends[j], strict=True))) for j in range(4)))
+
+
+def _bits(orbits: Elements, years: np.ndarray, sigma: float) -> np.ndarray:
+    """½ log₂ det(I + C/σ²), with C the covariance of the equal-weight orbits' positions at each date."""
+    bits = []
+    for part in np.array_split(years, math.ceil(len(years) * len(orbits.P) / _AT_ONCE)):
+        spread = offsets(orbits, part[:, None]) / sigma
+        north, east = spread - spread.mean(2, keepdims=True)
+        nn, ee, ne = (north * north).mean(1), (east * east).mean(1), (north * east).mean(1)
+        bits.append(0.5 * np.log2(1 + nn + ee + np.maximum(nn * ee - ne * ne, 0)))
+    return np.concatenate(bits)
+
+
+def _candidates(fit: FitRecord, orbits: Elements, start: float, end: float) -> np.ndarray:
+    """Even dates, and dates crowded about each periastron of the best orbit, where a peak may be narrow."""
+    n = int(np.clip(32 * (end - start) / np.quantile(orbits.P, 0.05), 256, _MOST_DATES))
+    P, e, T = fit.best[:3]
+    first, last = math.floor((start - T) / P), math.ceil((end - T) / P)
+    turns = np.unique(np.round(np.linspace(first, last, _MOST_DATES // 64)))
+    anomaly = np.linspace(-np.pi, np.pi, 64, endpoint=False)
+    crowded = (T + P * (turns[:, None] + (anomaly - e * np.sin(anomaly)) / (2 * np.pi))).ravel()
+    return np.union1d(np.linspace(start, end, n), crowded[(start < crowded) & (crowded < end)])
+
+
+def opportunity(fit: FitRecord, start: float, end: float, sigma: float | None = None) -> Opportunity:
+    """The date at which one position with a circular error `sigma` is expected to tell most."""
+    start, end = _years([start, end])
+    if not start < end:
+        raise InputError(f"the window must start before it ends, not run from {start:g} to {end:g}")
+    if sigma is None:
+        newest = np.argsort(fit.measurements.epoch)[-5:]
+        sigma = float(np.median(np.linalg.det(fit.cov[newest]) ** 0.25))
+    elif hasattr(sigma, "unit") or not 1e-12 < sigma < 1e6:
+        raise InputError(f"--sigma must be a positive number of arcsec, not {sigma}")
+    few, many = (orbits_of(fit.draws(n, fit.settings.seed)) for n in (512, 4096))
+    years = _candidates(fit, many, start, end)
+    bits = np.pad(_bits(few, years, sigma), 1, constant_values=-1)
+    peaks = np.flatnonzero((bits[1:-1] >= bits[:-2]) & (bits[1:-1] >= bits[2:]))
+    peaks = peaks[np.argsort(-bits[peaks + 1])[:_PEAKS]]
+    low, high = years[np.maximum(peaks - 2, 0)], years[np.minimum(peaks + 2, len(years) - 1)]
+    years = np.append(np.linspace(low, high, 33), years[peaks])
+    bits = _bits(many, years, sigma)
+    return Opportunity(float(years[bits.argmax()]), float(bits.max()), sigma)

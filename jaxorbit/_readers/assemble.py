@@ -1,0 +1,134 @@
+"""The last step of every reader: choose the pair, then build and check the `Measurements`."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from jaxorbit._data.measurements import Measurements, SkippedRow, Source
+from jaxorbit._readers.geometry import Position, is_positive_definite
+from jaxorbit._readers.problem import Problem, listing, quote
+from jaxorbit._readers.text import check_rows
+
+
+@dataclass
+class Log:
+    """What a reader has to tell the user, gathered as it goes."""
+
+    skipped: list[SkippedRow] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def skip(self, line: int, reason: str) -> None:
+        self.skipped.append(SkippedRow(line, reason))
+
+    def no_positions(self) -> Problem:
+        reasons = Counter(row.reason for row in self.skipped).most_common(4)
+        why = "; ".join(f"{count} skipped: {reason}" for reason, count in reasons) or "there are no rows"
+        return Problem(f"no positions were found ({why}); a position needs an epoch and two coordinates")
+
+
+def pair_key(name: str) -> str:
+    return "".join(name.split()).casefold()
+
+
+def choose_pair(counts: dict[str, int], wanted: str | None, log: Log, with_orbit: Sequence[str] = ()) -> str:
+    """The pair asked for; else, of those with an orbit or failing that of all, the most measured."""
+    names = list(counts)
+    if wanted is not None:
+        if not any(names):
+            raise Problem(f"--pair {wanted} does not apply, as no column names the pairs; leave it out")
+        key = pair_key(wanted)
+        found = [name for name in names if pair_key(name) == key]
+        found = found or [name for name in names if key in _parts(name)]
+        if len(found) != 1:
+            cause = "fits several pairs" if found else "is not among the pairs with positions"
+            raise Problem(f"--pair {quote(wanted)} {cause}; use one of {listing(found or names)}")
+        return found[0]
+    favoured = [name for name in names if name in with_orbit]
+    chosen = max(favoured or names, key=counts.__getitem__)
+    if len(names) > 1:
+        why = "a published orbit" if favoured else "the most positions"
+        others = listing([name for name in names if name != chosen])
+        log.notes.append(f"Of {len(names)} pairs, {quote(chosen)} was taken: it has {why}. --pair picks {others}.")
+    return chosen
+
+
+def _parts(name: str) -> set[str]:
+    """Every run of whole words, so that 'AB' and 'STF 1110' both find 'STF1110AB'."""
+    words = re.split(r"\s+|(?<=[0-9])(?=[A-Za-z])", name)[:12]
+    return {pair_key("".join(words[i:j])) for j in range(len(words) + 1) for i in range(j)}
+
+
+def assemble(
+    epochs: Sequence[float],
+    positions: Sequence[Position],
+    source: Source,
+    log: Log,
+    parallax: tuple[float, float] | None = None,
+) -> Measurements:
+    bare = sum(position.cov is None for position in positions)
+    if bare:
+        log.notes.append(f"{bare} of {len(positions)} positions have no usable error.")
+    terms = np.array([position.cov or (np.nan,) * 3 for position in positions], dtype=float)
+    return validate(
+        Measurements(
+            epoch=np.array(epochs),
+            north=np.array([position.north for position in positions]),
+            east=np.array([position.east for position in positions]),
+            cov=terms[:, [[0, 2], [2, 1]]],
+            group=np.array([position.group for position in positions]),
+            line=np.array([position.line for position in positions]),
+            parallax=parallax,
+            source=replace(source, skipped=tuple(sorted(log.skipped)), notes=tuple(dict.fromkeys(log.notes))),
+        )
+    )
+
+
+def validate(data: Measurements) -> Measurements:
+    """The same measurements, once their shapes, values and covariances are known to be usable."""
+    types = {"epoch": float, "north": float, "east": float, "cov": float, "group": str, "line": int}
+    arrays: dict[str, np.ndarray] = {}
+    for name, kind in types.items():
+        given = getattr(data, name)
+        if hasattr(given, "unit") or np.ma.is_masked(given):
+            raise Problem(f"{name} has a unit or a mask; pass a table or a dict of columns instead")
+        try:
+            arrays[name] = np.asarray(given, dtype=kind)
+        except (TypeError, ValueError):
+            raise Problem(f"{name} is not an array of {kind.__name__}; convert it") from None
+    count = arrays["epoch"].size
+    check_rows(count)
+    if count == 0:
+        raise Log().no_positions()
+    for name, array in arrays.items():
+        shape = (count, 2, 2) if name == "cov" else (count,)
+        if array.shape != shape:
+            raise Problem(f"{name} has the shape {array.shape}; it needs {shape}")
+    cov, lines = arrays["cov"], arrays["line"]
+    for name in ("epoch", "north", "east"):
+        for k in np.flatnonzero(~np.isfinite(arrays[name]))[:1]:
+            raise Problem(f"{name} is {arrays[name][k]}; correct it or remove the row", int(lines[k]))
+    sound = np.isfinite(cov).all(axis=(1, 2)) & is_positive_definite(cov)
+    sound &= np.isclose(cov[:, 0, 1], cov[:, 1, 0], rtol=1e-6, atol=1e-9 * np.nan_to_num(abs(cov[:, 0, 0])))
+    for k in np.flatnonzero(~sound & ~np.isnan(cov).all(axis=(1, 2)))[:1]:
+        raise Problem(
+            f"the covariance {cov[k].tolist()} is not symmetric and positive definite; correct the errors",
+            int(lines[k]),
+        )
+    if data.parallax is not None:
+        _check_parallax(data.parallax)
+    if all(array is getattr(data, name) for name, array in arrays.items()):
+        return data
+    return Measurements(**arrays, parallax=data.parallax, source=data.source)
+
+
+def _check_parallax(parallax: tuple[float, float]) -> None:
+    try:
+        value, error = parallax
+        usable = 0 < value < np.inf and 0 <= error < np.inf
+    except (TypeError, ValueError):
+        usable = False
+    if not usable:
+        raise Problem(f"the parallax {quote(parallax)} is not usable; give (mas, error) with mas above zero")

@@ -1,0 +1,71 @@
+"""What the user may say about a source."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from jaxorbit._readers.epochs import EPOCH_FORMATS
+from jaxorbit._readers.problem import Problem, quote
+
+FORMATS = (
+    "native",
+    "table",
+    "orbitize",
+    "orvara",
+    "inp",
+    "wds",
+    "spinos",
+    "spinos-seppa",
+    "ecsv",
+    "fits",
+    "votable",
+    "cds",
+)
+UNITS = ("arcsec", "mas")
+
+
+class Options(NamedTuple):
+    format: str | None = None
+    columns: tuple[str, ...] | None = None
+    unit: str | None = None
+    epoch_format: str | None = None
+    pair: str | None = None
+
+
+def check_options(
+    format: str | None,
+    columns: str | Sequence[str] | None,
+    unit: str | None,
+    epoch_format: str | None,
+    pair: str | int | None,
+) -> Options:
+    if isinstance(columns, str):
+        columns = columns.split(",")
+    try:
+        names = None if columns is None else tuple(str(name).strip() for name in columns)
+    except TypeError:
+        raise Problem(f"--columns {quote(columns)} is not a list of names such as epoch,theta,rho") from None
+    return Options(
+        _choice("--format", format, FORMATS),
+        names,
+        _choice("--unit", unit, UNITS),
+        _choice("--epoch-format", epoch_format, EPOCH_FORMATS),
+        None if pair is None else str(pair),
+    )
+
+
+def refuse_options(options: Options, what: str, **allowed: tuple[str, ...]) -> None:
+    """Refuse each named option unless it is absent or has one of the values allowed."""
+    for name, values in allowed.items():
+        value = getattr(options, name)
+        if value is not None and value not in values:
+            shown = ",".join(value) if name == "columns" else value
+            raise Problem(f"--{name.replace('_', '-')} {shown} does not apply to {what}; leave it out")
+
+
+def _choice(option: str, value: object, choices: tuple[str, ...]) -> str | None:
+    if value is None:
+        return None
+    name = str(value).strip().lower()
+    if name not in choices:
+        raise Problem(f"{option} {quote(value)} is not known; use one of {', '.join(choices)}")
+    return name

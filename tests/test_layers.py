@@ -1,0 +1,73 @@
+"""Imports point down the layers, however they are written."""
+
+import ast
+
+import pytest
+from conftest import ROOT
+
+# From the bottom. The command line and the public names stand above them all.
+LAYERS = (
+    ("_errors", "_choices"),
+    ("_data", "_numerics"),
+    ("_models",),
+    ("_search",),
+    ("_inference",),
+    ("_readers",),
+    ("_fit",),
+    ("_questions", "_experiments"),
+    ("_report", "_io"),
+)
+HEIGHT = {name: k for k, names in enumerate(LAYERS) for name in names}
+TOP = len(LAYERS)
+
+
+def imported(code, package):
+    """Every dotted name that the code imports: absolute or relative, at the top or inside a function."""
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else ()
+            yield from (".".join(filter(None, (*base, node.module, alias.name))) for alias in node.names)
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
+            name = node.args[0]
+            if isinstance(name, ast.Constant) and not name.value.startswith("."):
+                yield name.value
+            elif not ast.unparse(name).startswith(("f'{__name__}.", "f'{__package__}.")):
+                yield "jaxorbit"  # a name computed in any other way could be anything
+
+
+def upward(code, package):
+    """The imports of a module in `package` that come from a higher layer."""
+    own = HEIGHT.get(package[1], TOP)
+    names = [[*name.split("."), ""] for name in imported(code, package[:-1])]
+    return [".".join(name[:-1]) for name in names if name[0] == "jaxorbit" and HEIGHT.get(name[1], TOP) > own]
+
+
+def test_imports_point_down_the_layers():
+    for path in (ROOT / "jaxorbit").rglob("*.py"):
+        assert upward(path.read_text("utf-8"), path.relative_to(ROOT).with_suffix("").parts) == [], path
+
+
+def test_every_folder_has_a_layer():
+    folders = {path.parent.name for path in (ROOT / "jaxorbit").glob("*/__init__.py")}
+    assert folders - set(HEIGHT) == {"_cli", "_example"}
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "import jaxorbit",
+        "import jaxorbit._fit.pipeline as p",
+        "from jaxorbit import fit",
+        "from jaxorbit import _fit",
+        "from jaxorbit._fit.result import FitRecord",
+        "from ... import _fit",
+        "from ..._fit.result import FitRecord",
+        "def f():\n    from jaxorbit._report import latex",
+        "importlib.import_module('jaxorbit._fit')",
+        "import_module(name)",
+    ],
+)
+def test_each_way_of_importing_upward_is_seen(code):
+    assert upward(code, ("jaxorbit", "_readers", "formats", "wds"))
