@@ -14,7 +14,7 @@ from jaxorbit._io.orbitize import elements_from_orbitize, elements_to_orbitize
 from jaxorbit._models.elements import Elements, campbell, chi2, positions, thiele_innes
 from jaxorbit._numerics.kepler import eccentric_anomaly
 from jaxorbit._pure import best_fit, confidence_intervals, plan_search, posterior_draws, solve_linear
-from jaxorbit._readers import read
+from jaxorbit._readers.dispatch import read
 from jaxorbit._result import Result, load
 
 __version__ = "0.1.0"

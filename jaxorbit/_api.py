@@ -10,10 +10,10 @@ from jaxorbit._fit import pipeline
 from jaxorbit._fit.settings import checked
 from jaxorbit._fit.tasks import padded_size
 from jaxorbit._models.elements import Elements
-from jaxorbit._readers import read
+from jaxorbit._readers.dispatch import read
 from jaxorbit._result import Result
 
-_READ_OPTIONS = ("format", "columns", "unit", "epoch_format", "pair")
+_READ_OPTIONS = ("format", "columns", "unit", "epoch_format", "pair", "precess")
 _SHARED_UP_TO = 128  # padding beyond this costs more than compiling again
 
 
@@ -25,6 +25,7 @@ def fit(
     unit: str | None = None,
     epoch_format: str | None = None,
     pair: str | None = None,
+    precess: Any = None,
     period: tuple[float, float] | None = None,
     prior: str = "campbell",
     parallax: float | tuple[float, float] | None = None,
@@ -46,7 +47,7 @@ def fit(
 
     Args:
         data: a path, a table, a DataFrame, a mapping of columns, or what `read` returned.
-        format, columns, unit, epoch_format, pair: as for `read`.
+        format, columns, unit, epoch_format, pair, precess: as for `read`.
         period: the shortest and longest period to search, in years. The default comes from the epochs.
         prior: "campbell" (log-uniform P and a, uniform e and τ, isotropic) or the paper's "thiele-innes".
         parallax: in mas, alone or with its error. It gives the mass.

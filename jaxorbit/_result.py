@@ -12,7 +12,7 @@ from jaxorbit._fit.result import FitRecord
 from jaxorbit._io import exchange, orbitize, saved
 from jaxorbit._io.files import PathLike, write_file, write_files
 from jaxorbit._questions import predict, profiles
-from jaxorbit._readers import parse_epoch
+from jaxorbit._readers.time.epochs import parse_epoch
 from jaxorbit._report import latex, plots, render, summary
 
 if TYPE_CHECKING:

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from jaxorbit._errors import InputError
-from jaxorbit._readers import EPOCH_FORMATS, FORMATS, UNITS, parse_epoch, read
+from jaxorbit._readers.dispatch import read
+from jaxorbit._readers.options import EPOCH_FORMATS, FORMATS, UNITS
+from jaxorbit._readers.time.epochs import parse_epoch
 
 TRIALS = int(os.environ.get("JAXORBIT_FUZZ", "200"))
 SAMPLES = {path.name: path.read_text() for path in (Path(__file__).parent / "data" / "readers").iterdir()} | {

@@ -10,7 +10,7 @@ from astropy.table import MaskedColumn, QTable, Table
 from astropy.time import Time
 
 from jaxorbit._errors import InputError
-from jaxorbit._readers import read
+from jaxorbit._readers.dispatch import read
 
 PLAIN = {
     "epoch": [2000.0, 2004.0, 2008.0],

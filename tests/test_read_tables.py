@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from jaxorbit._errors import InputError
-from jaxorbit._readers import read
-from jaxorbit._readers.text import MAX_BYTES, MAX_ROWS
+from jaxorbit._readers.dispatch import read
+from jaxorbit._readers.text.files import MAX_BYTES, MAX_ROWS
 
 NATIVE = """epoch,north,east,north_err,east_err,corr
 2001.5,0.25,-0.125,0.002,0.004,0.5
@@ -261,7 +261,7 @@ def test_plain_tables_need_neither_astropy_nor_pandas(tmp_path):
     (tmp_path / "a.csv").write_text(NATIVE)
     (tmp_path / "b.csv").write_text("epoch,object,sep,pa\n55000,1,100,20")
     code = (
-        "import sys; from jaxorbit._readers import read; read('a.csv'); read('b.csv'); "
+        "import sys; from jaxorbit._readers.dispatch import read; read('a.csv'); read('b.csv'); "
         "print({'astropy', 'pandas'} & set(sys.modules))"
     )
     result = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)

@@ -14,15 +14,15 @@ from jaxorbit._inference.priors import PRIORS
 from jaxorbit._io.exchange import strict_json
 from jaxorbit._io.files import check_writable, write_files
 from jaxorbit._numerics.device import PRECISIONS
-from jaxorbit._readers import EPOCH_FORMATS, FORMATS, UNITS
+from jaxorbit._readers.options import EPOCH_FORMATS, FORMATS, UNITS
 from jaxorbit._report import plots
 from jaxorbit._result import SAVED_FILES, Result
 
 # Profile curves need more fitting, so `jaxorbit plot` draws them.
 _PICTURES = {f"{kind}.png": kind for kind in plots.KINDS if kind != "profile"}
 _OPTIONS = (
-    *("format", "columns", "unit", "epoch_format", "pair", "period", "prior", "parallax", "mass", "flips"),
-    *("rescale", "estimate_errors", "calibrate", "simulations", "sigmas", "ess", "seed", "precision"),
+    *("format", "columns", "unit", "epoch_format", "pair", "precess", "period", "prior", "parallax", "mass"),
+    *("flips", "rescale", "estimate_errors", "calibrate", "simulations", "sigmas", "ess", "seed", "precision"),
 )
 
 
@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--unit", type=str.lower, choices=UNITS, help="of lengths")
     add("--epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help=", ".join(EPOCH_FORMATS))
     add("--pair", metavar="NAME", help="the pair or companion to take")
+    add("--precess", metavar="RA,DEC", help="turn angles of date to J2000; degrees, or 12:30:00,-45:15:00")
 
     add = parser.add_argument_group("the model").add_argument
     add("--period", nargs=2, type=float, metavar=("MIN", "MAX"), help="years (default: from the epochs)")

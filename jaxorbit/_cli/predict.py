@@ -6,7 +6,8 @@ from typing import Any
 from jaxorbit._errors import InputError
 from jaxorbit._io.exchange import strict_json
 from jaxorbit._questions.predict import opportunity
-from jaxorbit._readers import EPOCH_FORMATS, parse_epoch
+from jaxorbit._readers.options import EPOCH_FORMATS
+from jaxorbit._readers.time.epochs import parse_epoch
 from jaxorbit._report import ephemeris, render
 from jaxorbit._result import load
 

@@ -8,19 +8,20 @@ from typing import Any
 
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
-from jaxorbit._readers import astropy_files, text
-from jaxorbit._readers.assemble import Log, validate
-from jaxorbit._readers.delimited import parse_sheet
-from jaxorbit._readers.memory import to_sheet
+from jaxorbit._readers.formats import astropy_files
+from jaxorbit._readers.formats.memory import to_sheet
+from jaxorbit._readers.formats.orbit_inp import is_inp, read_inp
+from jaxorbit._readers.formats.orbitize import is_orbitize, read_orbitize
+from jaxorbit._readers.formats.orvara import is_orvara, read_orvara
+from jaxorbit._readers.formats.spinos import read_spinos, spinos_variant
+from jaxorbit._readers.formats.table import read_table
+from jaxorbit._readers.formats.wds import is_wds, read_wds
 from jaxorbit._readers.options import Options, check_options, refuse_options
-from jaxorbit._readers.orbit_inp import is_inp, read_inp
-from jaxorbit._readers.orbitize import is_orbitize, read_orbitize
-from jaxorbit._readers.orvara import is_orvara, read_orvara
+from jaxorbit._readers.positions.assemble import Log, validate
 from jaxorbit._readers.problem import Problem
 from jaxorbit._readers.sheet import Sheet
-from jaxorbit._readers.spinos import read_spinos, spinos_variant
-from jaxorbit._readers.table import read_table
-from jaxorbit._readers.wds import is_wds, read_wds
+from jaxorbit._readers.text import files
+from jaxorbit._readers.text.delimited import parse_sheet
 
 _BINARY = ("fits", "votable")
 _LAYOUTS = ("native", "table", "orbitize", "orvara", "spinos", "spinos-seppa")  # of a table in any container
@@ -39,6 +40,7 @@ def read(
     unit: str | None = None,
     epoch_format: str | None = None,
     pair: str | int | None = None,
+    precess: Any = None,
 ) -> Measurements:
     """Read the measured positions of one pair, in Julian years and arcsec.
 
@@ -50,6 +52,8 @@ def read(
         unit: "arcsec" or "mas", where the source does not say.
         epoch_format: One of `EPOCH_FORMATS`, where the source does not say.
         pair: The pair or companion to take from a source that holds several.
+        precess: The pair's RA and Dec, to turn angles of date to J2000: "187.5,-45.25" or "12:30:00,-45:15:00",
+            a tuple of degrees, or a SkyCoord.
 
     Returns:
         The positions, in the order given. Their `source` says what was understood, assumed and skipped.
@@ -60,10 +64,10 @@ def read(
     file = os.fsdecode(source) if isinstance(source, str | os.PathLike) else None
     counted_in = "row"
     try:
-        options = check_options(format, columns, unit, epoch_format, pair)
+        options = check_options(format, columns, unit, epoch_format, pair, precess)
         if file is None:
             return _read_object(source, options)
-        content = text.load(Path(file))
+        content = files.load(Path(file))
         binary = options.format if options.format in _BINARY else astropy_files.binary_format(content)
         if binary:
             refuse_options(options, f"a {binary} file", format=(binary, *_LAYOUTS))
@@ -90,7 +94,7 @@ def _read_object(source: Any, options: Options) -> Measurements:
 
 def _read_text(content: bytes, path: Path, options: Options) -> Measurements:
     log = Log()
-    lines = text.decode(content, log.notes)
+    lines = files.decode(content, log.notes)
     format = options.format or _detect(lines, path)
     if format == "wds":
         return read_wds(lines, options, log)

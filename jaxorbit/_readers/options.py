@@ -1,9 +1,9 @@
-"""What the user may say about a source."""
+"""What the user may say about a source. `--help` imports this, so it must not import NumPy."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxorbit._readers.epochs import EPOCH_FORMATS
+from jaxorbit._readers.coordinates import Coordinates, parse_coordinates
 from jaxorbit._readers.problem import Problem, quote
 
 FORMATS = (
@@ -21,6 +21,7 @@ FORMATS = (
     "cds",
 )
 UNITS = ("arcsec", "mas")
+EPOCH_FORMATS = ("jyear", "byear", "decimalyear", "mjd", "jd", "rjd", "iso")
 
 
 class Options(NamedTuple):
@@ -29,6 +30,7 @@ class Options(NamedTuple):
     unit: str | None = None
     epoch_format: str | None = None
     pair: str | None = None
+    precess: Coordinates | None = None
 
 
 def check_options(
@@ -37,6 +39,7 @@ def check_options(
     unit: str | None,
     epoch_format: str | None,
     pair: str | int | None,
+    precess: object,
 ) -> Options:
     if isinstance(columns, str):
         columns = columns.split(",")
@@ -50,6 +53,7 @@ def check_options(
         _choice("--unit", unit, UNITS),
         _choice("--epoch-format", epoch_format, EPOCH_FORMATS),
         None if pair is None else str(pair),
+        None if precess is None else parse_coordinates(precess),
     )
 
 

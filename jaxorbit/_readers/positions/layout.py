@@ -3,10 +3,10 @@
 import re
 from typing import NamedTuple
 
-from jaxorbit._readers.cells import is_missing
-from jaxorbit._readers.names import Name, arcsec_per, parse_name, preference
+from jaxorbit._readers.columns.names import Name, arcsec_per, parse_name, preference
 from jaxorbit._readers.problem import Problem, listing, quote
 from jaxorbit._readers.sheet import Sheet
+from jaxorbit._readers.text.cells import is_missing
 
 COORDINATES = ("north", "south", "east", "west", "theta", "rho")
 ELLIPSE = ("major", "minor", "angle")

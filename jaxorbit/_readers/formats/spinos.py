@@ -3,14 +3,14 @@
 import re
 
 from jaxorbit._data.measurements import Measurements
-from jaxorbit._readers import layout as layouts
-from jaxorbit._readers.assemble import Log
-from jaxorbit._readers.cells import is_number, number
-from jaxorbit._readers.names import parse_name, stated_epochs
+from jaxorbit._readers.columns.names import parse_name, stated_epochs
+from jaxorbit._readers.formats.table import Conventions, interpret
 from jaxorbit._readers.options import Options, refuse_options
+from jaxorbit._readers.positions import layout as layouts
+from jaxorbit._readers.positions.assemble import Log
 from jaxorbit._readers.problem import Problem
 from jaxorbit._readers.sheet import Sheet
-from jaxorbit._readers.table import Conventions, interpret
+from jaxorbit._readers.text.cells import is_number, number
 
 _POSITION = {"spinos": ("east", "north"), "spinos-seppa": ("rho", "theta")}
 _HEADINGS = {

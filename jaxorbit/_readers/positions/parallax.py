@@ -2,12 +2,12 @@
 
 import re
 
-from jaxorbit._readers.cells import optional_number
-from jaxorbit._readers.layout import Layout
-from jaxorbit._readers.names import arcsec_per
+from jaxorbit._readers.columns.names import arcsec_per
+from jaxorbit._readers.positions.layout import Layout
+from jaxorbit._readers.positions.units import stated_size
 from jaxorbit._readers.problem import quote
 from jaxorbit._readers.sheet import Row, Sheet
-from jaxorbit._readers.units import stated_size
+from jaxorbit._readers.text.cells import optional_number
 
 _NUMBER = r"[+-]?[0-9]{0,9}[.,]?[0-9]{1,20}(?:e[+-]?[0-9]{1,2})?"
 _STATEMENT = re.compile(

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxorbit._readers.geometry import Position
+from jaxorbit._readers.coordinates import Coordinates
+from jaxorbit._readers.positions.geometry import Position
 
 
 def angle_to_j2000(ra: float, dec: float, epochs: Sequence[float]) -> np.ndarray:
@@ -19,7 +20,16 @@ def angle_to_j2000(ra: float, dec: float, epochs: Sequence[float]) -> np.ndarray
     return np.degrees(erfa.pap(erfa.s2c(np.radians(ra), np.radians(dec)), pole))
 
 
-def turn(position: Position, degrees: float) -> Position:
+def to_j2000(
+    positions: Sequence[Position], equinoxes: Sequence[float], place: Coordinates, notes: list[str], of: str = "date"
+) -> list[Position]:
+    """The positions, whose angles are measured from the pole of `equinoxes`, with north as it was in 2000."""
+    angles = angle_to_j2000(*place, equinoxes)
+    notes.append(f"Position angles were taken as of {of} and precessed to J2000, by up to {abs(angles).max():.2f}°.")
+    return [_turn(position, angle) for position, angle in zip(positions, angles, strict=True)]
+
+
+def _turn(position: Position, degrees: float) -> Position:
     """The position and its covariance, with `degrees` added to the position angle."""
     c, s = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
     rotation = np.array([[c, -s], [s, c]])

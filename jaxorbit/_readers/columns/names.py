@@ -6,7 +6,7 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
-from jaxorbit._readers.epochs import Stated
+from jaxorbit._readers.time.epochs import Stated
 
 # Spellings are in lower case, with letters and digits only. Within a role, earlier is preferred.
 _EPOCHS = {

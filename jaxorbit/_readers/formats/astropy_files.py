@@ -9,12 +9,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from jaxorbit._readers import text
-from jaxorbit._readers.assemble import Log
-from jaxorbit._readers.memory import to_sheet
-from jaxorbit._readers.names import parse_name
+from jaxorbit._readers.columns.names import parse_name
+from jaxorbit._readers.formats.memory import to_sheet
+from jaxorbit._readers.positions.assemble import Log
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
+from jaxorbit._readers.text import files
 
 _DESCRIPTION = re.compile(r"Byte-by-byte Description(?: of file)?:?(.*)", re.IGNORECASE)
 _RULE = ("------", "======")
@@ -97,7 +97,7 @@ def _fits_tables(data: bytes) -> list[Any]:
     with fits.open(io.BytesIO(data)) as file:
         hdus = [hdu for hdu in file if type(hdu) in (fits.BinTableHDU, fits.TableHDU)]
         for hdu in hdus:
-            text.check_rows(hdu.header["NAXIS2"])
+            files.check_rows(hdu.header["NAXIS2"])
         tables = [Table.read(hdu, astropy_native=True, unit_parse_strict="silent") for hdu in hdus]
         for table in tables:
             table.meta = {**file[0].header, **table.meta}
@@ -111,8 +111,8 @@ def _votable_tables(data: bytes) -> list[Any]:
     if match := _UNSAFE_XML.search(flat):
         raise Problem(f"{quote(match[0].decode('latin-1'))} is not supported; export a VOTable with its rows inside")
     for declared in re.findall(rb"nrows\s*=\s*[\"']\s*([0-9]{1,30})", flat):
-        text.check_rows(int(declared))
-    text.check_rows(flat.count(b"<TR>"))
+        files.check_rows(int(declared))
+    files.check_rows(flat.count(b"<TR>"))
     file = votable.parse(io.BytesIO(data), verify="ignore")
     tables = []
     for element in file.iter_tables():
@@ -127,7 +127,7 @@ def _readme_section(path: Path) -> list[str]:
     if readme is None:
         return []
     try:
-        lines = text.decode(text.load(readme), [])
+        lines = files.decode(files.load(readme), [])
     except Problem:
         return []  # not a CDS ReadMe, so it says nothing of this file
     for start, line in enumerate(lines):

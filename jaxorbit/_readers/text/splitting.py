@@ -3,9 +3,9 @@
 import csv
 import re
 
-from jaxorbit._readers.cells import PLUS_MINUS, is_number
-from jaxorbit._readers.epochs import is_epoch_text
-from jaxorbit._readers.names import parse_name
+from jaxorbit._readers.columns.names import parse_name
+from jaxorbit._readers.text.cells import PLUS_MINUS, is_number
+from jaxorbit._readers.time.epochs import is_epoch_text
 
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
 _DELIMITERS = (";", "\t", "|", "&", ",", BLANKS)

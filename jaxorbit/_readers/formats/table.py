@@ -6,19 +6,19 @@ from statistics import median
 from typing import NamedTuple
 
 from jaxorbit._data.measurements import Measurements, Source
-from jaxorbit._readers import layout as layouts
-from jaxorbit._readers import parallax
-from jaxorbit._readers.assemble import Log, assemble, choose_pair, pair_key
-from jaxorbit._readers.cells import check_decimal_marks, is_missing, is_number, number
-from jaxorbit._readers.epochs import read_epochs
-from jaxorbit._readers.geometry import Position
-from jaxorbit._readers.layout import Layout
-from jaxorbit._readers.names import parse_name, stated_epochs
+from jaxorbit._readers.columns.names import parse_name, stated_epochs
 from jaxorbit._readers.options import Options
+from jaxorbit._readers.positions import layout as layouts
+from jaxorbit._readers.positions import parallax, precession
+from jaxorbit._readers.positions.assemble import Log, assemble, choose_pair, pair_key
+from jaxorbit._readers.positions.geometry import Position
+from jaxorbit._readers.positions.layout import Layout
+from jaxorbit._readers.positions.rows import RowReader, coordinates_of
+from jaxorbit._readers.positions.units import column_scales, stated_size
 from jaxorbit._readers.problem import Problem, listing, quote
-from jaxorbit._readers.rows import RowReader, coordinates_of
 from jaxorbit._readers.sheet import Row, Sheet
-from jaxorbit._readers.units import column_scales, stated_size
+from jaxorbit._readers.text.cells import check_decimal_marks, is_missing, is_number, number
+from jaxorbit._readers.time.epochs import read_epochs
 
 
 class Conventions(NamedTuple):
@@ -72,6 +72,8 @@ def interpret(sheet: Sheet, layout: Layout, conventions: Conventions, options: O
     position_of = reader.position if conventions.format == "orbitize" else reader.reconciled
     positions = [position_of(row, kinds[row.line]) for row in rows]
     _note_doubts(positions, sheet, layout, unit == "arcsec" and not options.unit, log)
+    if options.precess:
+        positions = precession.to_j2000(positions, epochs, options.precess, log.notes)
     if "rv" in index and not all(is_missing(row.cells[index["rv"]]) for row in rows):
         log.notes.append("Radial velocities beside the positions were not used.")
     columns = {role: sheet.label(k) for role, k in index.items() if role != "rv"}

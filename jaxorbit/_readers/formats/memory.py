@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from jaxorbit._readers.names import parse_name
+from jaxorbit._readers.columns.names import parse_name
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
-from jaxorbit._readers.text import MAX_COLUMNS, check_rows, plain
+from jaxorbit._readers.text.files import MAX_COLUMNS, check_rows, plain
 
 # In a CDS table, only the description of a column says which system its epochs are in.
 _SYSTEM = re.compile(r"[HBM]?JD ?- ?[0-9.]{5,9}|Besselian|Modified Julian Date|\bMJD\b|Julian (?:year|epoch)", re.I)

@@ -2,8 +2,8 @@
 
 import re
 
-from jaxorbit._readers.layout import Layout
-from jaxorbit._readers.names import arcsec_per, bare_unit
+from jaxorbit._readers.columns.names import arcsec_per, bare_unit
+from jaxorbit._readers.positions.layout import Layout
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Sheet
 

@@ -1,14 +1,14 @@
 """Both layouts of an orbitize! table: a column for each observable, or `quant1` and `quant2` by type."""
 
 from jaxorbit._data.measurements import Measurements
-from jaxorbit._readers import layout as layouts
-from jaxorbit._readers.assemble import Log
-from jaxorbit._readers.cells import is_missing, is_number, number
-from jaxorbit._readers.names import parse_name
+from jaxorbit._readers.columns.names import parse_name
+from jaxorbit._readers.formats.table import Conventions, interpret
 from jaxorbit._readers.options import Options, refuse_options
+from jaxorbit._readers.positions import layout as layouts
+from jaxorbit._readers.positions.assemble import Log
 from jaxorbit._readers.problem import Problem, listing, quote
 from jaxorbit._readers.sheet import Row, Sheet
-from jaxorbit._readers.table import Conventions, interpret
+from jaxorbit._readers.text.cells import is_missing, is_number, number
 
 _QUANTITIES = ("quant1", "quant1err", "quant2", "quant2err", "quant12corr")
 _OBSERVABLES = {

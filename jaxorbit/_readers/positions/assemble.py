@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from jaxorbit._data.measurements import Measurements, SkippedRow, Source
-from jaxorbit._readers.geometry import Position, is_positive_definite
+from jaxorbit._readers.positions.geometry import Position, is_positive_definite
 from jaxorbit._readers.problem import Problem, listing, quote
-from jaxorbit._readers.text import check_rows
+from jaxorbit._readers.text.files import check_rows
 
 
 @dataclass

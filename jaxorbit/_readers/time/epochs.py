@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from jaxorbit._errors import InputError
-from jaxorbit._readers import dates
-from jaxorbit._readers.cells import is_number, number
+from jaxorbit._readers.options import EPOCH_FORMATS
 from jaxorbit._readers.problem import Problem, quote
-from jaxorbit._readers.text import plain
+from jaxorbit._readers.text.cells import is_number, number
+from jaxorbit._readers.text.files import plain
+from jaxorbit._readers.time import dates
 
-EPOCH_FORMATS = ("jyear", "byear", "decimalyear", "mjd", "jd", "rjd", "iso")
 YEAR_FORMATS = ("jyear", "byear", "decimalyear")
 FIRST_YEAR, LAST_YEAR = 1600, 2300
 

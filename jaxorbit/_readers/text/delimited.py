@@ -4,12 +4,13 @@ import re
 from collections import Counter
 from itertools import islice
 
-from jaxorbit._readers.assemble import Log
-from jaxorbit._readers.cells import is_missing, is_number
-from jaxorbit._readers.names import arcsec_per, is_unit, parse_name
+from jaxorbit._readers.columns.names import arcsec_per, is_unit, parse_name
+from jaxorbit._readers.positions.assemble import Log
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
-from jaxorbit._readers.splitting import (
+from jaxorbit._readers.text.cells import is_missing, is_number
+from jaxorbit._readers.text.files import MAX_COLUMNS
+from jaxorbit._readers.text.splitting import (
     BLANKS,
     find_delimiter,
     is_data,
@@ -20,7 +21,6 @@ from jaxorbit._readers.splitting import (
     split_header,
     tabs_only_align,
 )
-from jaxorbit._readers.text import MAX_COLUMNS
 
 _COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|[A-Z/0]{3,5}[!?])|%|!|//)[#%]*")  # not a spreadsheet's #REF!
 _RULE = re.compile(r"(?:[-=_+|:,;\"\s]|\\hline|\\(?:top|mid|bottom)rule)*")

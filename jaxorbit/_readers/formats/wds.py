@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from jaxorbit._data.measurements import Measurements, Source
-from jaxorbit._readers import geometry, precession
-from jaxorbit._readers.assemble import Log, assemble, choose_pair, pair_key
-from jaxorbit._readers.cells import optional_number
-from jaxorbit._readers.epochs import YEAR_FORMATS, is_year, to_jyear
-from jaxorbit._readers.geometry import Position
+from jaxorbit._readers.coordinates import Coordinates
 from jaxorbit._readers.options import Options, refuse_options
+from jaxorbit._readers.positions import geometry, precession
+from jaxorbit._readers.positions.assemble import Log, assemble, choose_pair, pair_key
+from jaxorbit._readers.positions.geometry import Position
 from jaxorbit._readers.problem import Problem, quote
+from jaxorbit._readers.text.cells import optional_number
+from jaxorbit._readers.time.epochs import YEAR_FORMATS, is_year, to_jyear
 
 _TITLE = re.compile(r"USNO Double Star data(?: for WDS +([0-9]{2})([0-9]{3})([+-])([0-9]{2})([0-9]{2}))?", re.I)
 _SECTION = re.compile(r"([A-Z][A-Z -]{3,40}|(?i:measures|orbital elements|notes|references)):")
@@ -67,7 +68,7 @@ class _Measure(NamedTuple):
 
 @dataclass
 class _Pair:
-    coordinates: tuple[float, float] | None
+    coordinates: Coordinates | None
     has_orbit: bool = False
     measures: list[_Measure] = field(default_factory=list)
     faults: list[Problem] = field(default_factory=list)  # they matter only if this pair is chosen
@@ -114,7 +115,7 @@ def read_wds(lines: list[str], options: Options, log: Log) -> Measurements:
         epoch_format=max(sorted(set(systems)), key=systems.count),
         pair=chosen,
     )
-    return assemble(epochs, _precessed(pair, epochs, log), source, log)
+    return assemble(epochs, _precessed(pair, epochs, options.precess, log), source, log)
 
 
 def _by_section(lines: list[str]) -> Iterator[tuple[str, int, str]]:
@@ -128,7 +129,7 @@ def _by_section(lines: list[str]) -> Iterator[tuple[str, int, str]]:
             yield section, n, line.expandtabs()
 
 
-def _title_coordinates(lines: list[str]) -> tuple[float, float] | None:
+def _title_coordinates(lines: list[str]) -> Coordinates | None:
     titles = {match.groups() for match in map(_TITLE.search, lines) if match and match[1]}
     if len(titles) != 1:
         return None
@@ -136,12 +137,12 @@ def _title_coordinates(lines: list[str]) -> tuple[float, float] | None:
     return _degrees(hours, str(int(tenths) / 10), "0", sign, degrees, minutes, "0")
 
 
-def _degrees(*fields: str) -> tuple[float, float] | None:
+def _degrees(*fields: str) -> Coordinates | None:
     hours, degrees = (sum(float(x) / 60**k for k, x in enumerate(part)) for part in (fields[:3], fields[4:]))
-    return (15 * hours, -degrees if fields[3] == "-" else degrees) if hours <= 24 and degrees <= 90 else None
+    return Coordinates(15 * hours, -degrees if fields[3] == "-" else degrees) if hours <= 24 and degrees <= 90 else None
 
 
-def _pairs(lines: list[tuple[int, str]], coordinates: tuple[float, float] | None, log: Log) -> dict[str, _Pair]:
+def _pairs(lines: list[tuple[int, str]], coordinates: Coordinates | None, log: Log) -> dict[str, _Pair]:
     pairs: dict[str, _Pair] = {}
     name = ""
     for n, line in lines:
@@ -170,7 +171,7 @@ def _pairs(lines: list[tuple[int, str]], coordinates: tuple[float, float] | None
     return pairs
 
 
-def _summary(line: str, coordinates: tuple[float, float] | None) -> _Pair:
+def _summary(line: str, coordinates: Coordinates | None) -> _Pair:
     match = _COORDINATES.search(line)
     if match is None:
         return _Pair(coordinates)
@@ -252,13 +253,15 @@ def _note_remarks(measures: list[_Measure], log: Log) -> None:
         log.notes.append(f"Measures that {remark}: line {shown}.")
 
 
-def _precessed(pair: _Pair, epochs: list[float], log: Log) -> list[Position]:
+def _precessed(pair: _Pair, epochs: list[float], given: Coordinates | None, log: Log) -> list[Position]:
+    """Turned once: at the request's own coordinates or, if it has lost them, at those given."""
     positions = [measure.position for measure in pair.measures]
-    if pair.coordinates is None:
-        log.notes.append("Position angles were not precessed: the title and the pair's summary line are missing.")
-        return positions
-    angles = precession.angle_to_j2000(*pair.coordinates, epochs)
+    if pair.coordinates and given:
+        log.notes.append("--precess was not needed: a WDS request is precessed once, at its own coordinates.")
+    if place := pair.coordinates or given:
+        return precession.to_j2000(positions, epochs, place, log.notes)
     log.notes.append(
-        f"Position angles were taken as of date and precessed to J2000, by up to {abs(angles).max():.2f}°."
+        "Position angles were not precessed: the title and the pair's summary line are missing. "
+        "--precess RA,DEC does it."
     )
-    return [precession.turn(position, angle) for position, angle in zip(positions, angles, strict=True)]
+    return positions

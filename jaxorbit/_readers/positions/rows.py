@@ -3,12 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from jaxorbit._readers import geometry
-from jaxorbit._readers.cells import PLUS_MINUS, is_missing, is_number, optional_number
-from jaxorbit._readers.geometry import Covariance, Position
-from jaxorbit._readers.layout import COORDINATES, ELLIPSE, Layout
+from jaxorbit._readers.positions import geometry
+from jaxorbit._readers.positions.geometry import Covariance, Position
+from jaxorbit._readers.positions.layout import COORDINATES, ELLIPSE, Layout
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
+from jaxorbit._readers.text.cells import PLUS_MINUS, is_missing, is_number, optional_number
 
 _POLAR = ("theta", "rho")
 

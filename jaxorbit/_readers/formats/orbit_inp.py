@@ -4,13 +4,13 @@ import re
 from itertools import takewhile
 
 from jaxorbit._data.measurements import Measurements, Source
-from jaxorbit._readers import geometry, parallax
-from jaxorbit._readers.assemble import Log, assemble, pair_key
-from jaxorbit._readers.cells import check_decimal_marks, is_missing, is_number, number, optional_number
-from jaxorbit._readers.epochs import YEAR_FORMATS, is_year, to_jyear
-from jaxorbit._readers.geometry import Position
 from jaxorbit._readers.options import Options, refuse_options
+from jaxorbit._readers.positions import geometry, parallax, precession
+from jaxorbit._readers.positions.assemble import Log, assemble, pair_key
+from jaxorbit._readers.positions.geometry import Position
 from jaxorbit._readers.problem import Problem, quote
+from jaxorbit._readers.text.cells import check_decimal_marks, is_missing, is_number, number, optional_number
+from jaxorbit._readers.time.epochs import YEAR_FORMATS, is_year, to_jyear
 
 _TAG = re.compile(r"(?<![A-Za-z])(I1|I2|Va|Vb|Vc)(?![A-Za-z0-9])", re.IGNORECASE)
 _ELEMENT = re.compile(r"\s*\*?\s*(?:[PTeaWwi]|K1|K2|V0)\s+[-+.0-9]+(?:\s|$)", re.IGNORECASE)
@@ -59,7 +59,13 @@ def read_inp(lines: list[str], options: Options, log: Log) -> Measurements:
     if options.epoch_format not in (None, *systems):
         raise Problem(f"--epoch-format {options.epoch_format} fits none of the epochs; leave it out")
     log.notes.append("Each position's one error is the radius of a circle. In ORBIT files it is often only a weight.")
-    log.notes.append("Position angles were not precessed: ORBIT files state neither their equinox nor the form of RA.")
+    positions = [_position(cells, n) for n, cells in rows]
+    if options.precess:
+        positions = precession.to_j2000(positions, epochs, options.precess, log.notes)
+    else:
+        log.notes.append(
+            "Position angles were not precessed, as ORBIT files state no equinox; --precess RA,DEC does it."
+        )
     # ORBIT files put the error after the parallax with nothing between.
     statement = re.sub(r"(?<=[0-9])\s+(?=[0-9.])", " ± ", fields.get("par", ""), count=1)
     plx = parallax.from_comments([f"parallax {statement}"], log.notes)
@@ -69,7 +75,7 @@ def read_inp(lines: list[str], options: Options, log: Log) -> Measurements:
         epoch_format=" and ".join(sorted(set(systems))),
         pair=name,
     )
-    return assemble(epochs, [_position(cells, n) for n, cells in rows], source, log, plx)
+    return assemble(epochs, positions, source, log, plx)
 
 
 def _numbers(line: str, n: int) -> list[str]:

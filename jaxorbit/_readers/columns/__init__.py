@@ -1,0 +1,1 @@
+"""What the name, unit and description of a column say about it."""

@@ -1,0 +1,1 @@
+"""Epochs in any system, to Julian years."""
