@@ -1,37 +1,13 @@
 """The elements as a LaTeX table that needs no package."""
 
 import re
-import unicodedata
 
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._report.numbers import LABELS, Row, fixed, percent, rows
 from jaxorbit._report.plain import printable
+from jaxorbit._report.tex import escaped
 
 _COLUMNS = {"confidence": "Best fit", "calibrated": "Calibrated", "credible": "Posterior"}
-_SPECIAL = {
-    **{c: "\\" + c for c in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # after \\, these two would be taken for its options
-    "*": "{*}",
-}
-_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"  # the Greek capitals that have a command
-
-
-def escaped(text: str) -> str:
-    """Text that LaTeX prints and does not obey."""
-    return "".join(_SPECIAL.get(c) or _greek(c) or c for c in printable(text))
-
-
-def _greek(letter: str) -> str:
-    if letter not in _CAPITALS and (not "α" <= letter <= "ω" or letter in "ςο"):
-        return ""
-    name = unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
-    return rf"\ensuremath{{\{name.capitalize() if letter in _CAPITALS else name}}}"
 
 
 def _math(number: str) -> str:
