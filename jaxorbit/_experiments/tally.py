@@ -1,12 +1,12 @@
 """Running totals of an experiment, in memory that does not grow with the trials, and their checkpoints."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxorbit._atomic import replace_files
 from jaxorbit._errors import InputError
 from jaxorbit._experiments.trial import Outcome
 
@@ -39,14 +39,10 @@ def empty(shape: tuple[int, ...]) -> Tally:
 def save(folder: Path, identity: dict[str, Any], tally: Tally) -> None:
     """Atomically: a kill leaves the last checkpoint whole."""
     state = {name: np.asarray(value).tolist() for name, value in tally._asdict().items()}
-    partial = folder / f".{_NAME}.partial"
+    text = json.dumps({"format_version": FORMAT_VERSION, "config": identity, **state})
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with partial.open("w") as file:
-            json.dump({"format_version": FORMAT_VERSION, "config": identity, **state}, file)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(folder / _NAME)
+        replace_files(folder, {_NAME: text.encode()})
     except OSError as error:
         raise InputError(f"{folder}: cannot write a checkpoint: {error.strerror}") from None
 

@@ -1,10 +1,10 @@
 """Write files whole or not at all, and replace none unasked."""
 
 import os
-import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from jaxorbit._atomic import replace_files
 from jaxorbit._errors import InputError
 
 PathLike = str | os.PathLike[str]
@@ -28,26 +28,14 @@ def check_writable(folder: PathLike, names: Iterable[str], overwrite: bool) -> N
 
 
 def write_files(folder: PathLike, files: Mapping[str, bytes], overwrite: bool) -> None:
-    """Write every file under a temporary name, and only then rename them, in order."""
+    """A file that is replaced keeps its permissions."""
     check_writable(folder, files, overwrite)
     folder = Path(folder).expanduser()
-    staged: dict[Path, Path] = {}
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name, content in files.items():
-            temporary = folder / f".jaxorbit-{uuid.uuid4().hex}.tmp"
-            with temporary.open("xb") as stream:
-                staged[temporary] = folder / name
-                stream.write(content)
-                stream.flush()
-                os.fsync(stream.fileno())
-        for temporary, path in staged.items():
-            os.replace(temporary, path)
+        replace_files(folder, files)
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror}; choose another path") from error
-    finally:
-        for temporary in staged:
-            temporary.unlink(missing_ok=True)
 
 
 def write_file(path: PathLike, content: bytes, overwrite: bool) -> None:
