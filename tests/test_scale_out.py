@@ -3,14 +3,17 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import time
 
+import jax
 import pytest
 from conftest import ROOT
 
 import jaxorbit as jo
+from jaxorbit._cli.main import main
 
 TRIALS = 2003  # a prime
 COMMAND = [
@@ -89,6 +92,49 @@ def test_two_processes_on_loopback(expected):
     if not shutil.which("unshare") or subprocess.run([*isolate, "true"]).returncode:
         pytest.skip("needs Linux network namespaces")
     check(finish(start(1, before=[*isolate, sys.executable, "-c", PAIR])), expected)
+
+
+@pytest.fixture
+def refusal(monkeypatch, capsys):
+    """The one message that these options earn. JAX is stood in for, and finds no cluster."""
+
+    def initialize(*by_hand, **_):
+        assert not by_hand
+        raise ValueError("coordinator_address should be defined.")
+
+    def run(*words):
+        status, (out, err) = main(["coverage", "--config", "expt3", *words]), capsys.readouterr()
+        assert (status, out, err.count("\n")) == (2, "", 1)
+        return err
+
+    monkeypatch.setattr(jax.distributed, "initialize", initialize)
+    return run
+
+
+FIRST_OF_TWO = ("--processes", "2", "--process-id", "0")
+
+
+@pytest.mark.parametrize(
+    "address",
+    ["", "localhost", "localhost:", ":80", "localhost:0", "localhost:65536", "localhost:x", "::1", "tcp://localhost:1"],
+)
+def test_a_coordinator_needs_a_host_and_a_port(refusal, address):
+    assert "HOST:PORT" in refusal("--coordinator", address, *FIRST_OF_TWO)
+
+
+def test_a_coordinator_on_a_port_in_use_is_refused(refusal):
+    with socket.create_server(("127.0.0.1", 0)) as ours:
+        assert "a free port" in refusal("--coordinator", f"127.0.0.1:{ours.getsockname()[1]}", *FIRST_OF_TWO)
+
+
+def test_an_unknown_host_or_cluster_is_refused(refusal, monkeypatch):
+    def unknown(*_, **__):
+        raise socket.gaierror
+
+    monkeypatch.setattr(socket, "getaddrinfo", unknown)
+    assert "no host 'node1'" in refusal("--coordinator", "node1:12345", *FIRST_OF_TWO)
+    assert "srun" in refusal("--distributed")
+    assert "go together" in refusal(*FIRST_OF_TWO)
 
 
 def test_the_first_checkpoint_format_still_opens(tmp_path):
