@@ -83,3 +83,9 @@ def test_the_programs_of_an_experiment_lower(method, procedure):
     assert "f32" in lowered(step, shared, np.arange(3, dtype=np.uint32))
     sizes = [runner.batch_size(settings, shared, gpu(gigabytes)) for gigabytes in (12, 48)]
     assert math.floor(sizes[1] / sizes[0]) == 4
+
+
+def test_a_gpu_takes_fewer_trials_at_once_when_each_simulates_more():
+    few, many = (config.parse(experiment(method="calibrated", simulations=n)) for n in (10_000, 40_000))
+    shared = trial.prepare(few, device.tuning())
+    assert runner.batch_size(few, shared, gpu(48)) // runner.batch_size(many, shared, gpu(48)) == 4

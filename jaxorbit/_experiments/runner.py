@@ -25,6 +25,9 @@ from jaxorbit._numerics.device import Tuning, float64, tuning
 from jaxorbit._numerics.stages import compiler_options
 
 _CHECKPOINT_SECONDS = 2.0
+# A calibrated trial holds all its simulations at once. By XLA's count each takes 630 bytes an epoch, which is the
+# room that a scan gives to this many Kepler solves.
+_SOLVES_A_SIMULATION = 40
 
 Step = Callable[[np.ndarray], Outcome]  # trial indices -> their outcomes, which may still be on their way
 
@@ -37,7 +40,8 @@ def batch_size(config: Config, shared: Shared, scan: Tuning) -> int:
     if scan.blocked:
         return 2 if config.procedure == "literal" or config.search == "adaptive" else 12
     # On an accelerator the slab is a fair share of memory, in Kepler solves.
-    return int(np.clip(scan.slab // (epochs * max(cells, 40_000)), 1, 4096))
+    simulated = config.simulations * _SOLVES_A_SIMULATION if config.method == "calibrated" else 0
+    return int(np.clip(scan.slab // (epochs * max(cells, simulated, 40_000)), 1, 4096))
 
 
 @lru_cache(maxsize=16)
