@@ -1,4 +1,6 @@
+import inspect
 import os
+import re
 from pathlib import Path
 
 import jax
@@ -12,6 +14,14 @@ ROOT = Path(__file__).resolve().parents[1]
 CACHE = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".jax_cache"))
 jax.config.update("jax_compilation_cache_dir", CACHE)
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark each test that skips without a peer, so that CI can install the peers and run just those."""
+    for item in items:
+        if re.search(r'importorskip\("(orbitize|jaxoplanet)', inspect.getsource(item.function)):
+            item.add_marker("peers")
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
 from conftest import ROOT
@@ -57,14 +58,41 @@ def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
         assert float(jo.chi2(names["polished"], names["obs"])) == pytest.approx(names["result"].chi2_min, abs=1e-3)
 
 
-def test_the_notebook_runs_on_a_cpu(tmp_path, monkeypatch, capsys):
+def test_ci_runs_the_test_command_of_the_readme_which_needs_no_peer():
+    (command,) = re.findall(r"^.*pytest.*$", (ROOT / "README.md").read_text("utf-8"), re.M)
+    assert command in (ROOT / ".ci/run").read_text().splitlines()
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    wanted = project["dependencies"] + extras[re.search(r"\[(\w+)\]", command)[1]]
+    assert not [name for name in wanted if name.startswith(("jaxorbit", *extras["peers"]))]
+
+
+@pytest.fixture
+def notebook(tmp_path, monkeypatch):
+    """The notebook's code cells, and a list that takes its calls of pip in place of running them."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("JAXORBIT_SOURCE", str(ROOT))
+    installs, run = [], subprocess.run
+    monkeypatch.setattr(subprocess, "run", lambda c, **k: installs.append(c) if "pip" in c else run(c, **k))
+    cells = json.loads((ROOT / "scripts/colab.ipynb").read_text("utf-8"))["cells"]
+    return ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"], installs
+
+
+def test_the_notebook_installs_beside_a_clone_named_jaxorbit(notebook, tmp_path, monkeypatch):
+    cells, installs = notebook
+    (tmp_path / "jaxorbit").mkdir()
+    (tmp_path / "jaxorbit/pyproject.toml").touch()
+    monkeypatch.setenv("JAXORBIT_SOURCE", "jaxorbit")
+    monkeypatch.syspath_prepend(tmp_path)
+    exec(cells[0], {})
+    assert [(tmp_path / "jaxorbit").resolve() in command for command in installs] == [True]
+
+
+def test_the_notebook_runs_on_a_cpu(notebook, monkeypatch, capsys):
     monkeypatch.setenv("JAXORBIT_TRIALS", "48")
     names = {}
-    for cell in json.loads((ROOT / "scripts/colab.ipynb").read_text("utf-8"))["cells"]:
-        if cell["cell_type"] == "code":
-            exec("".join(cell["source"]), names)
+    for cell in notebook[0]:
+        exec(cell, names)
     out = capsys.readouterr().out
     assert names["experiment"].trials == 48 and names["result"].n_obs > 4 and "scan, float32" in out
 
