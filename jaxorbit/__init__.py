@@ -1,21 +1,28 @@
 """Orbits of visual binaries, with error bars that mean what they say.
 
 The names in `__all__`, here and in `jaxorbit.paper`, are the public interface. Modules with a leading
-underscore are private. Importing changes no JAX setting and touches no device.
+underscore are private. Importing changes no JAX setting and touches no device. Each name is
+imported when it is first used, so that a program pays only for what it needs.
 """
 
-from jaxorbit import paper
-from jaxorbit._api import fit, fit_many
-from jaxorbit._coverage import Coverage, coverage
-from jaxorbit._data.observations import Observations, observations
-from jaxorbit._errors import InputError
-from jaxorbit._example import example
-from jaxorbit._io.orbitize import elements_from_orbitize, elements_to_orbitize
-from jaxorbit._models.elements import Elements, campbell, chi2, positions, thiele_innes
-from jaxorbit._numerics.kepler import eccentric_anomaly
-from jaxorbit._pure import best_fit, confidence_intervals, plan_search, posterior_draws, solve_linear
-from jaxorbit._readers.dispatch import read
-from jaxorbit._result import Result, load
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from jaxorbit import _source as _source  # notes the state of the source before any more of it is read
+
+if TYPE_CHECKING:
+    from jaxorbit import paper
+    from jaxorbit._api import fit, fit_many
+    from jaxorbit._coverage import Coverage, coverage
+    from jaxorbit._data.observations import Observations, observations
+    from jaxorbit._errors import InputError
+    from jaxorbit._example import example
+    from jaxorbit._io.orbitize import elements_from_orbitize, elements_to_orbitize
+    from jaxorbit._models.elements import Elements, campbell, chi2, positions, thiele_innes
+    from jaxorbit._numerics.kepler import eccentric_anomaly
+    from jaxorbit._pure import best_fit, confidence_intervals, plan_search, posterior_draws, solve_linear
+    from jaxorbit._readers.dispatch import read
+    from jaxorbit._result import Result, load
 
 __version__ = "0.1.0"
 
@@ -46,3 +53,33 @@ __all__ = [
     "solve_linear",
     "thiele_innes",
 ]
+
+_HOMES = {
+    "_api": ("fit", "fit_many"),
+    "_coverage": ("Coverage", "coverage"),
+    "_data.observations": ("Observations", "observations"),
+    "_errors": ("InputError",),
+    "_example": ("example",),
+    "_io.orbitize": ("elements_from_orbitize", "elements_to_orbitize"),
+    "_models.elements": ("Elements", "campbell", "chi2", "positions", "thiele_innes"),
+    "_numerics.kepler": ("eccentric_anomaly",),
+    "_pure": ("best_fit", "confidence_intervals", "plan_search", "posterior_draws", "solve_linear"),
+    "_readers.dispatch": ("read",),
+    "_result": ("Result", "load"),
+}
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})
+
+
+if not TYPE_CHECKING:  # a type checker would let any name pass
+
+    def __getattr__(name: str) -> Any:
+        if name == "paper":
+            return importlib.import_module(f"{__name__}.paper")
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(importlib.import_module(f"{__name__}.{home}"), name)
+                return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -14,6 +14,9 @@ ROOT = Path(__file__).resolve().parents[1]
 CACHE = os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(ROOT / ".jax_cache"))
 jax.config.update("jax_compilation_cache_dir", CACHE)
 jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+# That is JAX's cache, which outlives an edit of the source and sees what a test patches. Ours has tests of its own.
+os.environ.setdefault("JAXORBIT_CACHE_DIR", "off")
 
 
 @pytest.hookimpl(tryfirst=True)

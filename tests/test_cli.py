@@ -13,9 +13,11 @@ from pathlib import Path
 import pytest
 
 import jaxorbit
+from jaxorbit import _api, _choices
 from jaxorbit._cli import fit
 from jaxorbit._cli.main import COMMANDS, main
 from jaxorbit._example import example, recipe
+from jaxorbit._fit.settings import Settings, checked
 from jaxorbit._report import plots
 from jaxorbit._result import load
 
@@ -41,7 +43,7 @@ def asked(monkeypatch):
         options.update(given)
         return (load(V1) for _ in files)
 
-    monkeypatch.setattr(fit, "fit_each", fit_each)
+    monkeypatch.setattr(_api, "fit_each", fit_each)
     return options
 
 
@@ -214,11 +216,20 @@ def test_an_interrupt_that_python_ignores_comes_again(run, asked, monkeypatch):
         signal.signal(signal.SIGINT, inherited)
 
 
-def test_starting_imports_nothing_heavy_and_touches_no_device():
+def test_help_and_bad_options_import_nothing_heavy():
+    lines = ["--help", "--version", "orbit", "fit", "fit x --prior flat", "fit x --bad", "predict x", "example"]
+    lines += ["coverage --config expt3 --processes 2", *(f"{command} --help" for command in COMMANDS)]
     code = (
-        "import sys; from jaxorbit._cli.main import main; main(['fit', '--help']); main(['plot', '--help']);"
-        "assert not {'matplotlib', 'astropy', 'h5py'} & set(sys.modules)"
+        f"import sys; from jaxorbit._cli.main import main; [main(line.split()) for line in {lines}];"
+        "assert not {'jax', 'numpy', 'scipy', 'tqdm', 'yaml', 'matplotlib', 'astropy', 'h5py'} & set(sys.modules)"
     )
-    environment = os.environ | {"JAX_PLATFORMS": "absent"}
-    done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def test_the_help_gives_the_choices_and_defaults_of_the_fit():
+    for name in ("prior", "simulations", "ess", "seed"):
+        assert getattr(Settings, name) == getattr(_choices, f"DEFAULT_{name.upper()}")
+    with pytest.raises(jaxorbit.InputError, match=f"one of {', '.join(_choices.PRIORS)}, not"):
+        checked(prior="flat")
+    assert (plots.KINDS, plots.FILE_TYPES) == (_choices.PLOT_KINDS, _choices.PLOT_FILE_TYPES)

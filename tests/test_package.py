@@ -1,5 +1,8 @@
 """Promises about the package as a whole: its imports, its docs and its scripts."""
 
+import ast
+import importlib
+import inspect
 import json
 import os
 import re
@@ -25,6 +28,7 @@ def test_import_is_inert_and_a_fit_is_float64_whatever_the_caller_chose():
 import jax, sys
 before = dict(jax.config.values)
 import jaxorbit
+from jaxorbit import *
 assert dict(jax.config.values) == before and not {"matplotlib", "astropy", "h5py"} & set(sys.modules)
 jax.config.update("jax_num_cpu_devices", 1)  # refused once a device has been touched
 print(jaxorbit.fit("tests/data/simulated/model_binary.csv").chi2_min)
@@ -40,6 +44,25 @@ else:
         JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0",
     )
     assert float(done.stdout) == pytest.approx(17.010995763406306, abs=1e-9)
+
+
+def test_the_public_names_are_imported_only_when_used():
+    python(
+        """
+import pickle, sys, jaxorbit
+assert set(jaxorbit.__all__) < set(dir(jaxorbit)) and not hasattr(jaxorbit, "absent")
+assert jaxorbit.example().exists() and not {"jax", "numpy"} & set(sys.modules)
+for name in set(jaxorbit.__all__) - {"paper"}:
+    assert pickle.loads(pickle.dumps(getattr(jaxorbit, name))) is getattr(jaxorbit, name), name
+"""
+    )
+
+
+def test_a_type_checker_sees_each_public_name_in_its_home():
+    imports = [node for node in ast.walk(ast.parse(inspect.getsource(jo))) if isinstance(node, ast.ImportFrom)]
+    homes = {alias.name: node.module for node in imports for alias in node.names}
+    for name in jo.__all__:
+        assert getattr(jo, name) is getattr(importlib.import_module(homes[name]), name)
 
 
 def test_every_public_name_is_documented():

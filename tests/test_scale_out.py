@@ -87,11 +87,16 @@ finally:
 """
 
 
-def test_two_processes_on_loopback(expected):
+def test_two_processes_on_loopback(expected, tmp_path, monkeypatch):
     isolate = ["unshare", "--net", "--uts", *["--map-root-user"] * (os.name == "posix" and os.geteuid() != 0)]
     if not shutil.which("unshare") or subprocess.run([*isolate, "true"]).returncode:
         pytest.skip("needs Linux network namespaces")
-    check(finish(start(1, before=[*isolate, sys.executable, "-c", PAIR])), expected)
+    monkeypatch.setenv("JAXORBIT_CACHE_DIR", str(tmp_path))
+    entries = []
+    for _ in ("compiling", "loading"):
+        check(finish(start(1, before=[*isolate, sys.executable, "-c", PAIR])), expected)
+        entries.append({path: path.stat().st_ino for path in tmp_path.glob("_sharded*")})
+    assert entries[0] and entries[0] == entries[1]
 
 
 @pytest.fixture

@@ -3,11 +3,8 @@
 import argparse
 import json
 
-import jax
-
 from jaxorbit._cli import cluster, runtime
-from jaxorbit._coverage import coverage
-from jaxorbit._result import load
+from jaxorbit._cli.terminal import working
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,10 +20,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     cluster.check(args)
+    with working("Starting"):
+        import jax
+
+        from jaxorbit._coverage import coverage
+        from jaxorbit._result import load
+
     if args.config:
         runtime.one_device_a_core()
-    with runtime.quiet_stdout():
-        cluster.join(args)
+    with runtime.quiet_stdout(), working("Running trials"):
+        with working("waiting for the other processes"):
+            cluster.join(args)
         experiment = args.config if args.result is None else load(args.result)
         result = coverage(experiment, trials=args.trials, seed=args.seed, out=args.out, progress=True)
     if jax.process_index() == 0:

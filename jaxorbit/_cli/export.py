@@ -2,8 +2,7 @@
 
 import argparse
 
-from jaxorbit._cli.terminal import say
-from jaxorbit._result import load
+from jaxorbit._cli.terminal import say, working
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,6 +12,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    load(args.result).to_orbitize(args.file, args.overwrite)
+    with working(f"Writing {args.file}"):
+        from jaxorbit._result import load
+
+        load(args.result).to_orbitize(args.file, args.overwrite)
     say(f"Wrote {args.file}")
     return 0

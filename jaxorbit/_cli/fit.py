@@ -1,25 +1,22 @@
 """`jaxorbit fit`: an orbit for each file."""
 
 import argparse
-import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from jaxorbit._api import fit_each
-from jaxorbit._cli.terminal import complain, say
+from jaxorbit import _choices as choices
+from jaxorbit._cli.terminal import complain, say, working
 from jaxorbit._errors import InputError
 from jaxorbit._example import example
-from jaxorbit._fit.settings import Settings
-from jaxorbit._inference.priors import PRIORS
-from jaxorbit._io.exchange import strict_json
 from jaxorbit._io.files import check_writable, write_files
-from jaxorbit._numerics.device import PRECISIONS
+from jaxorbit._progress import on_terminal
 from jaxorbit._readers.options import EPOCH_FORMATS, FORMATS, UNITS
-from jaxorbit._report import plots
-from jaxorbit._result import SAVED_FILES, Result
+
+if TYPE_CHECKING:
+    from jaxorbit._result import Result
 
 # Profile curves need more fitting, so `jaxorbit plot` draws them.
-_PICTURES = {f"{kind}.png": kind for kind in plots.KINDS if kind != "profile"}
+_PICTURES = {f"{kind}.png": kind for kind in choices.PLOT_KINDS if kind != "profile"}
 _OPTIONS = (
     *("format", "columns", "unit", "epoch_format", "pair", "precess", "period", "prior", "parallax", "mass"),
     *("flips", "rescale", "estimate_errors", "calibrate", "simulations", "sigmas", "ess", "seed", "precision"),
@@ -47,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("the model").add_argument
     add("--period", nargs=2, type=float, metavar=("MIN", "MAX"), help="years (default: from the epochs)")
-    add("--prior", choices=PRIORS, help=f"default: {Settings.prior}")
+    add("--prior", choices=choices.PRIORS, help=f"default: {choices.DEFAULT_PRIOR}")
     add("--parallax", type=_numbers, metavar="MAS[,ERR]", help="gives the mass")
     add("--mass", type=_numbers, metavar="MSUN,ERR", help="a prior on the total mass; needs a parallax")
     add("--flips", action="store_true", help="any position may be 180° wrong")
@@ -61,11 +58,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--simulations",
         type=int,
         metavar="N",
-        help=f"for each calibrated end (default: {Settings.simulations})",
+        help=f"for each calibrated end (default: {choices.DEFAULT_SIMULATIONS})",
     )
-    add("--ess", type=int, metavar="N", help=f"effective posterior samples (default: {Settings.ess})")
-    add("--seed", type=int, metavar="S", help=f"of the draws and simulations (default: {Settings.seed})")
-    add("--precision", choices=PRECISIONS, help="of the scan alone; answers are float64")
+    add("--ess", type=int, metavar="N", help=f"effective posterior samples (default: {choices.DEFAULT_ESS})")
+    add("--seed", type=int, metavar="S", help=f"of the draws and simulations (default: {choices.DEFAULT_SEED})")
+    add("--precision", choices=choices.PRECISIONS, help="of the scan alone; answers are float64")
 
     output = parser.add_argument_group("output")
     style = output.add_mutually_exclusive_group()
@@ -90,17 +87,22 @@ def _folders(out: str, files: list[str]) -> list[Path]:
     return [Path(out) / name for name in names.values()]
 
 
-def _save(result: Result, folder: Path, overwrite: bool) -> None:
-    result.save(folder, overwrite)
-    pictures = {name: plots.picture(result, kind, "png") for name, kind in _PICTURES.items()}
+def _save(result: "Result", folder: Path, overwrite: bool) -> None:
+    from jaxorbit._report import plots
+
+    with working(f"Saving in {folder}"):
+        result.save(folder, overwrite)
+        pictures = {name: plots.picture(result, kind, "png") for name, kind in _PICTURES.items()}
     write_files(folder, pictures, overwrite)
     say(f"Saved in {folder}")
-    others = (f"{kind}.{file_type}" for kind in plots.KINDS for file_type in plots.FILE_TYPES)
+    others = (f"{kind}.{file_type}" for kind in choices.PLOT_KINDS for file_type in choices.PLOT_FILE_TYPES)
     if old := [name for name in others if name not in pictures and (folder / name).exists()]:
         say(f"Not redrawn, so not of this fit: {', '.join(old)}. Use `jaxorbit plot --overwrite`.")
 
 
-def _show(result: Result, args: argparse.Namespace) -> str:
+def _show(result: "Result", args: argparse.Namespace) -> str:
+    from jaxorbit._io.exchange import strict_json
+
     if args.json:
         return strict_json(result.to_dict())
     return result.latex() if args.latex else f"{result}\n"
@@ -112,17 +114,24 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("name a file of positions to fit, or try `jaxorbit fit --example`")
     if args.out == "":
         raise InputError("--out is empty: name a folder")
-    folders = _folders(args.out, files) if args.out else []
+    return _fit_all(files, _folders(args.out, files) if args.out else [], args)
+
+
+def _fit_all(files: list[str], folders: list[Path], args: argparse.Namespace) -> int:
+    with working("Starting"):
+        from jaxorbit._api import fit_each
+        from jaxorbit._io.exchange import strict_json
+        from jaxorbit._result import SAVED_FILES
+
     for folder in folders:
         check_writable(folder, (*SAVED_FILES, *_PICTURES), args.overwrite)
     options: dict[str, Any] = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
-    watched = sys.stderr.isatty()
-    results, status = fit_each(files, progress=watched, **options), 0
+    with working("Reading"):
+        results, status = fit_each(files, progress=on_terminal(), **options), 0
     for k, file in enumerate(files):
-        if watched:
-            say(f"Fitting {file}" + " (a first run takes longer, as it compiles)" * (k == 0))
         try:
-            result = next(results)
+            with working(f"Fitting {Path(file).name}" + f" ({k + 1} of {len(files)})" * (len(files) > 1)):
+                result = next(results)
             if isinstance(result, InputError):
                 if args.json:
                     print(strict_json({"file": file, "error": str(result)}), flush=True)

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from jaxorbit import __version__
-from jaxorbit._cli import runtime, terminal
+from jaxorbit._cli import terminal
 from jaxorbit._errors import InputError
 
 # Each is a module beside this one, with `add_arguments(parser)` and `run(args) -> int`.
+# It imports JAX and NumPy only inside `run`, so that `--help` and a bad option are answered at once.
 COMMANDS = {
     "fit": "fit an orbit to each file of positions",
     "predict": "positions from a saved result, and the best date to observe",
@@ -54,7 +55,6 @@ def _dispatch(argv: list[str]) -> int:
     parser = _parser(f"jaxorbit {name}", COMMANDS[name])
     command.add_arguments(parser)
     args = parser.parse_intermixed_args(_joined(argv[1:]))
-    runtime.cache_compilation()
     return command.run(args)
 
 

@@ -3,26 +3,29 @@
 import argparse
 from pathlib import Path
 
-from jaxorbit._cli.terminal import say
+from jaxorbit._choices import PLOT_FILE_TYPES, PLOT_KINDS
+from jaxorbit._cli.terminal import say, working
 from jaxorbit._io.files import check_writable, write_files
-from jaxorbit._io.saved import archive_path
-from jaxorbit._report.plots import FILE_TYPES, KINDS, picture
-from jaxorbit._result import load
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("result", metavar="RESULT", help="the folder that `jaxorbit fit --out` wrote")
-    add("--kind", action="append", choices=KINDS, help="may be repeated (default: all)")
-    add("--format", type=str.lower, choices=FILE_TYPES, default="png", help="default: png")
+    add("--kind", action="append", choices=PLOT_KINDS, help="may be repeated (default: all)")
+    add("--format", type=str.lower, choices=PLOT_FILE_TYPES, default="png", help="default: png")
     add("--out", metavar="DIR", help="default: the result's own folder")
     add("--overwrite", action="store_true", help="replace pictures that exist")
 
 
 def run(args: argparse.Namespace) -> int:
+    with working("Starting"):
+        from jaxorbit._io.saved import archive_path
+        from jaxorbit._report.plots import picture
+        from jaxorbit._result import load
+
     result, archive = load(args.result), archive_path(args.result)
     folder = Path(args.out) if args.out else archive.parent
-    kinds = args.kind or [kind for kind in KINDS if kind != "profile" or result.dof > 0]
+    kinds = args.kind or [kind for kind in PLOT_KINDS if kind != "profile" or result.dof > 0]
     wanted = {f"{kind}.{args.format}": kind for kind in kinds}
     if not args.out and not args.overwrite:
         # `fit --out` has drawn some already. One that is older than the result is of another fit.
@@ -33,6 +36,7 @@ def run(args: argparse.Namespace) -> int:
     if wanted:
         check_writable(folder, wanted, args.overwrite)
     for name, kind in wanted.items():
-        write_files(folder, {name: picture(result, kind, args.format)}, args.overwrite)
+        with working(f"Drawing {name}"):
+            write_files(folder, {name: picture(result, kind, args.format)}, args.overwrite)
         say(f"Wrote {folder / name}")
     return 0

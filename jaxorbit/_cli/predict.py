@@ -3,13 +3,9 @@
 import argparse
 from typing import Any
 
+from jaxorbit._cli.terminal import working
 from jaxorbit._errors import InputError
-from jaxorbit._io.exchange import strict_json
-from jaxorbit._questions.predict import opportunity
 from jaxorbit._readers.options import EPOCH_FORMATS
-from jaxorbit._readers.time.epochs import parse_epoch
-from jaxorbit._report import ephemeris, render
-from jaxorbit._result import load
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,6 +23,19 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("give an epoch such as 2030.5, or --window START END")
     if args.sigma is not None and not args.window:
         raise InputError("--sigma is the error of a planned measure: add --window START END")
+    with working("Predicting"):
+        text = _answer(args)
+    print(text)
+    return 0
+
+
+def _answer(args: argparse.Namespace) -> str:
+    from jaxorbit._io.exchange import strict_json
+    from jaxorbit._questions.predict import opportunity
+    from jaxorbit._readers.time.epochs import parse_epoch
+    from jaxorbit._report import ephemeris, render
+    from jaxorbit._result import load
+
     years = [parse_epoch(text, args.epoch_format) for text in args.epochs]
     result = load(args.result)
     positions = ephemeris.as_dicts(result.predict(years)) if years else []
@@ -42,5 +51,4 @@ def run(args: argparse.Namespace) -> int:
     if result.warnings:
         codes = ", ".join(warning.code for warning in result.warnings)
         sections.append(render.Section("The fit", [("warnings", codes)]))
-    print(strict_json(answer) if args.json else render.as_text(sections))
-    return 0
+    return strict_json(answer) if args.json else render.as_text(sections)

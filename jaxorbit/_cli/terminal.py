@@ -8,8 +8,9 @@ import sys
 import threading
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 
+from jaxorbit._progress import on_terminal, waiting
 from jaxorbit._report.plain import printable
 
 _SPELLED = {"±": "+/-", "°": " deg", "×": "x", "−": "-", "–": "-", "²": "2", "≤": "<=", "≥": ">=", "″": '"'}
@@ -18,6 +19,11 @@ _SPELLED = {"±": "+/-", "°": " deg", "×": "x", "−": "-", "–": "-", "²": 
 def say(message: str) -> None:
     """One line for the user, on standard error."""
     print(printable(message), file=sys.stderr, flush=True)
+
+
+def working(label: str) -> AbstractContextManager[None]:
+    """Within this, a terminal shows the label once the wait has grown long. Print nothing meanwhile."""
+    return waiting(printable(label), on_terminal())
 
 
 def complain(error: object) -> None:

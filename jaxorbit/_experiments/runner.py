@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,6 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from tqdm.auto import tqdm
 
 from jaxorbit._errors import InputError
 from jaxorbit._experiments import tally
@@ -22,7 +21,8 @@ from jaxorbit._experiments.trial import SIGMAS, Outcome, Shared, judge_batch, pr
 from jaxorbit._fit.tasks import to_host
 from jaxorbit._models.elements import Elements
 from jaxorbit._numerics.device import Tuning, float64, tuning
-from jaxorbit._numerics.stages import compiler_options
+from jaxorbit._numerics.stages import stage
+from jaxorbit._progress import bar
 
 _CHECKPOINT_SECONDS = 2.0
 # A calibrated trial holds all its simulations at once. By XLA's count each takes 630 bytes an epoch, which is the
@@ -44,12 +44,14 @@ def batch_size(config: Config, shared: Shared, scan: Tuning) -> int:
     return int(np.clip(scan.slab // (epochs * max(cells, simulated, 40_000)), 1, 4096))
 
 
-@lru_cache(maxsize=16)
-def _sharded(function: Callable[..., Any], shared: int, mesh: Mesh, *static: Any) -> Callable[..., Any]:
-    """Each device gets the first `shared` arguments whole, and its own part of the last."""
-    specs = (PartitionSpec(),) * shared + (PartitionSpec("trials"),)
+@stage("function", "static", "mesh")
+def _sharded(
+    function: Callable[..., Any], static: tuple[Any, ...], mesh: Mesh, shared: tuple[Any, ...], own: Any
+) -> Any:
+    """`function(*static, *shared, own)`, where each device gets `shared` whole, and its own part of `own`."""
+    specs = (PartitionSpec(),) * len(shared) + (PartitionSpec("trials"),)
     mapped = jax.shard_map(partial(function, *static), mesh=mesh, in_specs=specs, out_specs=specs[-1], check_vma=False)
-    return jax.jit(mapped, compiler_options=compiler_options())
+    return mapped(*shared, own)
 
 
 def stepper(config: Config) -> tuple[Step, int]:
@@ -66,11 +68,11 @@ def stepper(config: Config) -> tuple[Step, int]:
     (noiseless, plan, seed), truth = jax.tree.map(lambda x: placed(x, PartitionSpec()), (shared, truth))
     static = recipe(config)
     searching = static if static.method == "approximate" else replace(static, method="accurate", quantities=())
-    search = _sharded(search_batch, 3, mesh, searching, scan)
-    judge = _sharded(judge_batch, 2, mesh, static, scan)
 
     def step(index: np.ndarray) -> Outcome:
-        return judge(noiseless, truth, search(noiseless, seed, plan, placed(np.uint32(index), PartitionSpec("trials"))))
+        own = placed(np.uint32(index), PartitionSpec("trials"))
+        searched = _sharded(search_batch, (searching, scan), mesh, (noiseless, seed, plan), own)
+        return _sharded(judge_batch, (static, scan), mesh, (noiseless, truth), searched)
 
     return step, size
 
@@ -110,13 +112,13 @@ def accumulate(
     """Run from where `state` stands. One step is always in flight while the one before it is counted."""
     first, saved = jax.process_index() == 0, time.monotonic()
     steps = (step(np.arange(start, start + size)) for start in range(int(state.done), trials, size))
-    with tqdm(total=trials, initial=int(state.done), unit="trial", disable=not (progress and first)) as bar:
+    with bar(progress and first, total=trials, initial=int(state.done), unit="trial") as counter:
         running = next(steps, None)
         while running is not None:
             finished, running = running, next(steps, None)
             wanted = min(size, trials - int(state.done))
             state = state.add(Outcome(*(x[:wanted] for x in gathered(finished))))
-            bar.update(wanted)
+            counter.update(wanted)
             if out is not None and first and (running is None or time.monotonic() > saved + _CHECKPOINT_SECONDS):
                 tally.save(out, identity, state)
                 saved = time.monotonic()

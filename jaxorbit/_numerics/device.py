@@ -7,9 +7,8 @@ import jax
 import jax.experimental
 import numpy as np
 
+from jaxorbit._choices import PRECISIONS
 from jaxorbit._errors import InputError
-
-PRECISIONS = ("auto", "float64", "float32")
 
 
 class Tuning(NamedTuple):

@@ -1,73 +1,65 @@
-"""Stages: the functions that are compiled as programs of their own."""
+"""Stages: the functions that are compiled as programs of their own, and kept on disk."""
 
 import inspect
 from collections.abc import Callable
-from functools import cache, wraps
-from typing import Any, Literal, TypeVar
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, lru_cache, wraps
+from typing import Any, TypeVar
 
 import jax
+import jax.extend.core
 import numpy as np
 
+from jaxorbit._numerics.compiler import Kind
+from jaxorbit._numerics.programs import Program, Signature, array_type
+
 Out = TypeVar("Out")
-Kind = Literal["scan", "loop", "glue"]
-
-
-@cache
-def _known(name: str, value: Any) -> bool:
-    try:
-        jax.jit(lambda x: x).lower(np.float32(0)).compile({name: value})
-    except jax.errors.JaxRuntimeError:
-        return False
-    return True
-
-
-def compiler_options(kind: Kind = "loop") -> dict[str, Any]:
-    """The CPU options that suit this kind of program, among those that this jaxlib has.
-
-    XLA uses 256-bit vectors unless it is asked. Its older emitters compile in half the time, and lose only on
-    a "scan". A "glue" program runs for a millisecond however it is compiled, so it is not optimised.
-    """
-    if jax.default_backend() != "cpu":
-        return {}
-    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-    if kind != "scan":
-        options["xla_cpu_use_fusion_emitters"] = False
-    if kind == "glue":
-        options["xla_backend_optimization_level"] = 0
-    return {name: value for name, value in options.items() if _known(name, value)}
+_MOST_PROGRAMS = 128  # of one stage, in memory: a caller who passes a new lambda to each fit must not fill it
+_core: Any = jax.extend.core if hasattr(jax.extend.core, "get_opaque_trace_state") else jax.core  # its older home
+_trace_state = _core.get_opaque_trace_state
 
 
 def stage(*static: str, kind: Kind = "loop") -> Callable[[Callable[..., Out]], Callable[..., Out]]:
-    """Like `jax.jit`, with `compiler_options` at the top level. JAX allows none inside another transformation.
+    """Like `jax.jit`, with the compiler's options for this `kind`, and with its executables kept between processes.
 
-    A stage takes NumPy arrays and Python numbers wherever its function takes JAX arrays.
+    A stage takes NumPy arrays and Python numbers wherever its function takes JAX arrays. The function must depend
+    on nothing but its arguments and the package's source. Under a transformation it is plain `jax.jit`.
     """
 
     def decorate(function: Callable[..., Out]) -> Callable[..., Out]:
-        nested, signature = jax.jit(function, static_argnames=static), inspect.signature(function)
+        nested, parameters = jax.jit(function, static_argnames=static), inspect.signature(function)
 
-        @cache
-        def tuned() -> Callable[..., Any]:
-            return jax.jit(function, static_argnames=static, compiler_options=compiler_options(kind))
+        @lru_cache(_MOST_PROGRAMS)
+        def program(signature: Signature, _context: tuple[Any, ...]) -> Program:
+            return Program(function, kind, signature)
 
         @wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:
-            if _tracing(args, kwargs):
+            if _trace_state() != _untraced():
                 return nested(*args, **kwargs)
-            # Python numbers are weakly typed and NumPy's are not, which would compile the function twice.
-            bound = signature.bind(*args, **kwargs)
+            bound = parameters.bind(*args, **kwargs)
             bound.apply_defaults()
-            return tuned()(*(x if k in static else jax.tree.map(_typed, x) for k, x in bound.arguments.items()))
+            fixed = tuple((name, bound.arguments.pop(name)) for name in static)
+            leaves, tree = jax.tree.flatten(bound.arguments)
+            # Python numbers are weakly typed and NumPy's are not, which would compile the function twice.
+            leaves = [np.asarray(x) if isinstance(x, int | float | complex) else x for x in leaves]
+            context: tuple[Any, ...] = (*(type(value) for _, value in fixed), *_settings())  # 1, 1.0 and True are equal
+            return program(Signature(fixed, tree, tuple(map(array_type, leaves))), context)(leaves)
 
         return call
 
     return decorate
 
 
-def _typed(x: Any) -> Any:
-    return np.asarray(x) if isinstance(x, int | float) else x
+def _settings() -> tuple[Any, ...]:
+    """JAX's settings as this thread sees them. One may be a dict, which has no hash, and acts only as JAX starts."""
+    values = jax.config.values
+    values.pop("jax_pjrt_client_create_options", None)
+    return jax.sharding.get_abstract_mesh(), *values.values()
 
 
-def _tracing(*values: Any) -> bool:
-    # Under jit even a constant comes back as a tracer, which catches calls that only have closed-over arguments.
-    return any(isinstance(x, jax.core.Tracer) for x in (*jax.tree.leaves(values), jax.device_put(np.False_)))
+@cache
+def _untraced() -> Any:
+    """The state outside every transformation, as a new thread has it."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(_trace_state).result()

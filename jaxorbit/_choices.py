@@ -1,0 +1,11 @@
+"""The choices and defaults that `--help` shows. Nothing is imported here, so that it answers at once."""
+
+PRIORS = ("campbell", "thiele-innes")
+PRECISIONS = ("auto", "float64", "float32")
+PLOT_KINDS = ("orbit", "time", "corner", "profile")
+PLOT_FILE_TYPES = ("png", "pdf", "svg")
+
+DEFAULT_PRIOR = "campbell"
+DEFAULT_SIMULATIONS = 1000
+DEFAULT_ESS = 10_000
+DEFAULT_SEED = 0

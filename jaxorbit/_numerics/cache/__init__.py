@@ -1,0 +1,1 @@
+"""Finished executables on disk, so that a later process neither traces nor compiles. See docs/startup.md."""

@@ -1,0 +1,34 @@
+"""The options that XLA is given."""
+
+from functools import cache
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+Kind = Literal["scan", "loop", "glue"]
+
+
+@cache
+def _known(name: str, value: Any) -> bool:
+    try:
+        jax.jit(lambda x: x).lower(np.float32(0)).compile({name: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+def compiler_options(kind: Kind, platform: str) -> dict[str, Any]:
+    """The CPU options that suit this kind of program, among those that this jaxlib has.
+
+    XLA uses 256-bit vectors unless it is asked. Its older emitters compile in half the time, and lose only on
+    a "scan". A "glue" program runs for a millisecond however it is compiled, so it is not optimised.
+    """
+    if platform != "cpu":
+        return {}
+    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+    if kind != "scan":
+        options["xla_cpu_use_fusion_emitters"] = False
+    if kind == "glue":
+        options["xla_backend_optimization_level"] = 0
+    return {name: value for name, value in options.items() if _known(name, value)}
