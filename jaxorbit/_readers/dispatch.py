@@ -8,22 +8,30 @@ from typing import Any
 
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
-from jaxorbit._readers.formats import astropy_files
+from jaxorbit._readers.choosing import matching
+from jaxorbit._readers.formats.cds import cds_sheet, is_cds
+from jaxorbit._readers.formats.ecsv import ecsv_sheet, is_ecsv
+from jaxorbit._readers.formats.fits import fits_sheet, is_fits
+from jaxorbit._readers.formats.latex import is_latex, latex_sheet
 from jaxorbit._readers.formats.memory import to_sheet
 from jaxorbit._readers.formats.orbit_inp import is_inp, read_inp
 from jaxorbit._readers.formats.orbitize import is_orbitize, read_orbitize
 from jaxorbit._readers.formats.orvara import is_orvara, read_orvara
 from jaxorbit._readers.formats.spinos import read_spinos, spinos_variant
 from jaxorbit._readers.formats.table import read_table
+from jaxorbit._readers.formats.vizier import describe_columns
+from jaxorbit._readers.formats.votable import is_votable, votable_sheet
 from jaxorbit._readers.formats.wds import is_wds, read_wds
+from jaxorbit._readers.formats.xlsx import is_xlsx, xlsx_sheet
+from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import Options, check_options, refuse_options
-from jaxorbit._readers.positions.assemble import Log, validate
+from jaxorbit._readers.positions.assemble import validate
 from jaxorbit._readers.problem import Problem
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.text import files
 from jaxorbit._readers.text.delimited import parse_sheet
 
-_BINARY = ("fits", "votable")
+_BINARY = {"fits": is_fits, "xlsx": is_xlsx, "votable": is_votable}
 _LAYOUTS = ("native", "table", "orbitize", "orvara", "spinos", "spinos-seppa")  # of a table in any container
 _NOT_MEASUREMENTS = {
     "Sixth Catalog of Orbits": "a catalogue of orbital elements",
@@ -62,49 +70,64 @@ def read(
         InputError: The source is unreadable or ambiguous, or an option contradicts it.
     """
     file = os.fsdecode(source) if isinstance(source, str | os.PathLike) else None
-    counted_in = "row"
+    counted_in, log = "row", Log()
     try:
         options = check_options(format, columns, unit, epoch_format, pair, precess)
         if file is None:
-            return _read_object(source, options)
+            return _read_object(source, options, log)
         content = files.load(Path(file))
-        binary = options.format if options.format in _BINARY else astropy_files.binary_format(content)
+        binary = options.format if options.format in _BINARY else _detect_binary(content)
         if binary:
             refuse_options(options, f"a {binary} file", format=(binary, *_LAYOUTS))
-            log = Log()
-            data = _read_sheet(astropy_files.binary_sheet(content, binary, log), options, log, binary)
+            data = _read_binary(content, binary, options, log)
         else:
             counted_in = "line"
-            data = _read_text(content, Path(file), options)
+            data = _read_text(content, Path(file), options, log)
         return replace(data, source=replace(data.source, file=file))
     except Problem as problem:
         place = [file] if file else []
         if problem.line is not None:
             place.append(f"{counted_in} {problem.line}")
-        raise InputError(f"{', '.join(place)}: {problem}" if place else str(problem)) from problem.__cause__
+        message = log.with_pair(str(problem))
+        raise InputError(f"{', '.join(place)}: {message}" if place else message) from problem.__cause__
 
 
-def _read_object(source: Any, options: Options) -> Measurements:
+def _read_object(source: Any, options: Options, log: Log) -> Measurements:
     if isinstance(source, Measurements):
         refuse_options(options, "measurements that are already read", **dict.fromkeys(Options._fields, ()))
         return validate(source)
     refuse_options(options, "a table in memory", format=_LAYOUTS)
-    return _read_sheet(to_sheet(source), options, Log(), "arrays")
+    return _read_sheet(to_sheet(source), options, log, "arrays")
 
 
-def _read_text(content: bytes, path: Path, options: Options) -> Measurements:
-    log = Log()
+def _detect_binary(content: bytes) -> str | None:
+    return next((format for format, is_it in _BINARY.items() if is_it(content)), None)
+
+
+def _read_binary(content: bytes, format: str, options: Options, log: Log) -> Measurements:
+    if format != "xlsx":
+        return _read_sheet((fits_sheet if format == "fits" else votable_sheet)(content, log), options, log, format)
+    sheet, title = xlsx_sheet(content, options, log)
+    if options.pair is not None and matching([title], options.pair):
+        options = options._replace(pair=None)
+    data = _read_sheet(sheet, options, log, format)
+    return replace(data, source=replace(data.source, pair=data.source.pair or title))
+
+
+def _read_text(content: bytes, path: Path, options: Options, log: Log) -> Measurements:
     lines = files.decode(content, log.notes)
     format = options.format or _detect(lines, path)
     if format == "wds":
         return read_wds(lines, options, log)
     if format == "inp":
         return read_inp(lines, options, log)
-    if format in ("ecsv", "cds"):
-        return _read_sheet(astropy_files.text_sheet(lines, format, path, log), options, log, format)
-    if astropy_files.is_ecsv(lines):  # as plain text it would lose its units
-        return _read_sheet(astropy_files.text_sheet(lines, "ecsv", path, log), options, log, "ecsv")
-    return _read_sheet(parse_sheet(lines, log), options, log)
+    if format == "cds":
+        return _read_sheet(cds_sheet(lines, path, log), options, log, format)
+    if format == "ecsv" or is_ecsv(lines):  # as plain text it would lose its units
+        return _read_sheet(ecsv_sheet(lines), options, log, "ecsv")
+    sheet = latex_sheet(lines, log) if is_latex(lines) else parse_sheet(lines, log, options.columns)
+    describe_columns(sheet)
+    return _read_sheet(sheet, options, log)
 
 
 def _detect(lines: list[str], path: Path) -> str | None:
@@ -113,13 +136,13 @@ def _detect(lines: list[str], path: Path) -> str | None:
         for title, what in _NOT_MEASUREMENTS.items():
             if line.strip().startswith(title):
                 raise Problem(f"this is {what} and holds no measured positions; give a file of measures")
-    if astropy_files.is_ecsv(lines):
+    if is_ecsv(lines):
         return "ecsv"
-    if astropy_files.is_cds(lines, path):
+    if is_cds(lines, path):
         return "cds"
     if is_wds(lines):
         return "wds"
-    return "inp" if is_inp(lines) else None
+    return "inp" if not is_latex(lines) and is_inp(lines) else None
 
 
 def _read_sheet(sheet: Sheet, options: Options, log: Log, container: str | None = None) -> Measurements:

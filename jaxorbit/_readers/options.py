@@ -19,9 +19,10 @@ FORMATS = (
     "fits",
     "votable",
     "cds",
+    "xlsx",
 )
 UNITS = ("arcsec", "mas")
-EPOCH_FORMATS = ("jyear", "byear", "decimalyear", "mjd", "jd", "rjd", "iso")
+EPOCH_FORMATS = ("jyear", "byear", "decimalyear", "mjd", "jd", "rjd", "iso", "excel", "excel1904")
 
 
 class Options(NamedTuple):

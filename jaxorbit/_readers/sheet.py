@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from jaxorbit._readers.text.cells import is_missing, to_float
+
 
 class Row(NamedTuple):
     line: int
@@ -16,11 +18,20 @@ class Sheet:
     names: list[str]
     units: list[str]
     rows: list[Row]
-    comments: list[str] = field(default_factory=list)
+    comments: list[str] = field(default_factory=list)  # titles too, and header cards as "KEY = value / remark"
     header_line: int | None = None
+    descriptions: dict[int, str] = field(default_factory=dict)  # by column
+    headings: dict[int, str] = field(default_factory=dict)  # by line: text that stands over a block of rows
 
     def column(self, index: int) -> list[str]:
         return [row.cells[index] for row in self.rows]
+
+    def numbers(self, index: int) -> list[float]:
+        """The cells of a column that are numbers."""
+        return [value for value in map(to_float, self.column(index)) if value is not None]
+
+    def is_empty(self, index: int) -> bool:
+        return all(is_missing(row.cells[index]) for row in self.rows)
 
     def label(self, index: int) -> str:
         return self.names[index] or f"column {index + 1}"

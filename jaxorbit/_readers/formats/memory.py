@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from jaxorbit._readers.columns.names import parse_name
+from jaxorbit._readers.columns.prose import without_marks
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
 from jaxorbit._readers.text.files import MAX_COLUMNS, check_rows, plain
 
-# In a CDS table, only the description of a column says which system its epochs are in.
-_SYSTEM = re.compile(r"[HBM]?JD ?- ?[0-9.]{5,9}|Besselian|Modified Julian Date|\bMJD\b|Julian (?:year|epoch)", re.I)
+_TELLING = re.compile(r"parallax|plx|equinox|unit|time|epoch|jdref|dateref|descr|note|comment", re.IGNORECASE)
+_STRUCTURE = re.compile(r"T[A-Z]{3,4}[0-9]+|BUNIT|EPOCH")  # of FITS, where EPOCH is an old name for the equinox
 
 
 def to_sheet(source: Any) -> Sheet:
@@ -36,7 +37,8 @@ def to_sheet(source: Any) -> Sheet:
             raise Problem(f"{quote(name)} is a single value; give one for each position")
     full = [[values] * count if isinstance(values, str) else values for values in cells]
     rows = [Row(n, list(row)) for n, row in enumerate(zip(*full, strict=True), 1)]
-    return Sheet(names, units, rows, _comments(source))
+    descriptions = {k: text for k, (_, column) in enumerate(columns) if (text := _description(column))}
+    return Sheet(names, units, rows, _comments(source), descriptions=descriptions)
 
 
 def _columns(source: Any) -> list[tuple[str, Any]]:
@@ -66,8 +68,6 @@ def _values(name: str, column: Any) -> tuple[str, list[str] | str]:
     if isinstance(column, list | tuple) and column and any(hasattr(column[0], key) for key in ("unit", "jyear")):
         column = _stack(name, column)
     unit = str(getattr(column, "unit", None) or "")
-    if parse_name(name).role == "epoch" and (match := _SYSTEM.search(_description(column))):
-        unit = match[0]
     if hasattr(column, "jyear"):
         unit, column = "jyear", column.jyear
     if hasattr(column, "isna"):  # pandas, whose own `unit` is the resolution of its dates
@@ -91,7 +91,9 @@ def _values(name: str, column: Any) -> tuple[str, list[str] | str]:
 
 
 def _description(column: Any) -> str:
-    return str(getattr(getattr(column, "info", None), "description", None) or "")
+    if hasattr(column, "jyear"):
+        return ""  # a Time knows its own system
+    return without_marks(str(getattr(getattr(column, "info", None), "description", None) or ""))
 
 
 def _stack(name: str, items: Any) -> Any:
@@ -118,6 +120,9 @@ def _comments(source: Any) -> list[str]:
         return []
     comments = meta.get("comments", [])
     lines = [str(line) for line in comments] if isinstance(comments, list) else [str(comments)]
-    return lines + [
-        f"{key} = {value}" for key, value in meta.items() if parse_name(str(key)).role.startswith("parallax")
-    ]
+    return lines + [f"{key} = {value}" for key, value in meta.items() if key != "comments" and is_telling(str(key))]
+
+
+def is_telling(key: str) -> bool:
+    """Whether an item of metadata may give the parallax, or a unit, an origin or an equinox."""
+    return bool(_TELLING.search(key)) and not _STRUCTURE.fullmatch(key)

@@ -1,57 +1,61 @@
-"""The input of Tokovinin's ORBIT: starting elements, velocities, and positions tagged I1."""
+"""The input of Tokovinin's ORBIT: starting elements, velocities, and positions tagged I1, or I2 for a second pair."""
 
+import math
 import re
 from itertools import takewhile
 
 from jaxorbit._data.measurements import Measurements, Source
+from jaxorbit._readers.choosing import pair_key
+from jaxorbit._readers.columns.names import COMPLETE, completeness
+from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import Options, refuse_options
 from jaxorbit._readers.positions import geometry, parallax, precession
-from jaxorbit._readers.positions.assemble import Log, assemble, pair_key
-from jaxorbit._readers.positions.geometry import Position
-from jaxorbit._readers.problem import Problem, quote
+from jaxorbit._readers.positions.assemble import assemble
+from jaxorbit._readers.positions.doubts import Reading
+from jaxorbit._readers.positions.geometry import Polar, Position
+from jaxorbit._readers.positions.scales import Scales
+from jaxorbit._readers.problem import Problem, listing, quote
 from jaxorbit._readers.text.cells import check_decimal_marks, is_missing, is_number, number, optional_number
-from jaxorbit._readers.time.epochs import YEAR_FORMATS, is_year, to_jyear
+from jaxorbit._readers.time.systems import YEAR_FORMATS, is_year, to_jyear
 
-_TAG = re.compile(r"(?<![A-Za-z])(I1|I2|Va|Vb|Vc)(?![A-Za-z0-9])", re.IGNORECASE)
-_ELEMENT = re.compile(r"\s*\*?\s*(?:[PTeaWwi]|K1|K2|V0)\s+[-+.0-9]+(?:\s|$)", re.IGNORECASE)
-_FIELD = re.compile(r"\s*(Object|R\.?A\.?|Dec|Par(?:allax)?)\s*:\s*(.*)", re.IGNORECASE)
+_TAG = re.compile(r"(?<![A-Za-z])(I[123]|V[abc])(?![A-Za-z0-9])", re.IGNORECASE)
+_OTHER_VELOCITY = re.compile(r"(?<![A-Za-z])V(?:[12](?![A-Za-z0-9])|:)")  # V2 holds both stars', and V: is left out
+_ELEMENT = re.compile(r"\s*\*?\s*(?:[PTeaWwi]|K1|K2|V0):?\s+[-+.0-9]+(?:\s|$)", re.IGNORECASE)
+_FIELD = re.compile(r"\s*(Object|Name|R\.?A\.?|Dec\.?|Par(?:allax)?|Plx)(?:\s*[:=]\s*|\s+)(.*)", re.IGNORECASE)
+_KEYS = {"nam": "obj", "plx": "par"}
+_DELIMITED = re.compile(r"([,;])\s*\"?I[123]\"?\s*(?:[,;]|$)", re.IGNORECASE)
 _COLUMNS = ("epoch", "theta", "rho", "error")
+_SCALES = Scales({"theta": 1.0, "rho": 1.0, "error": 1.0}, "arcsec", frozenset())
+
+_Rows = list[tuple[int, str]]  # the number of each line, and its text without the tag
 
 
 def is_inp(lines: list[str]) -> bool:
-    """By rows of four numbers and the tag I1, or by its starting elements."""
+    """By rows of four numbers and a tag, or by its starting elements."""
+    head = [re.split(r"[,;\s]+", line) for line in lines[:100] if line.lstrip()[:1] not in "#Cc"]
+    lines = _blank_separated(lines)
     fields = sum(bool(_ELEMENT.match(line) or _FIELD.match(line)) for line in lines[:100])
-    tagged = [words for line in lines if "I1" in line.upper() and (words := line.upper().split())]
+    tagged = [line.upper().split() for line in lines if re.search("I[12]", line.upper())]
+    if fields < 7 and any(completeness(words) == COMPLETE for words in head):
+        return False  # a table with a header, in which I1 is only a label
     if fields >= 7 or (fields and tagged):
         return any(_TAG.search(line) for line in lines)
     start = next((line.split() for line in lines if line.strip() and line.lstrip()[0] not in "#Cc"), [""])
-    return is_number(start[0]) and any(words[4:5] == ["I1"] for words in tagged)
+    return is_number(start[0]) and any(words[4:5] in (["I1"], ["I2"]) for words in tagged)
 
 
 def read_inp(lines: list[str], options: Options, log: Log) -> Measurements:
     refuse_options(options, "an ORBIT file", columns=(), unit=("arcsec",), epoch_format=(*YEAR_FORMATS, "rjd", "mjd"))
-    fields: dict[str, str] = {}
-    rows: list[tuple[int, list[str]]] = []
-    for n, whole in enumerate(lines, 1):
-        line = whole.split("#")[0].strip()
-        tag = _TAG.search(line or whole)
-        if not line or line[0] in "Cc":
-            if tag and re.match(r"[\sCc#]*[0-9]", whole):
-                log.skip(n, "commented out")
-        elif match := _FIELD.match(line):
-            key = match[1].lower()[:3]
-            if key == "obj" and fields.get(key, match[2]) != match[2]:
-                raise Problem(f"{quote(match[2])} is a second object; keep each in a file of its own", n)
-            fields[key] = match[2]
-        elif tag and tag[1].upper() == "I1":
-            rows.append((n, _numbers(line[: tag.start()] or line[tag.end() :], n)))
-        elif tag:
-            log.skip(n, "a position of another pair (I2)" if tag[1].upper() == "I2" else "a radial velocity")
-        elif not _ELEMENT.match(line):
-            log.skip(n, "no tag (I1, Va or Vb)")
-    name = " ".join(fields.get("obj", "").split())
-    if options.pair is not None and pair_key(options.pair) != pair_key(name):
-        raise Problem(f"--pair {options.pair} does not apply: this ORBIT file holds only {quote(name)}; leave it out")
+    fields, pairs = _sort_lines(_blank_separated(lines), log)
+    name = " ".join(fields.get("obj", "").split("#")[0].split())
+    tag = _choose_tag(pairs, name, options.pair, log)
+    rows = []
+    for n, text in pairs[tag]:
+        cells = _numbers(text, n)
+        if any(map(is_missing, cells[:3])):
+            log.skip(n, "no epoch" if is_missing(cells[0]) else "only one coordinate")
+        else:
+            rows.append((n, cells))
     if not rows:
         raise log.no_positions()
     check_decimal_marks(((n, cell) for n, cells in rows for cell in cells), log.notes)
@@ -60,6 +64,7 @@ def read_inp(lines: list[str], options: Options, log: Log) -> Measurements:
         raise Problem(f"--epoch-format {options.epoch_format} fits none of the epochs; leave it out")
     log.notes.append("Each position's one error is the radius of a circle. In ORBIT files it is often only a weight.")
     positions = [_position(cells, n) for n, cells in rows]
+    log.doubts += Reading(epochs, positions, _SCALES, None, takes_unit=False).doubts()
     if options.precess:
         positions = precession.to_j2000(positions, epochs, options.precess, log.notes)
     else:
@@ -73,14 +78,67 @@ def read_inp(lines: list[str], options: Options, log: Log) -> Measurements:
         format="inp",
         columns={role: f"column {k}" for k, role in enumerate(_COLUMNS, 1)},
         epoch_format=" and ".join(sorted(set(systems))),
-        pair=name,
+        pair=name if tag == "I1" else f"{name} {tag}".strip(),
     )
     return assemble(epochs, positions, source, log, plx)
+
+
+def _blank_separated(lines: list[str]) -> list[str]:
+    """The lines with blanks for commas or semicolons, if those set off the tags. An empty cell becomes '-'."""
+    mark = next((match[1] for match in map(_DELIMITED.search, lines) if match), None)
+    if mark is None:
+        return lines
+    rows = [line.replace('"', "").rstrip(f"{mark} \t").split(mark) for line in lines]
+    return [" ".join(cell.strip() or "-" for cell in cells) if any(cells) else "" for cells in rows]
+
+
+def _sort_lines(lines: list[str], log: Log) -> tuple[dict[str, str], dict[str, _Rows]]:
+    """The fields that describe the star, and the positions by their tag."""
+    fields: dict[str, str] = {}
+    pairs: dict[str, _Rows] = {}
+    for n, whole in enumerate(lines, 1):
+        line = whole.split("#")[0].strip()
+        tag = _TAG.search(line or whole) or _OTHER_VELOCITY.search(line)
+        if not line or line[0] in "Cc":
+            if tag and re.match(r"[\sCc#]*[0-9]", whole):
+                log.skip(n, "commented out")
+        elif match := _FIELD.match(whole):
+            key = _KEYS.get(key := match[1].lower()[:3], key)
+            if key == "obj" and fields.get(key, match[2]).split() != match[2].split():
+                raise Problem(f"{quote(match[2])} is a second object; keep each in a file of its own", n)
+            fields[key] = match[2]
+        elif tag and tag[0][0] in "Ii":
+            pairs.setdefault(tag[0].upper(), []).append((n, line[: tag.start()] or line[tag.end() :]))
+        elif tag:
+            log.skip(n, "a radial velocity")
+        elif not _ELEMENT.match(line):
+            log.skip(n, "no tag (I1, Va or Vb)")
+    return fields, pairs
+
+
+def _choose_tag(pairs: dict[str, _Rows], name: str, wanted: str | None, log: Log) -> str:
+    """The tag asked for, or else the first: ORBIT itself fits I1."""
+    if not pairs:
+        raise log.no_positions()
+    tags = sorted(pairs)
+    key = pair_key(wanted or "").removeprefix(pair_key(name)).upper() or tags[0]
+    if key not in tags:
+        raise Problem(f"--pair {wanted} does not apply: this ORBIT file holds only {listing(tags)}; use one of those")
+    if len(tags) > 1:
+        log.taken = key
+        others = [tag for tag in tags if tag != key]
+        log.notes.append(f"Of {len(tags)} pairs, {quote(key)} was taken. --pair picks {listing(others)}.")
+        for tag in others:
+            for n, _ in pairs[tag]:
+                log.skip(n, f"a position of another pair ({tag})")
+    return key
 
 
 def _numbers(line: str, n: int) -> list[str]:
     """The epoch, θ, ρ and error that lead a line. An error that is absent is ""."""
     words = line.split()
+    if not is_number(words[0] if words else "") and line.count(",") >= 2:  # commas, but none before the tag
+        words = line.replace(",", " ").split()
     cells = list(takewhile(lambda word: is_number(word) or is_missing(word), words))
     if len(cells) < 3 or len(cells) < min(4, len(words)):
         raise Problem(f"{quote(line)} does not start with epoch, theta, rho and error; correct it", n)
@@ -101,8 +159,9 @@ def _epoch(cell: str, n: int, option: str | None) -> tuple[float, str]:
 
 
 def _position(cells: list[str], n: int) -> Position:
-    north, east = geometry.offsets(number(cells[1], "theta", n), number(cells[2], "rho", n), n)
+    theta, rho = number(cells[1], "theta", n), number(cells[2], "rho", n)
     error = optional_number(cells[3], "the error", n)
     if error is not None and error < 0:
         raise Problem(f"the error is {quote(cells[3])}; it must be above zero, or 0 if unknown", n)
-    return Position(n, north, east, geometry.cartesian_cov(error, error) if error else None)
+    cov = geometry.cartesian_cov(error, error) if error else None
+    return Position(n, *geometry.offsets(theta, rho, n), cov, polar=Polar(theta, rho, error or math.nan, math.nan))

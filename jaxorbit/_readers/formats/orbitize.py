@@ -2,10 +2,12 @@
 
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._readers.columns.names import parse_name
-from jaxorbit._readers.formats.table import Conventions, interpret
+from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import Options, refuse_options
 from jaxorbit._readers.positions import layout as layouts
-from jaxorbit._readers.positions.assemble import Log
+from jaxorbit._readers.positions.conventions import Conventions
+from jaxorbit._readers.positions.header import from_header
+from jaxorbit._readers.positions.interpret import interpret
 from jaxorbit._readers.problem import Problem, listing, quote
 from jaxorbit._readers.sheet import Row, Sheet
 from jaxorbit._readers.text.cells import is_missing, is_number, number
@@ -55,9 +57,10 @@ def read_orbitize(sheet: Sheet, options: Options, log: Log) -> Measurements:
             f"but this has {listing(sheet.names)}; leave out --format",
             sheet.header_line,
         )
+    conventions = _CONVENTIONS
     if "quanttype" in _keys(sheet):
-        sheet = _by_observable(sheet, log)
-    layout = layouts.from_header(sheet, log.notes)
+        sheet, conventions = _by_observable(sheet, log), conventions._replace(takes_columns=False)
+    layout = from_header(sheet, log.notes)
     body = _keys(sheet).index("object")
     rows = []
     for row in sheet.rows:
@@ -68,7 +71,7 @@ def read_orbitize(sheet: Sheet, options: Options, log: Log) -> Measurements:
         else:
             log.skip(row.line, "object 0, the primary")
     sheet.rows = rows
-    return interpret(sheet, layout._replace(pair=[body]), _CONVENTIONS, options, log)
+    return interpret(sheet, layout._replace(pair=[body]), conventions, options, log)
 
 
 def _by_observable(sheet: Sheet, log: Log) -> Sheet:

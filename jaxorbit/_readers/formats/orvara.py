@@ -4,10 +4,11 @@ from dataclasses import replace
 
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._readers.columns.names import parse_name
-from jaxorbit._readers.formats.table import Conventions, interpret
+from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import Options, refuse_options
 from jaxorbit._readers.positions import layout as layouts
-from jaxorbit._readers.positions.assemble import Log
+from jaxorbit._readers.positions.conventions import Conventions
+from jaxorbit._readers.positions.interpret import interpret
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.text.cells import is_number, number
@@ -21,7 +22,7 @@ def is_orvara(sheet: Sheet) -> bool:
     Five or six bare columns could be anything.
     """
     if any(sheet.names):
-        names = [parse_name(name) for name in sheet.names]
+        names = [parse_name(name) for name in sheet.names[: len(_COLUMNS)] if name]
         roles = tuple(name.role.removeprefix("polar_") for name in names)
         keys = {name.key for name in names}
         return roles == _COLUMNS[: len(roles)] and "date" in keys and bool(keys & {"seppacorr", "planetid"})
@@ -36,20 +37,23 @@ def is_orvara(sheet: Sheet) -> bool:
 
 def read_orvara(sheet: Sheet, options: Options, log: Log) -> Measurements:
     refuse_options(options, "an orvara file, whose columns are fixed", columns=())
-    width = len(sheet.names)
-    if not 5 <= width <= 7:
+    # orvara reads the numbers that lead a row, seven at most, and ignores what follows.
+    width = next((k for k in range(len(sheet.names)) if k == len(_COLUMNS) or not sheet.numbers(k)), len(sheet.names))
+    if width < 5:
         raise Problem(
             f"orvara's positions have 5 to 7 columns (epoch, sep, sep_err, PA, PA_err, corr, companion), "
             f"but this has {width}; leave out --format, and give --columns",
             sheet.rows[0].line,
         )
-    layout = layouts.from_format(sheet, _COLUMNS[:width], "orvara")
+    layout = layouts.from_format(sheet, _COLUMNS[:width] + ("-",) * (len(sheet.names) - width), "orvara")
     for line, cells in sheet.rows:
         if width == 7 and number(cells[6], "the companion", line) not in range(1000):
             raise Problem(f"the companion is {quote(cells[6])}; number the companions from 0", line)
-    data = interpret(sheet, layout, Conventions("orvara", "arcsec", "jyear"), options, log)
+    data = interpret(sheet, layout, Conventions("orvara", "arcsec", "jyear", takes_columns=False), options, log)
     if options.epoch_format or data.source.epoch_format != "jyear" or not is_number(sheet.rows[0].cells[0]):
         return data
-    note = "Years were read as in orvara, half a day before Julian years; --epoch-format jyear changes that."
+    note = log.with_pair(
+        "Years were read as in orvara, half a day before Julian years; --epoch-format jyear changes that."
+    )
     source = replace(data.source, epoch_format="orvara years", notes=(*data.source.notes, note))
     return replace(data, epoch=data.epoch - 0.5 / 365.25, source=source)

@@ -3,14 +3,16 @@
 import re
 
 from jaxorbit._data.measurements import Measurements
-from jaxorbit._readers.columns.names import parse_name, stated_epochs
-from jaxorbit._readers.formats.table import Conventions, interpret
+from jaxorbit._readers.columns.names import parse_name
+from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import Options, refuse_options
 from jaxorbit._readers.positions import layout as layouts
-from jaxorbit._readers.positions.assemble import Log
+from jaxorbit._readers.positions.conventions import Conventions
+from jaxorbit._readers.positions.interpret import interpret
 from jaxorbit._readers.problem import Problem
 from jaxorbit._readers.sheet import Sheet
-from jaxorbit._readers.text.cells import is_number, number
+from jaxorbit._readers.text.cells import is_number, number, to_float
+from jaxorbit._readers.time.stated import stated_epochs
 
 _POSITION = {"spinos": ("east", "north"), "spinos-seppa": ("rho", "theta")}
 _HEADINGS = {
@@ -20,7 +22,9 @@ _HEADINGS = {
 
 
 def spinos_variant(sheet: Sheet) -> str | None:
-    """The variant, if comments over six unnamed columns spell it out. The numbers alone cannot."""
+    """The variant, if its header, or comments over six unnamed columns, spell it out. The numbers alone cannot."""
+    if len(sheet.names) == 6 and "errorellipse" in sheet.names[3].lower():  # spinOS's own header
+        return "spinos-seppa" if parse_name(sheet.names[2]).role == "theta" else "spinos"
     if len(sheet.names) != 6 or any(parse_name(name).role for name in sheet.names):
         return None
     return next((name for name, heading in _HEADINGS.items() if any(map(heading.search, sheet.comments))), None)
@@ -35,10 +39,13 @@ def read_spinos(sheet: Sheet, variant: str, options: Options, log: Log) -> Measu
             f"but this has {len(cells)}; leave out --format, and give --columns",
             line,
         )
-    if (said := spinos_variant(sheet)) not in (None, variant):
-        raise Problem(f"--format {variant} contradicts the comments that name the columns; use --format {said}")
+    if (named := spinos_variant(sheet)) not in (None, variant):
+        raise Problem(f"--format {variant} contradicts the comments that name the columns; use --format {named}")
     layout = layouts.from_format(sheet, ("epoch", *_POSITION[variant], *layouts.ELLIPSE), variant)
     reduced = is_number(cells[0]) and 3000 < number(cells[0], "the epoch", line) < 1e6
-    if reduced and not options.epoch_format and not stated_epochs(layout.names[0], sheet.units[0]).system:
+    said = stated_epochs(sheet, 0, layout.names[0], to_float(cells[0]) or 0.0, []).system
+    if reduced and not options.epoch_format and said in ("", "days"):
         log.notes.append("Days were taken as MJD; --epoch-format rjd reads them as JD - 2400000.")
-    return interpret(sheet, layout, Conventions(variant, "mas", "mjd" if reduced else ""), options, log)
+    return interpret(
+        sheet, layout, Conventions(variant, "mas", "mjd" if reduced else "", takes_columns=False), options, log
+    )

@@ -6,14 +6,16 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from jaxorbit._data.measurements import Measurements, Source
+from jaxorbit._readers.choosing import choose_pair, pair_key
 from jaxorbit._readers.coordinates import Coordinates
+from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import Options, refuse_options
 from jaxorbit._readers.positions import geometry, precession
-from jaxorbit._readers.positions.assemble import Log, assemble, choose_pair, pair_key
+from jaxorbit._readers.positions.assemble import assemble
 from jaxorbit._readers.positions.geometry import Position
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.text.cells import optional_number
-from jaxorbit._readers.time.epochs import YEAR_FORMATS, is_year, to_jyear
+from jaxorbit._readers.time.systems import YEAR_FORMATS, is_year, to_jyear
 
 _TITLE = re.compile(r"USNO Double Star data(?: for WDS +([0-9]{2})([0-9]{3})([+-])([0-9]{2})([0-9]{2}))?", re.I)
 _SECTION = re.compile(r"([A-Z][A-Z -]{3,40}|(?i:measures|orbital elements|notes|references)):")
@@ -22,6 +24,8 @@ _COORDINATES = re.compile(
 )
 _SUMMARY = re.compile(r"[A-Za-z].{6,16}?(?:[0-9]{4}| 0|-1) +(?:[0-9]{4}|0|-1) +[0-9]")
 _DATE = re.compile(r"\s*([0-9]{4}| )\.")
+_LONG_DATE = re.compile(r"\s*[0-9]{4}\.[0-9]{5,}")
+_THETA = re.compile(r" *([:A-Za-z]?) *([0-9]{0,3})(?=\.)")
 _ALIGNED = re.compile(r".{11}\..{5} .{4}\..{3} .{2}\..{3} .{4}\..{5} .{2}\.")
 _ARCSEC = {" ": 1.0, ":": 1.0, "m": 1e-3, "M": 60.0, "D": 3600.0}
 _NO_SEPARATION = {
@@ -182,6 +186,9 @@ def _summary(line: str, coordinates: Coordinates | None) -> _Pair:
 
 def _realign(line: str) -> str:
     """The row with its date back in column 8, in case an editor has moved the whole of it."""
+    # A long date either overwrites the blanks that follow it or pushes the rest along, so theta's point is the guide.
+    if (date := _LONG_DATE.match(line)) and (theta := _THETA.match(line, date.end())):
+        line = f"{date[0].lstrip()[:10]} {theta[1] or ' '}{theta[2]:>3}{line[theta.end() :]}"
     return (" " * 7 + line.lstrip() if re.match(r"\s*[0-9]{4}\.", line) else line).ljust(117)
 
 
@@ -189,7 +196,7 @@ def _measure(line: str, n: int) -> _Measure | str:
     """The measure on a line, or the reason that it holds none."""
     row = _realign(line)
     fields = {
-        "date": row[7:17],
+        "date": match[0] if (match := _LONG_DATE.match(line)) else row[7:17],
         "theta": row[19:26],
         "theta_err": row[27:33],
         "rho": row[35:44],

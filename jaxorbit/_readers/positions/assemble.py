@@ -1,64 +1,15 @@
-"""The last step of every reader: choose the pair, then build and check the `Measurements`."""
+"""The last step of every reader: build and check the `Measurements`."""
 
-import re
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements, SkippedRow, Source
+from jaxorbit._data.measurements import Measurements, Source
+from jaxorbit._readers.log import Log
 from jaxorbit._readers.positions.geometry import Position, is_positive_definite
-from jaxorbit._readers.problem import Problem, listing, quote
+from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.text.files import check_rows
-
-
-@dataclass
-class Log:
-    """What a reader has to tell the user, gathered as it goes."""
-
-    skipped: list[SkippedRow] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    def skip(self, line: int, reason: str) -> None:
-        self.skipped.append(SkippedRow(line, reason))
-
-    def no_positions(self) -> Problem:
-        reasons = Counter(row.reason for row in self.skipped).most_common(4)
-        why = "; ".join(f"{count} skipped: {reason}" for reason, count in reasons) or "there are no rows"
-        return Problem(f"no positions were found ({why}); a position needs an epoch and two coordinates")
-
-
-def pair_key(name: str) -> str:
-    return "".join(name.split()).casefold()
-
-
-def choose_pair(counts: dict[str, int], wanted: str | None, log: Log, with_orbit: Sequence[str] = ()) -> str:
-    """The pair asked for; else, of those with an orbit or failing that of all, the most measured."""
-    names = list(counts)
-    if wanted is not None:
-        if not any(names):
-            raise Problem(f"--pair {wanted} does not apply, as no column names the pairs; leave it out")
-        key = pair_key(wanted)
-        found = [name for name in names if pair_key(name) == key]
-        found = found or [name for name in names if key in _parts(name)]
-        if len(found) != 1:
-            cause = "fits several pairs" if found else "is not among the pairs with positions"
-            raise Problem(f"--pair {quote(wanted)} {cause}; use one of {listing(found or names)}")
-        return found[0]
-    favoured = [name for name in names if name in with_orbit]
-    chosen = max(favoured or names, key=counts.__getitem__)
-    if len(names) > 1:
-        why = "a published orbit" if favoured else "the most positions"
-        others = listing([name for name in names if name != chosen])
-        log.notes.append(f"Of {len(names)} pairs, {quote(chosen)} was taken: it has {why}. --pair picks {others}.")
-    return chosen
-
-
-def _parts(name: str) -> set[str]:
-    """Every run of whole words, so that 'AB' and 'STF 1110' both find 'STF1110AB'."""
-    words = re.split(r"\s+|(?<=[0-9])(?=[A-Za-z])", name)[:12]
-    return {pair_key("".join(words[i:j])) for j in range(len(words) + 1) for i in range(j)}
 
 
 def assemble(
@@ -81,7 +32,12 @@ def assemble(
             group=np.array([position.group for position in positions]),
             line=np.array([position.line for position in positions]),
             parallax=parallax,
-            source=replace(source, skipped=tuple(sorted(log.skipped)), notes=tuple(dict.fromkeys(log.notes))),
+            source=replace(
+                source,
+                skipped=tuple(sorted(log.skipped)),
+                notes=tuple(map(log.with_pair, dict.fromkeys(log.notes))),
+                doubts=tuple(map(log.with_pair, log.doubts)),
+            ),
         )
     )
 

@@ -11,19 +11,29 @@ from jaxorbit._readers.problem import Problem
 Covariance = tuple[float, float, float]
 
 
+class Polar(NamedTuple):
+    """A position as written, in degrees and arcsec. An error that is not given is NaN."""
+
+    theta: float
+    rho: float
+    along: float  # the error along the separation
+    across: float  # the error across it, if it comes from an error in theta
+
+
 class Position(NamedTuple):
     line: int
     north: float
     east: float
     cov: Covariance | None
     group: str = ""
+    polar: Polar | None = None  # if that is how it was given
 
 
 def offsets(theta: float, rho: float, line: int) -> tuple[float, float]:
     if rho < 0:
         raise Problem(f"the separation {rho:g} arcsec is negative; correct it or remove the row", line)
     if not -360 <= theta <= 720:
-        raise Problem(f"{theta:g} is not a position angle in degrees; correct it, or check --columns", line)
+        raise Problem(f"{theta:g} is not a position angle in degrees; correct it, or the names of the columns", line)
     return rho * math.cos(math.radians(theta)), rho * math.sin(math.radians(theta))
 
 

@@ -1,33 +1,29 @@
-"""Which column plays which role: from the header, or from --columns."""
+"""Which column plays which role, and the layouts that the user or a format dictates."""
 
-import re
+import shlex
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from jaxorbit._readers.columns.names import Name, arcsec_per, parse_name, preference
-from jaxorbit._readers.problem import Problem, listing, quote
+from jaxorbit._readers.columns.names import Name, parse_name
+from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Sheet
-from jaxorbit._readers.text.cells import is_missing
+from jaxorbit._readers.text.cells import PLUS_MINUS
 
 COORDINATES = ("north", "south", "east", "west", "theta", "rho")
+ERRORS = tuple(f"{role}_err" for role in COORDINATES)
 ELLIPSE = ("major", "minor", "angle")
-ROLES = (
-    "epoch",
-    *COORDINATES,
-    *(f"{role}_err" for role in COORDINATES),
-    "corr",
-    "error",
-    *ELLIPSE,
-    "group",
-    "pair",
-)
-_FROM_HEADER = ("cartesian_corr", "polar_corr", "parallax", "parallax_err", "limit", "rv")
-_EXAMPLE = "--columns epoch,theta,rho,theta_err,rho_err or epoch,east,east_err,north,north_err ('-' skips one)"
+ROLES = ("epoch", *COORDINATES, *ERRORS, "corr", "error", *ELLIPSE, "group", "pair")
+# Roles that few tables need, and that messages therefore do not list.
+FURTHER_ROLES = ("cartesian_corr", "polar_corr", "parallax", "parallax_err", "equinox")
+EXAMPLE = "epoch,theta,rho,theta_err,rho_err or epoch,east,east_err,north,north_err ('-' skips one)"
+_SPELLING = {"cartesian_corr": "radec_corr", "polar_corr": "seppa_corr", "limit": "-", "rv": "-"}
 
 
 class Layout(NamedTuple):
     place: dict[str, int]  # role -> column
     pair: list[int]  # the columns that together name the pair
     names: list[Name]  # of every column
+    typed: tuple[str, ...] = ()  # the roles as the user gave them, if so
 
     def axes(self) -> tuple[str, str] | None:
         """The roles of the north-south and east-west offsets, if both are there."""
@@ -36,6 +32,24 @@ class Layout(NamedTuple):
 
     def is_polar(self) -> bool:
         return "theta" in self.place and "rho" in self.place
+
+    def coordinates(self) -> list[str]:
+        """The roles of each kind of position that is there in full."""
+        return [*(self.axes() or ()), *(("theta", "rho") if self.is_polar() else ())]
+
+    def unused(self, sheet: Sheet) -> list[int]:
+        used = {*self.place.values(), *self.pair}
+        return [k for k in range(len(self.names)) if k not in used and not sheet.is_empty(k)]
+
+    def has_typed_unit(self, role: str) -> bool:
+        return bool(self.typed and role in self.place and parse_name(self.typed[self.place[role]]).unit)
+
+    def spelled(self, changes: Mapping[int, str]) -> str:
+        """The value of --columns, ready for a shell, that gives this layout but for `changes`."""
+        roles = {k: _SPELLING.get(role, role) for role, k in self.place.items()} | dict.fromkeys(self.pair, "pair")
+        roles |= dict(enumerate(self.typed)) | dict(changes)
+        text = ",".join(roles.get(k, "-") for k in range(len(self.names)))
+        return f" {shlex.quote(text)}" if text[0] != "-" else f"={shlex.quote(text)}"  # or it would pass for an option
 
 
 def from_option(sheet: Sheet, columns: tuple[str, ...], notes: list[str]) -> Layout:
@@ -48,9 +62,11 @@ def from_option(sheet: Sheet, columns: tuple[str, ...], notes: list[str]) -> Lay
     pair, names = [], [parse_name(name) for name in sheet.names]
     for k, text in enumerate(columns):
         if text == "-":
+            if names[k].role == "limit":  # without its flag, a limit would pass for a position
+                index["limit"] = k
             continue
         name = parse_name(text)
-        if name.role not in (*ROLES, "parallax", "parallax_err"):
+        if name.role not in (*ROLES, *FURTHER_ROLES):
             raise Problem(f"--columns has {quote(text)}, which is not a role; use {', '.join(ROLES)} or -")
         if name.role in index:
             raise Problem(f"--columns names {name.role} twice; skip one with '-'")
@@ -59,139 +75,34 @@ def from_option(sheet: Sheet, columns: tuple[str, ...], notes: list[str]) -> Lay
         else:
             index[name.role] = k
         if names[k].role in COORDINATES and names[k].role != name.role:
-            notes.append(f"The column {quote(sheet.names[k])} was read as {name.role}, as --columns says.")
+            notes.append(f"The column {quote(sheet.names[k])} was read as {name.role}, as it was told to be.")
         # The header still speaks for the unit and the epoch system, unless the option gives its own.
         key = names[k].key if name.key == "epoch" else name.key
         names[k] = Name(name.role, key, name.unit or names[k].unit)
-    layout = Layout(index, pair, names)
-    if fault := _fault(layout):
-        raise Problem(f"--columns has {fault}; write, for example, {_EXAMPLE}")
+    layout = Layout(index, pair, names, columns)
+    if cause := fault(layout, sheet):
+        raise Problem(f"--columns has {cause}; write, for example, --columns {EXAMPLE}")
     return layout
 
 
 def from_format(sheet: Sheet, roles: tuple[str, ...], format: str) -> Layout:
     """The columns of a format that goes by position, unless a header names them otherwise."""
     for name, role in zip(sheet.names, roles, strict=True):
-        if parse_name(name).role in COORDINATES and parse_name(name).role != role and role != "angle":
+        said = parse_name(name).role
+        if said in COORDINATES and said != role and role not in ("angle", "-"):
             raise Problem(
                 f"--format {format} expects {role} where the header has {quote(name)}; leave out --format",
                 sheet.header_line,
             )
-    return from_option(sheet, roles, [])
+    return from_option(sheet, roles, [])._replace(typed=())
 
 
-def from_header(sheet: Sheet, notes: list[str]) -> Layout:
-    if not any(sheet.names):
-        raise Problem(
-            f"no header names the {len(sheet.names)} columns; give {_EXAMPLE}, "
-            "or --format orvara, spinos (east, north) or spinos-seppa"
-        )
-    names = [parse_name(name) for name in sheet.names]
-    roles = _in_context(names, sheet)
-    index: dict[str, int] = {}
-    for k in sorted(range(len(roles)), key=lambda k: (_is_empty(sheet, k), preference(names[k]))):
-        role = roles[k]
-        if role in index and role not in ("epoch", "group", "rv") and not _is_empty(sheet, k):
-            raise Problem(
-                f"both {quote(sheet.names[index[role]])} and {quote(sheet.names[k])} could be {role}; "
-                f"choose with {_EXAMPLE}",
-                sheet.header_line,
-            )
-        if role != "pair" and role in (*ROLES, *_FROM_HEADER):
-            index.setdefault(role, k)
-    layout = Layout(index, [k for k, role in enumerate(roles) if role == "pair"], names)
-    _refuse_ambiguity(sheet, layout, roles)
-    _drop_strays(layout)
-    if fault := _fault(layout):
-        raise Problem(f"the columns {listing(sheet.names)} give {fault}; name them with {_EXAMPLE}", sheet.header_line)
-    if "error" in index:
-        notes.append(f"{quote(sheet.names[index['error']])} was taken as the radius of a circular error.")
-    used = {*index.values(), *layout.pair, *(k for k, role in enumerate(roles) if role == "rv_err")}
-    if unused := [name for k, name in enumerate(sheet.names) if name and k not in used and not _is_empty(sheet, k)]:
-        notes.append(f"Columns not used: {listing(unused)}.")
-    return layout
+def has_error(role: str, layout: Layout, sheet: Sheet) -> bool:
+    """Whether a coordinate has errors, in a column of their own or as in '1.44 ± 0.01'."""
+    return f"{role}_err" in layout.place or any(map(PLUS_MINUS.search, sheet.column(layout.place[role])))
 
 
-def _refuse_ambiguity(sheet: Sheet, layout: Layout, roles: list[str]) -> None:
-    index, names = layout.place, layout.names
-    if not layout.axes() and not layout.is_polar() and "x" in roles and "y" in roles:
-        guess = {"x": "east", "y": "north", "x_err": "east_err", "y_err": "north_err"}
-        example = ",".join(guess.get(role, role if role in ROLES else "-") for role in roles)
-        raise Problem(
-            f"{quote(sheet.names[roles.index('x')])} and {quote(sheet.names[roles.index('y')])} are "
-            f"ambiguous: x may point north, east or west. Name the directions, as in --columns {example} "
-            f"or --columns {example.replace('east', 'west')}, with --unit mas if they are not in arcsec",
-            sheet.header_line,
-        )
-    if Name("rho", "rho") in names and layout.axes() and not {"theta", "corr", "cartesian_corr"} & set(index):
-        raise Problem(
-            "'rho' may be a separation or a correlation here; give --columns, with corr or '-' for it",
-            sheet.header_line,
-        )
-    for k, name in enumerate(sheet.names):  # in CDS tables, x_rho changes the unit of rho row by row
-        if name.startswith("x_") and name[2:] in map(sheet.label, index.values()) and not _is_empty(sheet, k):
-            raise Problem(f"{quote(name)} gives some rows another unit; convert them and remove that column")
-
-
-def _is_empty(sheet: Sheet, k: int) -> bool:
-    return all(is_missing(row.cells[k]) for row in sheet.rows)
-
-
-def _in_context(names: list[Name], sheet: Sheet) -> list[str]:
-    """Settle the names whose meaning depends on their neighbours."""
-    roles = [name.role for name in names]
-    keys = [name.key for name in names]
-    for k, key in enumerate(keys):
-        rivals = set(roles[:k] + roles[k + 1 :])
-        if key in ("n", "e") and ({"theta", "rho"} <= rivals or roles[k] in rivals):
-            roles[k] = ""  # more likely a count of nights, or an error
-        elif key in ("de", "ede") and "ra" in keys:
-            roles[k] = "dec" if key == "de" else "dec_err"
-        elif roles[k] == "across":
-            roles[k] = "theta_err" if names[k].unit or sheet.units[k] else ""
-        elif (
-            roles[k] == "epoch"
-            and roles.count("epoch") > 1
-            and not any(re.search("[0-9]", cell) for cell in sheet.column(k))
-        ):
-            roles[k] = ""
-    has_ellipse = "major" in roles and "minor" in roles
-    if has_ellipse and "angle" not in roles:  # "PA" or "err_PA" after the axes is the ellipse's own
-        after = max(roles.index("major"), roles.index("minor")) + 1
-        repeated = roles.count("theta") > 1 or "rho" not in roles
-        if roles[after : after + 1] == ["theta_err"] or (roles[after : after + 1] == ["theta"] and repeated):
-            roles[after] = "angle"
-    elif not has_ellipse and "theta" not in roles:
-        roles = ["theta" if name.key == "angle" else role for name, role in zip(names, roles, strict=True)]
-    if not {"theta", "rho"} <= set(roles) and not {"north", "east"} <= set(roles):
-        roles = [{"ra": "east", "dec": "north"}.get(role, role) for role in roles]
-    roles = [{"ra_err": "east_err", "dec_err": "north_err"}.get(role, role) for role in roles]
-    several = roles.count("error") > 1
-    for k, role in enumerate(roles):
-        before = roles[k - 1] if k else ""
-        if role == "error":
-            size = arcsec_per(names[k].unit or sheet.units[k])
-            of_angle = before == "theta" and (size == 3600 or (size is None and "rho" in roles[k:]))
-            beside = several or of_angle or "theta_err" in roles or before in ("rv", "parallax")
-            if beside or (not before and k and sheet.names[k - 1]):
-                roles[k] = f"{before}_err"
-        elif role.endswith("?"):  # "dPA" is an error only where nothing else is
-            roles[k] = "" if role[:-1] in roles else role[:-1]
-    return roles
-
-
-def _drop_strays(layout: Layout) -> None:
-    """Forget the columns of a kind of position that the table does not hold in full."""
-    kinds = ((layout.axes(), COORDINATES[:4]), (layout.is_polar(), COORDINATES[4:]))
-    if any(whole for whole, _ in kinds):
-        for role in (role for whole, roles in kinds if not whole for role in roles):
-            layout.place.pop(role, None)
-            layout.place.pop(f"{role}_err", None)
-    if "major" not in layout.place and "minor" not in layout.place:
-        layout.place.pop("angle", None)
-
-
-def _fault(layout: Layout) -> str:
+def fault(layout: Layout, sheet: Sheet) -> str:
     """What is missing from a layout or contradictory in it, or "" if it is sound."""
     index = layout.place
     for role, opposite in (("north", "south"), ("south", "north"), ("east", "west"), ("west", "east")):
@@ -199,7 +110,7 @@ def _fault(layout: Layout) -> str:
             index[f"{role}_err"] = index.pop(f"{opposite}_err")
     if "epoch" not in index:
         return "no epoch"
-    whole = [*(layout.axes() or ()), *(("theta", "rho") if layout.is_polar() else ())]
+    whole = layout.coordinates()
     if not whole:
         return "no position (theta and rho, or north and east)"
     if stray := [role for role in index if role.removesuffix("_err") in set(COORDINATES) - set(whole)]:
@@ -209,6 +120,6 @@ def _fault(layout: Layout) -> str:
         return "only part of an error ellipse (major, minor and angle)"
     if "error" in index and (ellipse or any(f"{role}_err" in index for role in whole)):
         return "a circular error as well as other errors"
-    if "corr" in index and not any(f"{role}_err" in index for role in whole):
+    if "corr" in index and not any(has_error(role, layout, sheet) for role in whole):
         return "a correlation without the two errors that it belongs to"
     return ""

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from jaxorbit._readers.positions import geometry
-from jaxorbit._readers.positions.geometry import Covariance, Position
+from jaxorbit._readers.positions.geometry import Covariance, Polar, Position
 from jaxorbit._readers.positions.layout import COORDINATES, ELLIPSE, Layout
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
@@ -43,9 +43,12 @@ class RowReader:
         polar = self.position(row, _POLAR)
         gap = math.hypot(polar.north - position.north, polar.east - position.east)
         if gap > 0.2 * max(math.hypot(p.north, p.east) for p in (polar, position)):
+            without = self.layout.spelled(
+                {k: "-" for role, k in self.layout.place.items() if role.startswith((*_POLAR, "polar"))}
+            )
             raise Problem(
                 f"the offsets {quote(self._cell(row, kind[0]))}, {quote(self._cell(row, kind[1]))} and "
-                "theta and rho are different positions; choose one kind with --columns",
+                f"theta and rho are different positions; correct one, or use the offsets alone with --columns{without}",
                 row.line,
             )
         self.notes.append(
@@ -73,7 +76,12 @@ class RowReader:
         elif cov is None and any(errors):
             self.notes.append("A position with only one of its two errors counts as having none.")
         group = self._cell(row, "group")
-        return Position(row.line, north, east, cov, "" if is_missing(group) else " ".join(group.split()))
+        position = Position(row.line, north, east, cov, "" if is_missing(group) else " ".join(group.split()))
+        if not polar:
+            return position
+        along = errors[1] or (math.sqrt(max(cov[:2])) if cov else math.nan)
+        across = second * math.radians(errors[0]) if errors[0] and second and "across" not in self.scales else math.nan
+        return position._replace(polar=Polar(first, second, along, across))
 
     def _shared_error(self, row: Row) -> Covariance | None:
         """A circle or an ellipse, which serves either kind of position."""
@@ -102,6 +110,8 @@ class RowReader:
             return None
         if column in ("theta", "theta_err", "angle") and self.scales[column] == 1 and is_number(cell[:-1]):
             cell = cell.removesuffix("°")
+        elif self.scales.get(column) == 1 and is_number(cell[:-1]):
+            cell = cell.removesuffix('"').removesuffix("″")
         value = optional_number(cell, quote(self.sheet.label(self.layout.place[column])), row.line)
         return None if value is None else value * self.scales.get(column, 1.0)
 

@@ -12,6 +12,7 @@ _MISSING = frozenset(
 _POINT = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]{1,3})?")
 _COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+(?:[eE][+-]?[0-9]{1,3})?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_FORMULA = re.compile(r"=[-+(\w$']")
 PLUS_MINUS = re.compile(r" ?(?:±|\+/-|\+-|\\pm) ?")
 LARGEST = 1e12  # no epoch, angle or length comes near it, and its square is safely finite
 
@@ -25,12 +26,27 @@ def is_number(cell: str) -> bool:
     return bool(_POINT.fullmatch(cell) or _COMMA.fullmatch(cell))
 
 
-def number(cell: str, what: str, line: int | None) -> float:
+def is_formula(cell: str) -> bool:
+    return bool(_FORMULA.match(cell))
+
+
+def to_float(cell: str) -> float | None:
+    """The value of a cell, or None if it is not a number."""
+    return float(cell.lower().replace(",", ".").replace("d", "e")) if is_number(cell) else None
+
+
+def number(cell: str, what: str, line: int | None, largest: float = LARGEST) -> float:
     """The value of a cell. A column that may hold commas goes through `check_decimal_marks` first."""
-    if not is_number(cell):
+    value = to_float(cell)
+    if is_formula(cell):
+        raise Problem(
+            f"{what} is the formula {quote(cell)}, whose value is not stored; "
+            "open the file in a spreadsheet program and save it again",
+            line,
+        )
+    if value is None:
         raise Problem(f"{what} is {quote(cell)}, which is not a number; correct it or remove the row", line)
-    value = float(cell.lower().replace(",", ".").replace("d", "e"))
-    if abs(value) > LARGEST:
+    if abs(value) > largest:
         raise Problem(f"{what} is {quote(cell)}, which is too large; correct it or remove the row", line)
     return value
 
@@ -47,15 +63,17 @@ def check_decimal_marks(cells: Iterable[tuple[int, str]], notes: list[str]) -> N
             if _COMMA.fullmatch(part):
                 commas.append((line, part))
             elif "." in part and _POINT.fullmatch(part):
-                points.append(part)
+                points.append((line, part))
     if not commas:
         return
     line, cell = commas[0]
     if points:
+        marks = [("a comma", commas), ("a point", points)]
+        (odd, few), (usual, many) = sorted(marks, key=lambda mark: len(mark[1]))  # the rarer mark is the slip
         raise Problem(
-            f"{quote(cell)} has a comma but {quote(points[0])} has a point; "
+            f"{quote(few[0][1])} has {odd} but {quote(many[0][1])} has {usual}; "
             "use one decimal mark throughout, and no thousands separator",
-            line,
+            few[0][0],
         )
     if all(_THOUSANDS.fullmatch(cell) for _, cell in commas):
         raise Problem(f"the comma in {quote(cell)} may mark decimals or thousands; write a point or none", line)

@@ -2,17 +2,22 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from itertools import islice
 
-from jaxorbit._readers.columns.names import arcsec_per, is_unit, parse_name
-from jaxorbit._readers.positions.assemble import Log
+from jaxorbit._readers.columns.names import parse_name
+from jaxorbit._readers.log import Log
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
-from jaxorbit._readers.text.cells import is_missing, is_number
+from jaxorbit._readers.text import heads, ragged
+from jaxorbit._readers.text.cells import is_missing
 from jaxorbit._readers.text.files import MAX_COLUMNS
 from jaxorbit._readers.text.splitting import (
     BLANKS,
     find_delimiter,
+    gaps_delimit,
+    gaps_to_tabs,
+    has_borders,
     is_data,
     is_value,
     join_quoted,
@@ -20,49 +25,101 @@ from jaxorbit._readers.text.splitting import (
     split,
     split_header,
     tabs_only_align,
+    without_borders,
 )
 
 _COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|[A-Z/0]{3,5}[!?])|%|!|//)[#%]*")  # not a spreadsheet's #REF!
 _RULE = re.compile(r"(?:[-=_+|:,;\"\s]|\\hline|\\(?:top|mid|bottom)rule)*")
 _PROSE = {"and", "are", "in", "is", "of", "the", "then", "with"}
+_HEAD_ROWS = 3  # at most: two of names, and one of units
+_SURE_HEADER = 7  # known names in a row are a header even if the rows have further numbers, as orvara allows
 _SAMPLE = 300  # lines that decide the delimiter, and that may stand above the first row
 
 
-def parse_sheet(lines: list[str], log: Log) -> Sheet:
+def parse_sheet(lines: list[str], log: Log, roles: Sequence[str] | None, delimiter: str | None = None) -> Sheet:
     """The table in a text file. Lines of the table that are not rows go to the log."""
-    lines = join_quoted(lines)
+    lines = lines if delimiter else join_quoted(lines)
     remarks = {n: line[mark.end() :] for n, line in enumerate(lines, 1) if (mark := _COMMENT.match(line))}
     body = {n: line for n, line in enumerate(lines, 1) if n not in remarks and not _RULE.fullmatch(line)}
-    delimiter = find_delimiter(list(body.values())[:_SAMPLE])
+    is_known = delimiter is not None
+    delimiter = delimiter or find_delimiter(list(body.values())[:_SAMPLE])
     first = _first_row(body, delimiter) or len(lines) + 1
     above = {n: line for n, line in sorted((remarks | body).items()) if n < first}
     above = dict(list(above.items())[-_SAMPLE:])
-    data = [line for n, line in body.items() if n >= first]
-    if delimiter == "\t" and tabs_only_align(data[:_SAMPLE], list(above.values())):
+    data = [line for n, line in body.items() if n >= first][:_SAMPLE]
+    if delimiter == "\t" and not is_known and tabs_only_align(data, list(above.values())):
         delimiter = BLANKS
-    widths = Counter(len(split(line, delimiter)) for line in data[:_SAMPLE]).most_common(1)
-    width = widths[0][0] if widths else 0
+    if delimiter == BLANKS and gaps_delimit(data, list(above.values())):
+        return parse_sheet(list(map(gaps_to_tabs, lines)), log, roles, "\t")
+    if delimiter == "|" and not is_known and body and 2 * sum(map(has_borders, body.values())) > len(body):
+        named = [line for line in above.values() if known_names(split(line, "|")) >= 2]
+        if all(map(has_borders, named)):
+            return parse_sheet(list(map(without_borders, lines)), log, roles, "|")
+    sample = [split(line, delimiter) for line in data]
+    width = Counter(map(len, sample)).most_common(1)[0][0] if sample else 0
     if width > MAX_COLUMNS:
         raise Problem(f"{width} columns are over the limit of {MAX_COLUMNS}; put each position on a row", first)
-    header_line, names = _find_header(above, remarks, delimiter, width)
-    units_line, units = _find_units(above, header_line, delimiter, len(names) or width)
-    start = header_line or first - 1
-    titles = [n for n in body if n <= start and n not in (header_line, units_line)]
-    for n in titles:
+    sheet, head = _head(above, remarks, delimiter, sample, width)
+    start = sheet.header_line or first - 1
+    titles = {n: " ".join(filter(None, split(body[n], delimiter))) for n in body if n <= start and n not in head}
+    for n, title in titles.items():
         if any(map(is_value, split(body[n], delimiter)[:1])):
             log.skip(n, "above the table, and not a whole row")
         else:
-            log.notes.append(f"Line {n}, {quote(body[n].strip())}, was taken as a title.")
+            log.notes.append(f"Line {n}, {quote(title)}, was taken as a title.")
     for n, line in remarks.items():
-        cells = split(line, delimiter) if n > (header_line or 0) else []
+        cells = split(line, delimiter) if n > (sheet.header_line or 0) else []
         if is_data(cells) and (is_value(cells[0]) or len(cells) == width):
             log.skip(n, "commented out")
-    table = {n: line for n, line in body.items() if n > start and n != units_line}
-    rows = _cut_rows(table, delimiter, names, log)
+        elif n not in head and line.strip():
+            sheet.comments.append(line.strip())
+            sheet.headings[n] = line.strip(" \t,;")
+    table = {n: line for n, line in body.items() if n > start and n not in head}
+    sheet.comments += titles.values()
+    _cut_rows(table, delimiter, sheet, log)
     if delimiter == BLANKS:
-        names, units, rows = _mend_ragged(names, units, rows, table)
-    comments = [line.strip() for line in [*remarks.values(), *(body[n] for n in titles)]]
-    return _square(Sheet(names, units, rows, comments, header_line), delimiter, width)
+        ragged.mend(sheet, table)
+    ragged.square(sheet, delimiter, width, roles)
+    return sheet
+
+
+def _head(
+    above: dict[int, str], remarks: dict[int, str], delimiter: str, sample: list[list[str]], width: int
+) -> tuple[Sheet, set[int]]:
+    """A sheet with the names and units but no rows, and the lines that they came from."""
+    header_line, names = _find_header(above, remarks, delimiter, width)
+    if header_line is None:
+        header_line, names = _header_of_other_width(above, remarks, delimiter, sample, width)
+    units_line, units = _find_units(above, header_line, delimiter, len(names) or width)
+    head = {n for n in (header_line, units_line) if n}
+    if delimiter != BLANKS:
+        rows = {n: split(line, delimiter) for n, line in list(above.items())[-_HEAD_ROWS:] if n not in remarks}
+        rows = {n: cells for n, cells in rows.items() if len(cells) == width and sum(map(bool, cells)) > 1}
+        if len(rows.keys() - {units_line}) > 1:
+            stack = list(rows.values())
+            joined, under = heads.stacked(stack, heads.spread_right(stack))
+            if _distinct_roles(joined) > _distinct_roles(names):
+                return Sheet(joined, under, [], header_line=min(rows)), set(rows)
+    return Sheet(names, units, [], header_line=header_line), head
+
+
+def _distinct_roles(names: list[str]) -> int:
+    return len({parse_name(name).role for name in names} - {""})
+
+
+def _header_of_other_width(
+    above: dict[int, str], remarks: dict[int, str], delimiter: str, sample: list[list[str]], width: int
+) -> tuple[int | None, list[str]]:
+    """A commented header that fits only the longest rows, or that leaves their last columns unnamed."""
+    longest = max(map(len, sample), default=0)
+    if longest > width and (found := _find_header(above, remarks, delimiter, longest))[0]:
+        return found
+    numeric = max((k + 1 for cells in sample for k, cell in enumerate(cells) if is_value(cell)), default=0)
+    for count in range(min(width, _SURE_HEADER * 2) - 1, 2, -1):
+        line, names = _find_header(above, remarks, delimiter, count)
+        if line and known_names(names) == count and (count >= numeric or count >= _SURE_HEADER):
+            return line, names + [""] * (longest - count)
+    return None, []
 
 
 def _first_row(body: dict[int, str], delimiter: str) -> int | None:
@@ -90,17 +147,11 @@ def _find_header(
         if n in remarks:
             usable = fits and known >= max(3, width / 2) and not _PROSE & {name.lower() for name in names}
         else:
-            usable = known >= 2 or (fits and not any(map(is_value, names)) and not _are_units(names))
+            usable = known >= 2 or (fits and not any(map(is_value, names)) and not heads.are_units(names))
         rank = (n not in remarks and fits and known >= 2, known, fits, n)
         if usable and (best is None or rank > best[0]):
             best = rank, names
     return (None, []) if best is None else (best[0][-1], best[1])
-
-
-def _are_units(cells: list[str]) -> bool:
-    marked = [cell for cell in cells if not is_missing(cell)]
-    angular = sum(arcsec_per(cell) is not None for cell in marked)
-    return angular > 0 and not any(map(is_number, marked)) and sum(map(is_unit, marked)) > len(marked) / 2
 
 
 def _find_units(
@@ -108,13 +159,13 @@ def _find_units(
 ) -> tuple[int | None, list[str]]:
     for n, line in reversed(above.items()):
         for cells in (split(line, delimiter), split(line, BLANKS)):
-            if n != header_line and len(cells) == width and _are_units(cells):
+            if n != header_line and len(cells) == width and heads.are_units(cells):
                 return n, ["" if is_missing(cell) else cell for cell in cells]
     return None, []
 
 
-def _cut_rows(table: dict[int, str], delimiter: str, names: list[str], log: Log) -> list[Row]:
-    rows: list[Row] = []
+def _cut_rows(table: dict[int, str], delimiter: str, sheet: Sheet, log: Log) -> None:
+    names, rows = sheet.names, sheet.rows
     for n, line in table.items():
         cells = split(line, delimiter)
         words = split_header(line, delimiter, len(names))
@@ -122,7 +173,7 @@ def _cut_rows(table: dict[int, str], delimiter: str, names: list[str], log: Log)
             continue
         if names and [word.lower() for word in words] == [name.lower() for name in names[: len(words)]]:
             log.skip(n, "the header again")
-        elif not any(map(is_value, cells)) and (known_names(words) >= 3 or _are_units(cells)):
+        elif not any(map(is_value, cells)) and (known_names(words) >= 3 or heads.are_units(cells)):
             raise Problem(
                 f"{quote(line.strip())} is a second header, or units that do not match the columns; "
                 "keep one table in a file, with any units in its names, as in 'rho (mas)'",
@@ -136,56 +187,7 @@ def _cut_rows(table: dict[int, str], delimiter: str, names: list[str], log: Log)
             if is_data(re.split(r"[\s,;|]+", line)):
                 raise Problem(f"{quote(line.strip())} is not laid out like the other rows; correct it", n)
             log.skip(n, f"text, not a row: {quote(line.strip(), 30)}")
+            sheet.headings[n] = line.strip()
+            sheet.comments.append(line.strip())
         else:
             rows.append(Row(n, cells))
-    return rows
-
-
-def _mend_ragged(
-    names: list[str], units: list[str], rows: list[Row], table: dict[int, str]
-) -> tuple[list[str], list[str], list[Row]]:
-    """Blank-separated rows that do not match the header: an unnamed index, or aligned columns with gaps."""
-    if not names or all(len(row.cells) == len(names) for row in rows):
-        return names, units, rows
-    if all(len(row.cells) == len(names) + 1 and row.cells[0].isdigit() for row in rows):
-        index = [int(row.cells[0][:9]) for row in rows]
-        if index == list(range(index[0], index[0] + len(rows))) and index[0] <= 1:
-            return ["", *names], units and ["", *units], rows
-    lines = [table[row.line].split(" #")[0].expandtabs() for row in rows]
-    filled = {k for line in lines for k, character in enumerate(line) if character != " "}
-    spans = [m.span() for m in re.finditer("x+", "".join(" x"[k in filled] for k in range(max(filled) + 1)))]
-    if len(spans) == len(names):
-        cut = [[line[a:b].strip() for a, b in spans] for line in lines]
-        rows = [Row(row.line, cells) for row, cells in zip(rows, cut, strict=True)]
-    return names, units, rows
-
-
-def _square(sheet: Sheet, delimiter: str, usual_width: int) -> Sheet:
-    """Give every row the header's width, refusing any row whose cells may have slipped sideways."""
-    names = sheet.names or [""] * usual_width
-    while names and not names[-1] and not any(any(row.cells[len(names) - 1 :]) for row in sheet.rows):
-        names = names[:-1]
-    width = len(names)
-    roles = [parse_name(name).role for name in names]
-    needed = max((k + 1 for k, role in enumerate(roles) if role not in ("", "group")), default=width)
-    if delimiter == BLANKS:  # with no delimiter to mark a gap, only words may be left off the end
-        full = [row.cells for row in sheet.rows if len(row.cells) == width]
-        needed = max([needed, *(k + 1 for k in range(width) if any(is_number(cells[k]) for cells in full))])
-    for line, cells in sheet.rows:
-        count = len(cells)
-        if count > width and delimiter == BLANKS and needed < width and not is_value(cells[width - 1]):
-            cells[width - 1 :] = [" ".join(cells[width - 1 :])]  # a remark of several words
-        slipped = count < width and (count < needed or not all(map(_is_value_or_blank, cells[needed - 1 : needed])))
-        if slipped or any(cells[width:]):
-            raise Problem(
-                f"{quote(delimiter.join(cells))} has {count} cells where the table has {width} columns; "
-                "mark a missing value with '-', and put quotes around a cell that holds the delimiter",
-                line,
-            )
-        cells[:] = (cells + [""] * width)[:width]
-    sheet.names, sheet.units = names, (sheet.units + [""] * width)[:width]
-    return sheet
-
-
-def _is_value_or_blank(cell: str) -> bool:
-    return is_value(cell) or is_missing(cell)

@@ -69,7 +69,7 @@ def plain(text: str) -> str:
 def decode(data: bytes, notes: list[str]) -> list[str]:
     """The lines of a text file. Line n of the file is item n - 1."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise Problem("this is a spreadsheet or an archive; save the table as CSV")
+        raise Problem("this is an archive, or a spreadsheet other than .xlsx; save the table as CSV or .xlsx")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked(data)
     try:
         text = data.decode(encoding)

@@ -4,11 +4,12 @@ import csv
 import re
 
 from jaxorbit._readers.columns.names import parse_name
-from jaxorbit._readers.text.cells import PLUS_MINUS, is_number
-from jaxorbit._readers.time.epochs import is_epoch_text
+from jaxorbit._readers.text.cells import PLUS_MINUS, is_formula, is_number
+from jaxorbit._readers.time.dates import is_epoch_text
 
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
 _DELIMITERS = (";", "\t", "|", "&", ",", BLANKS)
+_MOST_TITLES = 10  # lines of a file that are not rows, as far as the choice of a delimiter goes
 _TRAILING_COMMENT = re.compile(r"\s#(?!N/A|[A-Z/0]{3,5}[!?])")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^",;\t]|"")(?:[^"]|"")*$')
 _WORD = re.compile(r"\"[^\"]+\"(?=\s|$)|[(\[][^()\[\]]*[)\]](?=\s|$)|\S+")
@@ -32,9 +33,7 @@ def split(line: str, delimiter: str) -> list[str]:
         words = _WORD.findall(PLUS_MINUS.sub("±", " ".join(line.split())))
         return [word[1:-1].strip() if len(word) > 2 and word[0] == word[-1] == '"' else word for word in words]
     if delimiter == "&":
-        line = line.replace("$", "").split("\\\\")[0]
-    elif delimiter == "|" and line.strip().startswith("|") and line.strip().endswith("|"):
-        line = line.strip()[1:-1]
+        line = line.replace("$", "")
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) or [""]
     except csv.Error:
@@ -45,8 +44,29 @@ def split(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def without_borders(line: str) -> str:
+    return line.strip()[1:-1] if has_borders(line) else line
+
+
+def has_borders(line: str) -> bool:
+    return line.strip().startswith("|") and line.strip().endswith("|")
+
+
+def gaps_to_tabs(line: str) -> str:
+    return re.sub(r"\s{2,}", "\t", line.strip())
+
+
+def gaps_delimit(data: list[str], above: list[str]) -> bool:
+    """Whether only runs of blanks set the columns apart, while single blanks stand inside names or cells."""
+    rows = [cells for line in data if is_data(cells := split(gaps_to_tabs(line), "\t")) or is_data(line.split())]
+    widths = set(map(len, rows))
+    headers = [names for line in above if known_names(names := split(gaps_to_tabs(line), "\t")) >= 2]
+    fits = len(widths) == 1 and any(len(names) in widths for names in headers)
+    return fits and not any(_several_numbers(cell) for cells in rows for cell in cells)
+
+
 def is_value(cell: str) -> bool:
-    return is_number(PLUS_MINUS.split(cell)[0].lstrip("<>").rstrip("°:")) or is_epoch_text(cell)
+    return is_number(PLUS_MINUS.split(cell)[0].lstrip("<>").rstrip('°:"″')) or is_epoch_text(cell) or is_formula(cell)
 
 
 def is_data(cells: list[str]) -> bool:
@@ -54,7 +74,10 @@ def is_data(cells: list[str]) -> bool:
 
 
 def find_delimiter(lines: list[str]) -> str:
-    """The delimiter under which most lines are rows and, in a tie, most names are known."""
+    """The delimiter under which a header fits the rows; failing that, under which most lines are rows."""
+    for delimiter in _DELIMITERS[:-1]:
+        if _header_fits([split(line, delimiter) for line in lines if delimiter in line], len(lines)):
+            return delimiter
 
     def score(delimiter: str) -> tuple[int, int]:
         rows = [split(line, delimiter) for line in lines if delimiter in line or delimiter == BLANKS]
@@ -68,6 +91,15 @@ def find_delimiter(lines: list[str]) -> str:
     return max(_DELIMITERS, key=score)
 
 
+def _header_fits(rows: list[list[str]], line_count: int) -> bool:
+    data = [cells for cells in rows if is_data(cells)]
+    header = max((cells for cells in rows if not is_data(cells)), key=known_names, default=[])
+    # Where tabs and blanks are mixed, the header may join the same two columns as the rows do.
+    joined = any(len(words := name.split()) == known_names(words) > 1 and not known_names([name]) for name in header)
+    fitting = sum(len(cells) == len(header) for cells in data)
+    return known_names(header) >= 3 and not joined and 2 * fitting > max(len(data), line_count - _MOST_TITLES)
+
+
 def _several_numbers(cell: str) -> bool:
     words = cell.split()
     return len(words) > 1 and all(map(is_number, words))
@@ -79,6 +111,8 @@ def tabs_only_align(data: list[str], above: list[str]) -> bool:
     by_tab = [split(line.rstrip(), "\t") for line in data]
     if len(by_blank) > 1 or any(" " in cell for cells in by_tab for cell in cells):
         return False
+    if all(map(all, by_tab)) and any(known_names(c := split(line, "\t")) >= 3 and len(c) in by_blank for line in above):
+        return False  # no tab is doubled, and a row of units may have empty cells
     headers = [names for line in above if known_names(names := split_header(line, BLANKS, 0)) >= 3]
     if headers:
         return len(headers[-1]) in by_blank
@@ -99,6 +133,21 @@ def split_header(line: str, delimiter: str, width: int) -> list[str]:
                 words[-1] += f" {word}"
             else:
                 words.append(word)
-        choices = (words, re.split(r"\s{2,}|\t", line.strip()), split(line, ","), split(line, "|"))
+        spaced = gaps_to_tabs(line).split("\t")
+        choices = (words, spaced, split(line, ","), split(without_borders(line), "|"), _with_phrases_joined(words))
         return next((c for c in choices if len(c) == width), words if delimiter == BLANKS else names)
+    return names
+
+
+def _with_phrases_joined(words: list[str]) -> list[str]:
+    """Neighbouring words that make one name, as 'Position Angle' and 'PA err' do."""
+    names: list[str] = []
+    for word in words[:100]:
+        joined = parse_name(f"{names[-1]} {word}").role if names else ""
+        # In "PA PA err" the second PA starts a new name, and "P.A. Major" is left to spinOS's reader.
+        repeats = bool(names) and joined == parse_name(names[-1]).role == parse_name(word).role != "epoch"
+        if joined not in ("", "angle") and not repeats:
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
     return names

@@ -17,7 +17,7 @@ _CLOCK = (
 _PATTERNS = tuple(
     re.compile(pattern + _CLOCK, re.IGNORECASE)
     for pattern in (
-        rf"{_YEAR}(?P<mark>[-/.])(?P<month>[0-9]{{1,2}})(?P=mark){_DAY}{_FRACTION}",
+        rf"{_YEAR}(?P<mark>[-/. ])(?P<month>[0-9]{{1,2}})(?P=mark){_DAY}{_FRACTION}",
         rf"{_YEAR}[- /]{_NAME}[- /]{_DAY}{_FRACTION}",
         rf"{_DAY}\.?[- /]{_NAME}[- /]{_YEAR}",
         rf"{_NAME} {_DAY},? {_YEAR}",
@@ -26,6 +26,7 @@ _PATTERNS = tuple(
     )
 )
 _COMPACT = re.compile(rf"{_YEAR}(?P<month>[0-9]{{2}})(?P<day>[0-9]{{2}}){_FRACTION}")
+PREFIXED = re.compile(r"([JB])([0-9]{4}(?:\.[0-9]*)?)", re.IGNORECASE)
 _MJD_ZERO = date(1858, 11, 17).toordinal()
 
 
@@ -38,6 +39,11 @@ def _fields(cell: str) -> dict[str, str] | None:
 
 def is_date(cell: str) -> bool:
     return _fields(cell) is not None
+
+
+def is_epoch_text(cell: str) -> bool:
+    """Whether the cell is an epoch that names its own system: a calendar date, J2010.5 or B1950.0."""
+    return bool(PREFIXED.fullmatch(cell)) or is_date(cell)
 
 
 def day_comes_first(cells: Iterable[str]) -> bool | None:

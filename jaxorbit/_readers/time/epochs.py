@@ -1,161 +1,195 @@
-"""Epoch systems, and the choice of one for a column. Time scales (UTC, TT) are not told apart."""
+"""A column of epochs to Julian years: the choice of its system, and the check of each value."""
 
-import math
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 from jaxorbit._errors import InputError
 from jaxorbit._readers.options import EPOCH_FORMATS
 from jaxorbit._readers.problem import Problem, quote
-from jaxorbit._readers.text.cells import is_number, number
+from jaxorbit._readers.text.cells import is_formula, is_number, number, to_float
 from jaxorbit._readers.text.files import plain
 from jaxorbit._readers.time import dates
+from jaxorbit._readers.time.stated import Stated
+from jaxorbit._readers.time.systems import FIRST_YEAR, LAST_YEAR, YEAR_FORMATS, ZERO, is_year, to_jyear
 
-YEAR_FORMATS = ("jyear", "byear", "decimalyear")
-FIRST_YEAR, LAST_YEAR = 1600, 2300
+Cell = tuple[int | None, str]  # its line, and its text
 
-_PREFIXED = re.compile(r"([JB])([0-9]{4}(?:\.[0-9]*)?)", re.IGNORECASE)
-_REMEDY = "give --epoch-format mjd, rjd (JD - 2400000), jd, jyear, byear, decimalyear or iso"
-
-
-class Stated(NamedTuple):
-    """What the name or unit of a column says about its epochs."""
-
-    system: str = ""  # one of EPOCH_FORMATS, "year" for any kind of year, or "" for nothing
-    offset: float = 0.0  # to add to each value, as in "JD-2450000"
-
-
-def to_jyear(value: float, system: str) -> float:
-    if system == "jyear":
-        return value
-    if system == "byear":
-        mjd = 15019.81352 + (value - 1900) * 365.242198781
-    elif system == "decimalyear":
-        year = math.floor(value)
-        start, end = dates.new_year_mjd(year), dates.new_year_mjd(year + 1)
-        mjd = start + (value - year) * (end - start)
-    else:
-        mjd = value - {"mjd": 0.0, "rjd": 0.5, "jd": 2400000.5}[system]
-    return 2000 + (mjd - 51544.5) / 365.25
-
-
-def is_year(value: float) -> bool:
-    return FIRST_YEAR <= value <= LAST_YEAR
-
-
-def is_epoch_text(cell: str) -> bool:
-    """Whether the cell is an epoch that names its own system: a calendar date, J2010.5 or B1950.0."""
-    return bool(_PREFIXED.fullmatch(cell)) or dates.is_date(cell)
+_MEANINGS = {
+    "mjd": "",
+    "rjd": "JD - 2400000: ",
+    "jd": "",
+    "excel": "a spreadsheet's days: ",
+    "excel1904": "the same, from 1904: ",
+}
+_LIKELY_YEARS = (1750, 2150)  # as MJDs these would all fall within 1863 and 1864
+_LONGEST_RUN = 10_000  # years, for epochs that are counted from an origin of the user's own
 
 
 def parse_epoch(text: str, epoch_format: str | None = None) -> float:
     """The Julian year of a typed epoch: a year, a calendar date, a full JD, or a number in `epoch_format`."""
     if epoch_format is not None and epoch_format not in EPOCH_FORMATS:
-        raise InputError(f"--epoch-format {quote(epoch_format)} is not known; {_REMEDY}")
+        raise InputError(f"the epoch format {quote(epoch_format)} is not known; use one of {', '.join(EPOCH_FORMATS)}")
     cell = plain(str(text)).strip()
     try:
-        if is_epoch_text(cell):
+        if dates.is_epoch_text(cell):
             return _from_text(cell, None, None)
-        if is_number(cell) and epoch_format is None and 0 <= number(cell, "the epoch", None) < 10_000:
+        if is_number(cell) and epoch_format is None and 0 <= number(cell, "the epoch", None) < _LONGEST_RUN:
             epoch_format = "jyear"  # a prediction may lie far from any date of observation
         return read_epochs([(None, cell)], epoch_format, [])[0][0]
     except Problem as problem:
         raise InputError(str(problem)) from None
 
 
+def typical_cell(cells: Iterable[Cell]) -> tuple[int | None, str, float] | None:
+    """The first number of the commonest size, so that a mistyped first row does not speak for the rest."""
+    values = [(line, cell, value) for line, cell in cells if (value := to_float(cell)) is not None]
+    sizes = [sum(value >= edge for edge in (FIRST_YEAR, LAST_YEAR, 1e6, 1e7)) for _, _, value in values]
+    return values[sizes.index(Counter(sizes).most_common(1)[0][0])] if values else None
+
+
 def read_epochs(
-    cells: Sequence[tuple[int | None, str]],
+    cells: Sequence[Cell],
     option: str | None,
     notes: list[str],
     stated: Stated = Stated(),  # noqa: B008 (immutable)
     default: str = "",
 ) -> tuple[list[float], str]:
-    """Julian years for a column of (line, cell), and the name of the system that they were in.
+    """Julian years for a column, and the name of the system that they were in.
 
-    The option and the header must agree. With neither, `default` is the format's own system; without
-    that, only years and full Julian dates are recognised, since no other number can be taken for them.
+    The option and the file must agree, unless what the file states cannot be so. With neither, `default` is the
+    format's own system; without that, only years and full Julian dates are recognised, since no other number can
+    be taken for them.
     """
-    if option == "iso" or all(is_epoch_text(cell) for _, cell in cells):
+    if option == "iso" or all(dates.is_epoch_text(cell) for _, cell in cells):
         return _read_dates(cells, option, notes)
-    values = {k: _value(cell, line) for k, (line, cell) in enumerate(cells) if not is_epoch_text(cell)}
-    line, cell = cells[next(iter(values))]
-    first = next(iter(values.values())) + stated.offset
-    system = _choose(first, cell, line, option, stated, default, notes)
-    free_origin = system == "jyear" and (option == "jyear" or first < FIRST_YEAR)
-    if system == "mjd" and not stated.system and all(1750 < value < 2150 for value in values.values()):
+    values = {k: _value(cell, line) for k, (line, cell) in enumerate(cells) if not dates.is_epoch_text(cell)}
+    line, cell, typical = typical_cell(cells) or (None, "", 0.0)
+    like_years = all(_LIKELY_YEARS[0] < value < _LIKELY_YEARS[1] for value in values.values())
+    if default == stated.system == "mjd" and not stated.offset:
+        stated = stated._replace(system="days")  # the format reads its own column as it always does
+    stated = _believed(stated, option, (line, cell), typical, like_years, notes)
+    usual = stated.value(typical)
+    system = _choose(usual, (line, cell), option, stated, default, notes)
+    if system == "mjd" and not stated.system and like_years:
         raise Problem(f"the epoch {quote(cell)} looks like a year, not an MJD; give --epoch-format jyear", line)
+    free_origin = system == "jyear" and (option == "jyear" or usual < FIRST_YEAR)
+
+    def convert(value: float) -> float | None:
+        if free_origin:
+            return value if abs(value) < _LONGEST_RUN and (option == "jyear" or value < FIRST_YEAR) else None
+        if system in YEAR_FORMATS:
+            return to_jyear(value, system) if is_year(value) else None
+        year = to_jyear(value, "jd" if default == system == "mjd" and value > -ZERO["jd"] else system)
+        return year if is_year(year) and not (usual > 10_000 and is_year(value) and not stated.offset) else None
+
+    if convert(usual) is None:
+        raise Problem(f"the epoch {quote(cell)} is not a plausible {system}; {_remedy(cell, typical, line)}", line)
     day_first = dates.day_comes_first(cell for k, (_, cell) in enumerate(cells) if k not in values)
     years = []
     for k, (line, cell) in enumerate(cells):
-        if k not in values:
-            years.append(_from_text(cell, line, day_first))
-            continue
-        value = values[k] + stated.offset
-        row_system = "jd" if default == system == "mjd" and value > 2400000.5 else system
-        if free_origin:
-            fits = abs(value) < 10_000 and (option == "jyear" or value < FIRST_YEAR)
-        elif system in YEAR_FORMATS:
-            fits = is_year(value)
-        else:
-            fits = is_year(to_jyear(value, row_system)) and not (first > 10_000 and is_year(value))
-        if not fits:
-            raise Problem(
-                f"the epoch {quote(cell)} is not a plausible {system}; "
-                f"keep all epochs in one system and, if it is not {system}, {_REMEDY}",
-                line,
-            )
-        years.append(to_jyear(value, row_system))
+        year = convert(stated.value(values[k])) if k in values else _from_text(cell, line, day_first)
+        if year is None:
+            raise Problem(f"the epoch {quote(cell)} is not a plausible {system}, as the others are; correct it", line)
+        years.append(year)
     return years, system
 
 
 def _value(cell: str, line: int | None) -> float:
-    if not is_number(cell):
+    if not is_number(cell) and not is_formula(cell):
         raise Problem(f"the epoch {quote(cell)} is not a number or a date; write 2010.25 or 2010-04-02", line)
-    return number(cell, "the epoch", line)
+    return number(cell, "the epoch", line, largest=1e19)  # nanoseconds since 1970 are as large
 
 
-def _choose(
-    first: float,
-    cell: str,
-    line: int | None,
-    option: str | None,
-    stated: Stated,
-    default: str,
-    notes: list[str],
-) -> str:
+def _remedy(cell: str, value: float, line: int | None, days: bool = False) -> str:
+    """The systems in which the value is a possible date, each with the year that it would be."""
+    if is_year(value) and not days:
+        offers = ["jyear", "byear", "decimalyear"]
+    else:
+        years = {system: to_jyear(value, system) for system in _MEANINGS}
+        offers = [f"{system} ({_MEANINGS[system]}{year:.1f})" for system, year in years.items() if is_year(year)]
+    if re.fullmatch(r"(?:1[6-9]|2[0-2])[0-9]{2}[01][0-9][0-3][0-9](?:\.[0-9]*)?", cell):
+        return "give --epoch-format iso if it is YYYYMMDD"
+    origin = "state their origin in the column's name or role, as in epoch[JD-2450000] or epoch[s since 1970-01-01]"
+    if not offers:
+        return origin if line else "write it as a year or a date"
+    choice = f"give --epoch-format {', '.join(offers[:-1])}{' or ' * (len(offers) > 1)}{offers[-1]}"
+    return f"{choice}; or {origin}" if line and value < 15_000 and (days or not is_year(value)) else choice
+
+
+def _source(stated: Stated) -> str:
+    return f"the comment {quote(stated.comment)}" if stated.comment else "the header"
+
+
+def _believed(
+    stated: Stated, option: str | None, at: Cell, typical: float, like_years: bool, notes: list[str]
+) -> Stated:
+    """What the file states, unless the option sets it aside: a mere comment, or something that cannot be so."""
+    value, said = stated.value(typical), stated.system
+    if said in ("", "days") or (said == "jd" and not stated.offset > 2e6 and 10_000 < value < 1e6):
+        possible = True  # the system is still open
+    elif said in ZERO:
+        possible = is_year(to_jyear(value, said)) and (bool(stated.offset) or not like_years or option == said)
+    else:
+        possible = is_year(value) or (value < FIRST_YEAR and said in ("year", "jyear"))
+    weak = bool(stated.comment) and not stated.offset and stated.scale == 1
+    if option and (not possible or (weak and not _agree(option, stated))):
+        notes.append(f"Epochs were read as {option}, as asked, despite {_source(stated)}.")
+        return Stated()
+    if not possible:
+        remedy = _remedy(at[1], typical, at[0])
+        raise Problem(f"{_source(stated)} says {_spelled(stated)}, which {quote(at[1])} cannot be; {remedy}", at[0])
+    if stated.comment:
+        notes.append(f"Epochs were read as {_spelled(stated)}, from {_source(stated)}.")
+    return stated
+
+
+def _spelled(stated: Stated) -> str:
+    return f"{stated.system} - {stated.offset:.12g}" if stated.offset else stated.system
+
+
+def _agree(option: str, stated: Stated) -> bool:
     said = stated.system
-    if said == "jd" and first < 1e6:  # people write "JD" above reduced dates too
+    if said in ("", "year", "days"):
+        return not said or (option in YEAR_FORMATS) == (said == "year")
+    same_zero = said in ZERO and ZERO.get(option) == ZERO[said] + stated.offset and stated.scale == 1
+    return option == said or same_zero
+
+
+def _choose(usual: float, at: Cell, option: str | None, stated: Stated, default: str, notes: list[str]) -> str:
+    said, (line, cell) = stated.system, at
+    if said == "jd" and usual < 1e6:  # people write "JD" above reduced dates too
         if option not in ("mjd", "rjd"):
             raise Problem(f"{quote(cell)} is not a full JD; give --epoch-format rjd (JD - 2400000) or mjd", line)
         return option
-    if option:
-        agrees = said in ("", option) or (said == "year" and option in YEAR_FORMATS)
-        if not agrees and (said, option, stated.offset) != ("jd", "rjd", 2400000):
-            raise Problem(f"--epoch-format {option} contradicts the header, which says {said}; leave it out")
-        return said if stated.offset and said else option
-    if said and said != "year":
+    if option and not _agree(option, stated):
+        raise Problem(
+            f"--epoch-format {option} contradicts {_source(stated)}, which says {_spelled(stated)}; leave it out"
+        )
+    if said not in ("", "year", "days"):
         return said
-    if default in ("mjd", "byear") and not said:
+    if option:
+        return option
+    if default == "mjd" and said in ("", "days"):
         return default
-    if is_year(first):
+    if said != "days" and is_year(usual):
         if default != "jyear":
             notes.append("Epochs were taken as Julian years; --epoch-format byear or decimalyear changes that.")
         return "jyear"
-    if not said and is_year(to_jyear(first, "jd")):
+    if said != "year" and is_year(to_jyear(usual, "jd")):
         notes.append("Epochs were taken as Julian dates, from their size.")
         return "jd"
-    if first < FIRST_YEAR and (default == "jyear" or said == "year"):
+    if said != "days" and usual < FIRST_YEAR and (default == "jyear" or said == "year"):
         notes.append(f"Epochs such as {cell} were taken as Julian years from an origin of the file's own.")
         return "jyear"
-    raise Problem(f"nothing says what system the epoch {quote(cell)} is in; {_REMEDY}", line)
+    what = "system of days" if said == "days" else "system"
+    remedy = _remedy(cell, usual, line, days=said == "days")
+    raise Problem(f"nothing says what {what} the epoch {quote(cell)} is in; {remedy}", line)
 
 
-def _read_dates(
-    cells: Sequence[tuple[int | None, str]], option: str | None, notes: list[str]
-) -> tuple[list[float], str]:
+def _read_dates(cells: Sequence[Cell], option: str | None, notes: list[str]) -> tuple[list[float], str]:
     line, cell = cells[0]
-    system = {"j": "jyear", "b": "byear"}[cell[0].lower()] if _PREFIXED.fullmatch(cell) else "iso"
+    system = {"j": "jyear", "b": "byear"}[cell[0].lower()] if dates.PREFIXED.fullmatch(cell) else "iso"
     if option not in (None, system):
         raise Problem(f"--epoch-format {option} does not fit the epoch {quote(cell)}; leave it out", line)
     day_first = dates.day_comes_first(cell for _, cell in cells)
@@ -169,6 +203,14 @@ def _read_dates(
 
 
 def _from_text(cell: str, line: int | None, day_first: bool | None) -> float:
-    if match := _PREFIXED.fullmatch(cell):
+    if match := dates.PREFIXED.fullmatch(cell):
         return to_jyear(float(match[2]), f"{match[1].lower()}year")
     return to_jyear(dates.date_to_mjd(cell, line, day_first), "mjd")
+
+
+def rough_time(cell: str) -> float | None:
+    """A number that grows with the epoch, for putting rows in order before their system is settled."""
+    try:
+        return _from_text(cell, None, True) if dates.is_epoch_text(cell) else to_float(cell)
+    except Problem:
+        return None

@@ -1,0 +1,51 @@
+"""Units that a comment or a description states in words, and what it states them of."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from jaxorbit._readers.columns.units import arcsec_per, fold
+
+_UNIT = (
+    r"(?:milli|micro)?[- ]?arc[- ]?(?:sec(?:ond)?|min(?:ute)?)s?|seconds of arc|mas|m?uas|deg(?:ree)?s?|rad(?:ian)?s?"
+    r"|hours|gons?|grads|gradians|turns|pixels|au"
+)
+_LEAD = r"\b(?:in|are|is|as)\s+(?:units of\s+|decimal\s+)?|\bunits?\W+(?:of\s+|are\s+)?|[(\[]\s*|[:=]\s*'?"
+_RATE = r"(?!\s*(?:/|per\b|yr))"
+_MENTION = re.compile(rf"(?:{_LEAD})({_UNIT})\b{_RATE}(?:\s*(?:,|and)\s*({_UNIT})\b{_RATE})?")
+# What the values once were says nothing of what they are.
+_CONVERTED = re.compile(
+    r"(?:\bin \S+ )?(?:(?:were|was|are|is|have|has|been|and) ){0,3}converted (?:from .{1,40}? )?(?:in)?to\b"
+)
+_FORMERLY = re.compile(r"\b(?:converted from|originally|not|rather than|instead of) (?:in |given in )?[^,;)]*")
+_CDS_MARKS = re.compile(r"^\*?(?:[\[\]][-+0-9.eE]*[/,][-+0-9.eE]*[\[\]])?(?:\?(?:=\S*)?)?\s*")
+_SENTENCE = re.compile(r";|(?<=[a-z0-9)]{2})\.\s")
+
+
+class Mention(NamedTuple):
+    subject: str  # the words between the last unit and this one
+    unit: str
+    size: float | None  # in arcsec, if it is an angle that the readers know
+    comment: str
+
+
+def without_marks(description: str) -> str:
+    """A description without the range and the mark for blanks that CDS puts first: '[0/360]?=-1 Position angle'."""
+    return _CDS_MARKS.sub("", description)
+
+
+def sentences(comment: str) -> list[str]:
+    """The sentences of a comment, folded, and without what they say of the past or deny."""
+    text = " ".join(fold(comment[:1000]).split())
+    return _SENTENCE.split(_FORMERLY.sub("", _CONVERTED.sub(" in", text)))
+
+
+def mentions(comments: Iterable[str]) -> Iterator[Mention]:
+    for comment in comments:
+        for sentence in sentences(comment):
+            sentence, start = sentence.replace("_", " "), 0
+            for match in _MENTION.finditer(sentence):
+                subject = sentence[start : match.start()].strip(" ,)]").removeprefix("and ")
+                start = match.end()
+                for unit in filter(None, match.groups()):
+                    yield Mention(subject, unit, arcsec_per(unit.replace("seconds of arc", "arcsec")), comment)

@@ -1,0 +1,29 @@
+"""What a reader has to tell the user, gathered as it goes."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from jaxorbit._data.measurements import SkippedRow
+from jaxorbit._readers.problem import Problem, quote
+
+
+@dataclass
+class Log:
+    skipped: list[SkippedRow] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    taken: str | None = None  # the pair that was chosen, if there were several
+
+    def skip(self, line: int, reason: str) -> None:
+        self.skipped.append(SkippedRow(line, reason))
+
+    def no_positions(self) -> Problem:
+        reasons = Counter(row.reason for row in self.skipped).most_common(4)
+        why = "; ".join(f"{count} skipped: {reason}" for reason, count in reasons) or "there are no rows"
+        return Problem(f"no positions were found ({why}); a position needs an epoch and two coordinates")
+
+    def with_pair(self, message: str) -> str:
+        """The message, saying which pair it is about: the user may have another in mind."""
+        if self.taken is None or f"{quote(self.taken)} was taken" in message:
+            return message
+        return f"{message.removesuffix('.')} (the pair {quote(self.taken)} was taken){'.' * message.endswith('.')}"

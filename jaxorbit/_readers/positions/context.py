@@ -1,0 +1,84 @@
+"""Names whose meaning depends on their neighbours."""
+
+import re
+
+from jaxorbit._readers.columns.names import Name, parse_name
+from jaxorbit._readers.columns.units import DEGREE, arcsec_per, is_of_other_things
+from jaxorbit._readers.sheet import Sheet
+
+_DISTANCE = re.compile(r"r|radius|dist(?:ance)?s?")
+_LONE_ERROR = re.compile(r"(?!.*(?:pos|astrom))")  # an error "of position" belongs to no one neighbour
+
+
+def in_context(names: list[Name], sheet: Sheet) -> list[str]:
+    """The role of each column. A bare error beside a column that has no role gets the role "_err"."""
+    roles = [name.role for name in names]
+    _settle_singly(roles, names, sheet)
+    _settle_angles(roles, names)
+    _settle_lengths(roles, names)
+    _attach_errors(roles, names, sheet)
+    return roles
+
+
+def _settle_singly(roles: list[str], names: list[Name], sheet: Sheet) -> None:
+    keys = [name.key for name in names]
+    for k, key in enumerate(keys):
+        rivals = set(roles[:k] + roles[k + 1 :])
+        if key in ("n", "e") and ({"theta", "rho"} <= rivals or roles[k] in rivals):
+            roles[k] = ""  # more likely a count of nights, or an error
+        elif key in ("de", "ede") and "ra" in keys:
+            roles[k] = "dec" if key == "de" else "dec_err"
+        elif key in ("esep", "eseparation") and f"n{key[1:]}" in keys and "rho" not in rivals:
+            roles[k], roles[keys.index(f"n{key[1:]}")] = "east", "north"
+        elif roles[k] == "error" and is_of_other_things(names[k].unit or sheet.units[k]):
+            roles[k] = ""
+        elif roles[k] == "across":
+            roles[k] = "theta_err" if names[k].unit or sheet.units[k] else ""
+        elif roles[k] == "epoch" and "epoch" in rivals and not any(re.search("[0-9]", c) for c in sheet.column(k)):
+            roles[k] = ""
+        elif roles[k].endswith("corr") and names[k].loose and any(abs(value) > 1 for value in sheet.numbers(k)):
+            roles[k] = ""  # a correction
+
+
+def _settle_angles(roles: list[str], names: list[Name]) -> None:
+    has_ellipse = "major" in roles and "minor" in roles
+    if has_ellipse and "angle" not in roles:  # "PA" or "err_PA" after the axes is the ellipse's own
+        after = max(roles.index("major"), roles.index("minor")) + 1
+        repeated = roles.count("theta") > 1 or "rho" not in roles
+        if roles[after : after + 1] == ["theta_err"] or (roles[after : after + 1] == ["theta"] and repeated):
+            roles[after] = "angle"
+    elif not has_ellipse and "theta" not in roles:
+        for k, name in enumerate(names):
+            if name.role == "angle" and re.fullmatch(r"(?!err).*angles?(?:obs\w*|deg|rad)?", name.key):
+                roles[k] = "theta"
+
+
+def _settle_lengths(roles: list[str], names: list[Name]) -> None:
+    if {"theta", "rho"} <= set(roles) or {"north", "east"} <= set(roles):
+        pass
+    elif "theta" in roles and (found := [k for k, name in enumerate(names) if _is_distance(name)]):
+        roles[found[0]] = "rho"  # older observers call the separation a distance
+        for k, name in enumerate(names):
+            if not roles[k] and parse_name(re.sub("dist(?:ance)?|radius", "sep", name.key)).role == "rho_err":
+                roles[k] = "rho_err"
+    else:
+        roles[:] = [{"ra": "east", "dec": "north"}.get(role, role) for role in roles]
+    roles[:] = [{"ra_err": "east_err", "dec_err": "north_err"}.get(role, role) for role in roles]
+
+
+def _is_distance(name: Name) -> bool:
+    return bool(_DISTANCE.fullmatch(name.key))
+
+
+def _attach_errors(roles: list[str], names: list[Name], sheet: Sheet) -> None:
+    several = roles.count("error") > 1
+    for k, role in enumerate(roles):
+        before = roles[k - 1] if k else ""
+        if role == "error" and _LONE_ERROR.match(names[k].key):
+            size = arcsec_per(names[k].unit or sheet.units[k])
+            of_angle = before == "theta" and (size == DEGREE or (size is None and "rho" in roles[k:]))
+            beside = several or of_angle or "theta_err" in roles or before in ("rv", "parallax")
+            if beside or (not before and k and sheet.names[k - 1] and sheet.numbers(k - 1)):
+                roles[k] = f"{before}_err"
+        elif role.endswith("?"):  # "dPA" is an error only where nothing else is; if ever negative, it is a residual
+            roles[k] = "" if role[:-1] in roles or min(sheet.numbers(k), default=0) < 0 else role[:-1]

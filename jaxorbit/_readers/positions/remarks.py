@@ -1,0 +1,72 @@
+"""The units that a table's comments give to its positions, errors and parallax."""
+
+import re
+from collections import defaultdict
+
+from jaxorbit._readers.columns.names import name_key
+from jaxorbit._readers.columns.prose import Mention, mentions
+from jaxorbit._readers.columns.units import DEGREE
+from jaxorbit._readers.positions.layout import Layout
+from jaxorbit._readers.sheet import Sheet
+
+_POSITION_ANGLE = re.compile(r"\b(?:p\.? ?a|thetas?|pos(?:ition|\.)?[- ]?angles?|pas)\b")
+_ANGLE = re.compile(r"\bangles?\b")
+_LENGTH = re.compile(
+    r"\b(?:sep(?:aration)?s?|rho|offsets?|lengths?|positions?(?![- ]angle)|astrometry|north|east|values|all)\b"
+)
+_ERROR = re.compile(r"err|uncertaint|sigma|\be (?:rho|sep|pa|theta)")
+_BOTH = re.compile(r"\b(?:and|with|including)\b|,|&")
+_PARALLAX = re.compile(r"parallax|plx")
+_OTHER_SUBJECT = re.compile(
+    r"pixel|scale|proper motion|seeing|fwhm|resolution|semi-?major axis\b(?! of)|field|aperture|diameter|coordinates"
+    r"|\b(?:ra|dec|ra?j2000|dej2000|a|i)\b|inclination|node|omega|longitude|latitude|altitude|exposure|time|epoch|date"
+    r"|residual|o-c|true north|orientation|beam|limit|radius"
+)
+
+
+def units_in_comments(sheet: Sheet, layout: Layout) -> dict[str, list[Mention]]:
+    """By what they are the unit of: "lengths", "length errors", "angles", "angle errors" or "parallax"."""
+    own = {role: name_key(sheet.names[layout.place[role]]) for role in layout.coordinates()}
+    found = defaultdict(list)
+    for mention in mentions(sheet.comments):
+        words = set(re.findall(r"\w+", mention.subject))
+        named = {role for role, key in own.items() if key in words and len(key) > 1}
+        for target in _targets(mention, named):
+            found[target].append(mention)
+    return found
+
+
+def is_specific(mention: Mention) -> bool:
+    """Whether the comment says what the unit is of, rather than only giving one."""
+    return bool(_LENGTH.search(mention.subject) or _POSITION_ANGLE.search(mention.subject))
+
+
+def _targets(mention: Mention, named: set[str]) -> list[str]:
+    subject, size = mention.subject, mention.size
+    is_pa = bool(_POSITION_ANGLE.search(subject)) or "theta" in named
+    is_length = bool(_LENGTH.search(subject) or named - {"theta"})
+    parallax = ["parallax"] * bool(_PARALLAX.search(subject))
+    # In "scale: 10 mas per pixel, separations in mas" only what follows the last comma counts against the positions.
+    last = subject.rsplit(",", 1)[-1]
+    is_other = bool(parallax or _OTHER_SUBJECT.search(last))
+    if is_other and not ((is_pa or is_length) and (_BOTH.search(subject) or named or not parallax)):
+        return parallax
+    if re.search(r"residual|o-c|scale|limit|resolution", last):
+        return []
+    is_error = bool(_ERROR.search(subject))
+    only_errors = is_error and not (_BOTH.search(subject) and (is_pa or is_length) and not _leads(subject))
+    is_angle = is_pa or bool(_ANGLE.search(subject))
+    if size is None:  # pixels, au, hours or gons: only a plain subject makes these the positions' unit
+        kind = "angle" if is_angle and mention.unit not in ("pixels", "au") else "length" if is_length else ""
+        if kind == "length" and mention.unit not in ("pixels", "au"):
+            kind = ""
+    elif size >= DEGREE:
+        kind = "length" if is_length and not is_angle and re.search("sep|rho|offset", subject) else "angle"
+    else:
+        kind = "angle" if is_pa and not is_length else "length"
+    return [*parallax, f"{kind} errors" if only_errors else f"{kind}s"] if kind else parallax
+
+
+def _leads(subject: str) -> bool:
+    """As in "errors of sep and PA", where the conjunction joins what the errors are of."""
+    return bool(re.search(r"(?:errors?|uncertaint\w+) (?:of|in|on|for)\b", subject))

@@ -1,0 +1,31 @@
+"""Epoch systems. Time scales (UTC, TT, TDB), about a minute apart, are not told apart."""
+
+import math
+
+from jaxorbit._readers.time import dates
+
+YEAR_FORMATS = ("jyear", "byear", "decimalyear")
+FIRST_YEAR, LAST_YEAR = 1600, 2300
+# The MJD of day 0 in each count of days.
+ZERO = {"mjd": 0.0, "rjd": -0.5, "jd": -2400000.5, "excel": 15018.0, "excel1904": 16480.0}
+_FALSE_LEAP_DAY = 60  # spreadsheets count a 29 February 1900, so the days before it are one short
+
+
+def to_mjd(value: float, system: str) -> float:
+    if system == "jyear":
+        return 51544.5 + (value - 2000) * 365.25
+    if system == "byear":
+        return 15019.81352 + (value - 1900) * 365.242198781
+    if system == "decimalyear":
+        year = math.floor(value)
+        start, end = dates.new_year_mjd(year), dates.new_year_mjd(year + 1)
+        return start + (value - year) * (end - start)
+    return value + ZERO[system] + (system == "excel" and 0 < value < _FALSE_LEAP_DAY)
+
+
+def to_jyear(value: float, system: str) -> float:
+    return value if system == "jyear" else 2000 + (to_mjd(value, system) - 51544.5) / 365.25
+
+
+def is_year(value: float) -> bool:
+    return FIRST_YEAR <= value <= LAST_YEAR
