@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from reading import FAULTS
 
 from jaxorbit._errors import InputError
 from jaxorbit._readers.dispatch import read
@@ -19,6 +20,10 @@ SAMPLES = {path.name: path.read_text() for path in (Path(__file__).parent / "dat
     "aligned": "# JD-2450000 rho (mas) theta err ref\n5000.5 120.5 10.5 2   Ab\n5400.5 110.0 20.5     Cd\n",
     "quantities": "epoch,object,quant1,quant1_err,quant2,quant2_err,quant_type\n55000,1,24,1,32,.3,seppa\n",
     "orvara": "2010.3 1.8 .005 200.6 .3 0 0\n2013.5 1.7 .005 205.7 .2 .1 0\n",
+    **{name: (FAULTS / name).read_text() for name in ("deluxetable.tex", "vizier.tsv", "orbit_as_csv.csv")},
+    **{name: (FAULTS / name).read_text() for name in ("two_orbits.in3", "long_date.txt", "spinos_polar.txt")},
+    "stated": "# times in days since JD 2455197.5; PA in rad; equinox 2000\n# MJDREF = 5\n# plx = .03 [arcsec]\n"
+    "tag,Dates,PAs,Seps (mas),e_mag\na,10,1.1,50,.1\nb,20,1.2,52,.1\na,30,1.3,54,.1\nb,40,1.4,56,.1\n",
     "spinos": "# East North Major Minor\n52807.2 5.7 -11.3 .8 .3 -86.\n53150.2 6.8 -11.3 .3 .1 61\n",
 }
 PIECES = [
@@ -42,6 +47,7 @@ OPTIONS = [
     *({"unit": name} for name in UNITS),
     *({"epoch_format": name} for name in EPOCH_FORMATS),
     {"pair": "1"},
+    {"precess": "10,20"},
     {"columns": "epoch,theta,rho,error,-,pair"},
 ]
 
@@ -70,7 +76,7 @@ def test_damaged_files(tmp_path, name):
         assert np.isfinite([data.epoch, data.north, data.east]).all()
         np.linalg.cholesky(data.cov[data.has_error])
         lines = [*data.line, *(row.line for row in data.source.skipped)]
-        assert len(set(lines)) == len(lines)
+        assert len(set(lines)) == len(lines) or name.endswith(".tex")  # LaTeX may put several rows on a line
     assert 0 < accepted < TRIALS
 
 
