@@ -10,4 +10,5 @@ if __name__ == "__main__":
 
     from jaxorbit._cli.main import main
 
-    sys.exit(main(["coverage", *sys.argv[1:]]))
+    sys.argv.insert(1, "coverage")
+    sys.exit(main())

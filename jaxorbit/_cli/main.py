@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from jaxorbit import __version__
-from jaxorbit._cli import terminal
+from jaxorbit._cli import runtime, terminal
 from jaxorbit._errors import InputError
 
 # Each is a module beside this one, with `add_arguments(parser)` and `run(args) -> int`.
@@ -59,7 +59,9 @@ def _dispatch(argv: list[str]) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line, and return its exit status."""
+    """Run the command line, and return its exit status. With no `argv`, the process is taken to be ours."""
+    if argv is None:
+        runtime.shorten_start_and_exit()
     with terminal.spelling_out(), terminal.heeding_interrupts():
         try:
             try:

@@ -1,11 +1,22 @@
 """Settings that the command line may change for its own process, and the library never does."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 _MOST_DEVICES = 32
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # some 30 MB; Python's default is a few thousand at most
+_SHORTEST_SPIN = "4"  # OpenBLAS's idle threads spin for 2 to this power cycles; by default, 28
+
+
+def shorten_start_and_exit() -> None:
+    """Importing and tracing make many objects and little garbage, and BLAS's idle threads take cores from XLA."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)  # the system frees what the last collections would look through
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", _SHORTEST_SPIN)
 
 
 def one_device_a_core() -> None:

@@ -2,21 +2,18 @@
 
 import inspect
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, lru_cache, wraps
+from functools import lru_cache, wraps
 from typing import Any, TypeVar
 
 import jax
-import jax.extend.core
 import numpy as np
+from jax.ad_checkpoint import checkpoint_name
 
 from jaxorbit._numerics.compiler import Kind
 from jaxorbit._numerics.programs import Program, Signature, array_type
 
 Out = TypeVar("Out")
 _MOST_PROGRAMS = 128  # of one stage, in memory: a caller who passes a new lambda to each fit must not fill it
-_core: Any = jax.extend.core if hasattr(jax.extend.core, "get_opaque_trace_state") else jax.core  # its older home
-_trace_state = _core.get_opaque_trace_state
 
 
 def stage(*static: str, kind: Kind = "loop") -> Callable[[Callable[..., Out]], Callable[..., Out]]:
@@ -35,12 +32,12 @@ def stage(*static: str, kind: Kind = "loop") -> Callable[[Callable[..., Out]], C
 
         @wraps(function)
         def call(*args: Any, **kwargs: Any) -> Any:
-            if _trace_state() != _untraced():
-                return nested(*args, **kwargs)
             bound = parameters.bind(*args, **kwargs)
             bound.apply_defaults()
             fixed = tuple((name, bound.arguments.pop(name)) for name in static)
             leaves, tree = jax.tree.flatten(bound.arguments)
+            if _tracing(leaves):
+                return nested(*args, **kwargs)
             # Python numbers are weakly typed and NumPy's are not, which would compile the function twice.
             leaves = [np.asarray(x) if isinstance(x, int | float | complex) else x for x in leaves]
             context: tuple[Any, ...] = (*(type(value) for _, value in fixed), *_settings())  # 1, 1.0 and True are equal
@@ -58,8 +55,7 @@ def _settings() -> tuple[Any, ...]:
     return jax.sharding.get_abstract_mesh(), *values.values()
 
 
-@cache
-def _untraced() -> Any:
-    """The state outside every transformation, as a new thread has it."""
-    with ThreadPoolExecutor(1) as pool:
-        return pool.submit(_trace_state).result()
+def _tracing(leaves: list[Any]) -> bool:
+    # Under jit even a constant comes back from an operation as a tracer, which catches calls that only have
+    # closed-over arguments. This operation is the cheapest: it does nothing.
+    return any(isinstance(x, jax.core.Tracer) for x in (*leaves, checkpoint_name(np.False_, "probe")))
