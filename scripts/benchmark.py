@@ -10,6 +10,7 @@ from pathlib import Path
 sys.path[0] = str(Path(__file__).resolve().parents[1])
 
 import argparse
+import math
 import os
 import platform
 from importlib import metadata
@@ -18,9 +19,10 @@ os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # the timed pro
 
 import jax
 
-from scripts.benchmarks import kernels, processes, samplers
+from scripts.benchmarks import against, kernels, processes, samplers
+from scripts.benchmarks.checkout import Checkout
 
-PARTS = ("kepler", "scan", "fit", "trials", "samplers")
+PARTS = ("kepler", "scan", "startup", "fit", "trials", "samplers")
 
 
 def describe() -> None:
@@ -39,17 +41,26 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=10_000, help="of each experiment")
     parser.add_argument("--baseline", type=Path, metavar="SCRIPT", help="take B from what this script prints")
     parser.add_argument("--gj504", type=Path, metavar="CSV", help="orbitize!'s GJ504.csv; by default its own copy")
+    parser.add_argument("--against", type=Path, metavar="PATH", help="compare with this checkout, and not with peers")
     args = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     describe()
-    B = float(processes.timed(str(args.baseline)).output) if args.baseline else kernels.plain_scan()
-    print(f"B, a plain 100^3 scan of 15 epochs with jaxoplanet's solver: {B:.3f} s", flush=True)
+    here = Checkout(Path(__file__).resolve().parents[1])
+    gj504 = args.gj504.resolve() if args.gj504 else samplers.own_gj504()
+    if args.against:
+        against.compare(here, Checkout(args.against), args.only, args.trials, gj504)
+        return
+    B = math.nan
+    if {"scan", "fit", "trials"} & set(args.only):
+        B = float(here.timed(str(args.baseline.resolve())).output) if args.baseline else kernels.plain_scan()
+        print(f"B, a plain 100^3 scan of 15 epochs with jaxoplanet's solver: {B:.3f} s", flush=True)
     parts = {
         "kepler": kernels.kepler,
         "scan": lambda: kernels.scan(B),
-        "fit": lambda: processes.fit(B),
-        "trials": lambda: processes.trials(B, args.trials),
-        "samplers": lambda: samplers.compare(args.gj504),
+        "startup": lambda: processes.startup(here),
+        "fit": lambda: processes.fit(here, B),
+        "trials": lambda: processes.trials(here, B, args.trials),
+        "samplers": lambda: samplers.compare(here, gj504),
     }
     for name in args.only:
         parts[name]()

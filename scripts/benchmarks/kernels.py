@@ -1,7 +1,6 @@
 """Kepler's equation and the 100³ scan."""
 
 import math
-import time
 from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any
@@ -11,23 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxorbit
-from jaxorbit._numerics.device import Tuning
-from jaxorbit._search.scan import scan_grid
-
-_MIDDLE = (np.arange(100) + 0.5) / 100
-_AXES = (10 ** (1 + 3 * _MIDDLE), _MIDDLE, _MIDDLE)
-_EPOCH = np.linspace(0, 60, 15)
-_POSITION = np.stack([np.cos(_EPOCH / 20), np.sin(_EPOCH / 20)])
-
-
-def fastest(function: Callable[[], Any], repeats: int = 7) -> float:
-    """Seconds, once compiled."""
-    times = []
-    for _ in range(repeats + 1):
-        start = time.perf_counter()
-        jax.block_until_ready(function())
-        times.append(time.perf_counter() - start)
-    return min(times[1:])
+from scripts.benchmarks import workloads
+from scripts.benchmarks.workloads import AXES, EPOCH, POSITION, fastest
 
 
 def plain_scan() -> float:
@@ -43,18 +27,17 @@ def plain_scan() -> float:
         u, v, xx, xy, yy = position @ X, position @ Y, X @ X, X @ Y, Y @ Y
         return (position**2).sum() - (yy * u * u - 2 * xy * u * v + xx * v * v).sum() / (xx * yy - xy**2)
 
-    cells = [jnp.asarray(axis.ravel()) for axis in np.meshgrid(*_AXES)]
+    cells = [jnp.asarray(axis.ravel()) for axis in np.meshgrid(*AXES)]
     everywhere = jax.jit(jax.vmap(misfit, (0, 0, 0, None, None)))
-    return fastest(lambda: everywhere(*cells, _EPOCH, _POSITION), 3)
+    return fastest(lambda: everywhere(*cells, EPOCH, POSITION), 3)
 
 
 def kepler() -> None:
     """Each solver under plain `jax.jit`. The peers give the true anomaly or E; residuals are taken in long double."""
-    rng = np.random.default_rng(0)
-    M, e = rng.uniform(0, 2 * np.pi, 10**6), rng.uniform(0, 0.99, 10**6)
-    on_device, ours = (jnp.asarray(M), jnp.asarray(e)), jax.jit(jaxorbit.eccentric_anomaly)
+    M, e = workloads.anomalies()
+    on_device = jnp.asarray(M), jnp.asarray(e)
     solvers: dict[str, tuple[Callable[[], Any], Callable[[Any], Any]]] = {
-        "jaxorbit": (lambda: ours(*on_device), np.longdouble)
+        "jaxorbit": (workloads.kepler(), np.longdouble)
     }
     if find_spec("jaxoplanet"):
         from jaxoplanet.core import kepler as theirs
@@ -83,11 +66,12 @@ def kepler() -> None:
 
 def scan(B: float) -> None:
     """The peak is that of a large matrix product in the same precision; the operations are as XLA counts them."""
-    obs = jaxorbit.observations(_EPOCH, *_POSITION, 1.0, 1.0)
+    obs = jaxorbit.observations(EPOCH, *POSITION, 1.0, 1.0)
     for precision in ("float64", "float32"):
-        seconds = fastest(lambda precision=precision: jaxorbit.paper.scan(obs, *_AXES, precision), 15)
-        plane = jax.jit(lambda obs, *axes, precision=precision: scan_grid(obs, *axes, Tuning(precision)))
-        flops = 100 * plane.lower(obs, _AXES[0][:1], *_AXES[1:]).cost_analysis()["flops"]
+        seconds = fastest(workloads.scan(precision), 15)
+        # XLA counts the body of a loop once, so it is given one plane of cells, which needs no loop.
+        plane = jax.jit(jaxorbit.paper.scan, static_argnums=4).lower(obs, AXES[0][:1], *AXES[1:], precision)
+        flops = len(AXES[0]) * plane.cost_analysis()["flops"]
         matrix = jnp.ones((2000, 2000), precision)
         peak = 2 * 2000**3 / fastest(lambda matrix=matrix: jnp.matmul(matrix, matrix, precision="highest"), 3)
         print(

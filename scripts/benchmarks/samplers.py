@@ -9,18 +9,17 @@ import tempfile
 import time
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from statistics import median
 
 import numpy as np
 
 import jaxorbit
-
-from .kernels import fastest
-from .processes import MODEL_BINARY, cold_fit
+from scripts.benchmarks.checkout import Checkout
+from scripts.benchmarks.processes import fit_command
+from scripts.benchmarks.workloads import GJ504, MODEL_BINARY, Work, fastest, gj504_fit
 
 _WALKERS, _STEPS = 32, 3000
 _PARALLAX = 50.0
-_GJ504 = {"mass": (1.22, 0.08), "parallax": (56.95, 0.26)}
 
 
 def cores() -> int:
@@ -80,7 +79,7 @@ def _rejection(path: Path, seed: int, n: int = 100) -> float:
     from orbitize import driver
 
     np.random.seed(seed)
-    (mass, mass_err), (parallax, parallax_err) = _GJ504.values()
+    (mass, mass_err), (parallax, parallax_err) = GJ504.values()
     ofti = driver.Driver(str(path), "OFTI", 1, mass, parallax, mass_err=mass_err, plx_err=parallax_err).sampler
     began = time.perf_counter()
     with contextlib.redirect_stdout(io.StringIO()):
@@ -88,25 +87,36 @@ def _rejection(path: Path, seed: int, n: int = 100) -> float:
     return n / (time.perf_counter() - began)
 
 
-def _report(name: str, rate: float, path: Path, options: dict[str, Any]) -> None:
+def _report(here: Checkout, name: str, rate: float, work: Work, command: tuple[str, ...]) -> None:
     """Our times are those of a whole fit, which goes on to ten times the samples and finds confidence intervals too."""
-    flags = [text for key, pair in options.items() for text in (f"--{key}", ",".join(map(str, pair)))]
-    cold, warm = cold_fit(*flags, path=path), fastest(lambda: jaxorbit.fit(path, **options), 3)
+    with tempfile.TemporaryDirectory() as cache:
+        cold = here.timed(*command, cache=cache)
+        new = median(here.timed(*command, cache=cache).seconds for _ in range(3))
+    theirs, warm = 1000 / rate, fastest(work, 3)
     print(
-        f"1,000 effective samples, {name}: {1000 / rate:.1f} s on {cores()} cores. Our whole fit "
-        f"({json.loads(cold.output)['ess']:.0f} samples): {warm:.3f} s once compiled, {1000 / rate / warm:.0f}x; "
-        f"{cold.seconds:.1f} s as a cold process, {1000 / rate / cold.seconds:.1f}x",
+        f"1,000 effective samples, {name}: {theirs:.1f} s on {cores()} cores. Our whole fit "
+        f"({json.loads(cold.output)['ess']:.0f} samples): {warm:.3f} s once compiled, {theirs / warm:.0f}x; "
+        f"{new:.1f} s as a new process, {theirs / new:.1f}x; "
+        f"{cold.seconds:.1f} s with an empty cache, {theirs / cold.seconds:.1f}x",
         flush=True,
     )
 
 
-def compare(gj504: Path | None) -> None:
+def own_gj504() -> Path | None:
+    """The copy that comes with orbitize!, if that is installed."""
     spec = find_spec("orbitize")
-    if not spec:
+    return spec and Path(str(spec.origin)).parent / "example_data/GJ504.csv"
+
+
+def gj504_command(path: Path) -> tuple[str, ...]:
+    return fit_command(*(f"--{name}={value},{error}" for name, (value, error) in GJ504.items()), path=path)
+
+
+def compare(here: Checkout, gj504: Path | None) -> None:
+    if not gj504 or not find_spec("orbitize"):
         print("samplers: orbitize! is not installed")
         return
-    _report("orbitize! MCMC on the model binary", _mcmc_rate(), MODEL_BINARY, {})
-    path = (gj504 or Path(str(spec.origin)).parent / "example_data/GJ504.csv").resolve()
+    _report(here, "orbitize! MCMC on the model binary", _mcmc_rate(), lambda: jaxorbit.fit(MODEL_BINARY), fit_command())
     with multiprocessing.get_context("spawn").Pool(cores()) as pool:
-        rate = sum(pool.starmap(_rejection, [(path, seed) for seed in range(cores())]))
-    _report("orbitize! OFTI on GJ 504 b", rate, path, _GJ504)
+        rate = sum(pool.starmap(_rejection, [(gj504, seed) for seed in range(cores())]))
+    _report(here, "orbitize! OFTI on GJ 504 b", rate, gj504_fit(str(gj504)), gj504_command(gj504))
