@@ -21,13 +21,17 @@ def _known(name: str, value: Any) -> bool:
 def compiler_options(kind: Kind, platform: str) -> dict[str, Any]:
     """The CPU options that suit this kind of program, among those that this jaxlib has.
 
-    XLA uses 256-bit vectors unless it is asked. Its older emitters compile in half the time, and lose only on
-    a "scan". A "glue" program runs for a millisecond however it is compiled, so it is not optimised.
+    XLA uses 256-bit vectors unless it is asked. Its older emitters, which JAX 0.12 no longer has, compile in half
+    the time, and lose only on a "scan". A "glue" program runs for a millisecond however it is compiled, so it is
+    not optimised.
     """
     if platform != "cpu":
         return {}
     options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-    if kind != "scan":
+    if kind == "scan":
+        # JAX 0.12 takes the loop over slabs for a small one, and runs the whole scan as one kernel on one core.
+        options["xla_disable_hlo_passes"] = "small-while-loop-hoisting"
+    else:
         options["xla_cpu_use_fusion_emitters"] = False
     if kind == "glue":
         options["xla_backend_optimization_level"] = 0
