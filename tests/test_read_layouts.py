@@ -105,6 +105,8 @@ _RAJ2000,recno,Name,Obs,PA,e_PA,Sep,e_Sep,Filt,Dmag,e_Dmag,n_Sep
     numbers = (EPOCH - 2000, THETA, THETA_ERR, 1e3 * RHO, 1e3 * RHO_ERR)
     content = table(head, "12 30 00.1", np.arange(10), "XYZ  1 AB", *numbers, 550, "    ", 0.1, " ", mark=mark)
     assert_usual(load(tmp_path, content + "\n#END#\n"), errors=True)
+    padded = (FAULTS / "vizier.tsv").read_text().replace("\n", "\t\n").replace("\t", mark)
+    assert load(tmp_path, padded).has_error.sum() == 12
 
 
 TEXTS = {

@@ -43,7 +43,7 @@ def test_correlations(tmp_path, name):
 @pytest.mark.parametrize(
     "name",
     [
-        *("sep_err_sys", "PAerrPlus", "fit_error", "σ_cal", "sigmatot", "var_rho", "cov_xy", "covariance", "e_dRA"),
+        *("sep_err_sys", "PAerrPlus", "psf_error", "σ_cal", "sigmatot", "var_rho", "cov_xy", "covariance", "e_dRA"),
         *("radec_corr", "pa_corr", "r_xy", "err_maj2", "3sigma", "uncert_b", "e_foo", "sep_b_err"),
     ],
 )
@@ -79,6 +79,17 @@ def test_errors_of_other_things_do_not(tmp_path, names, errors):
 def test_a_name_that_is_known_whole_comes_before_one_put_together(tmp_path):
     assert_usual(load(tmp_path, table("mean_sep,epoch,theta,rho,year", 9, *COLUMNS[:3], EPOCH.astype(int))))
     assert_usual(load(tmp_path, table("year,decimal_date,theta,rho (arcsec)", EPOCH.astype(int), *COLUMNS[:3])))
+
+
+@pytest.mark.parametrize("names", ["theta_err,rho_err,corr,seppa_corr", "major,minor,angle,seppa_corr"])
+def test_a_correlation_that_nothing_would_use(tmp_path, names):
+    with pytest.raises(InputError, match="a correlation"):
+        load(tmp_path, table(f"epoch,theta,rho,{names}", *COLUMNS[:3], 0.02, 0.01, 0.3, 0.4))
+
+
+def test_the_error_of_a_spare_column_is_not_borrowed(tmp_path):
+    with pytest.raises(InputError, match="'rho_fit_err' looks like an error"):
+        load(tmp_path, table("epoch,theta,rho,theta_err,rho_fit,rho_fit_err", *COLUMNS[:4], RHO, RHO_ERR))
 
 
 def test_residuals_are_not_errors(tmp_path):

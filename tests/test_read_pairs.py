@@ -31,6 +31,12 @@ def test_any_column_that_splits_the_rows_stops_the_read(tmp_path, name, first, s
     np.testing.assert_allclose(load(tmp_path, content, pair=second).east, OTHER[:6].imag)
 
 
+def test_a_name_for_something_else_does_not_hide_two_pairs(tmp_path):
+    for name in ("run", "telescope"):
+        with pytest.raises(InputError, match=f"'{name}' split the rows"):
+            load(tmp_path, two_pairs(f"{name},epoch,theta,rho", "one", "two"))
+
+
 def test_a_skipped_column_still_stops_the_read(tmp_path):
     with pytest.raises(InputError, match="'column 1' split the rows"):
         load(tmp_path, two_pairs("", "p", "q"), columns="-,epoch,theta,rho")
@@ -72,6 +78,8 @@ def test_a_name_written_once_serves_its_block(tmp_path):
         ("Filter ID", ["H", "K"] * 5),
         ("PSF star", ["HD 1", "HD 2"] * 5),
         ("Source", ["Smith", "Jones"] * 5),
+        ("hr", np.arange(10)),
+        ("fname", ["a.fits"] * 5 + ["b.fits"] * 5),
         ("night", np.arange(10) // 2),
         ("ID", np.arange(10)),
         ("Identifier", [f"m{k}" for k in range(10)]),
@@ -111,7 +119,9 @@ def test_one_pair_is_seldom_split():
         place = (
             measured(rng, epoch, 10 ** rng.uniform(-1, 3), 1) * (1 + 0.02 * rng.normal(size=labels.max() + 1))[labels]
         )
-        split += are_separate(epoch, place, labels.astype(str), [""] * count)
+        if are_separate(epoch, place, labels.astype(str), [""] * count):
+            split += 1
+            assert not are_separate(epoch, place, labels.astype(str), [""] * count, beyond_doubt=True)
     print(f"{split} of {trials} split")
     assert split <= 0.004 * trials
 

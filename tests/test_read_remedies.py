@@ -136,9 +136,9 @@ CASES = [
         {"columns": 0},
     ),
     # Columns that look like errors.
-    Case(polar(f"{BARE},fit_err", 0.002), {}, "looks like an error", {"columns": 0}, circular),
-    Case(polar(f"{BARE},fit_err", 0.002), {}, "looks like an error", {"columns": 1}),
-    Case(polar(f"{BARE},e_theta,fit_err", THETA_ERR, RHO_ERR), {}, "that of rho", {"columns": 0}, with_errors),
+    Case(polar(f"{BARE},psf_err", 0.002), {}, "looks like an error", {"columns": 0}, circular),
+    Case(polar(f"{BARE},psf_err", 0.002), {}, "looks like an error", {"columns": 1}),
+    Case(polar(f"{BARE},e_theta,psf_err", THETA_ERR, RHO_ERR), {}, "that of rho", {"columns": 0}, with_errors),
     Case(polar(f"{BARE},e_theta,e_rho,sys_err", THETA_ERR, RHO_ERR, 1), {}, "combine", {"columns": 0}, with_errors),
     Case(
         table("epoch,dDec,dRA,eddec,edra,r_xy", *OFFSETS, 1e-3, 1e-3, 0.5),
@@ -147,6 +147,7 @@ CASES = [
         {"columns": 0},
         correlated,
     ),
+    Case(polar(f"{BARE},u_rho,u_theta", RHO_ERR, THETA_ERR), {}, "that of rho", {"columns": 0}, with_errors),
     Case(polar(f"{BARE},rho_err", RHO_ERR), {}, "one coordinate", {"columns": 0}, circular),
     Case(polar(f"{BARE},theta_err", THETA_ERR), {}, "one coordinate", {"columns": 0}),
     # Units.

@@ -21,6 +21,9 @@ TIMES = {
     "Modified Julian Date (MJD-50000)": MJD - 50000,
     "modified Julian dates": MJD,
     "reduced Julian dates": JD - 2400000,
+    "Julian years minus 1991.25": EPOCH - 1991.25,
+    "Julian centuries since J2000": (EPOCH - 2000) / 100,
+    "days, with the zero point JD 2450000": JD - 2450000,
     "BTJD": JD - 2457000,
     "Julian year - 2000": EPOCH - 2000,
     "years since 2000": EPOCH - 2000,
@@ -70,10 +73,19 @@ def test_epochs_in_words(tmp_path, words, where):
         "PA in degrees east of north, counter-clockwise; separations in arcsec, not mas",
         "observed in hours of good seeing by J. D. Smith (JD)",
         "exposure time in seconds",
+        "the true north offset in degrees is 0.25; RA offset of the star in mas",
+        "observed for 15 years since 2000, and 30 days after 2001-03-01",
+        "the position angle of the observed companion falls, so the motion is clockwise",
+        "measures of WDS J19505+1234 in order of date, with sub arcsec seeing",
     ],
 )
 def test_comments_on_other_things_change_nothing(tmp_path, comment):
     assert_usual(load(tmp_path, table("epoch,theta,rho", EPOCH, THETA, RHO, above=f"# {comment}")))
+
+
+@pytest.mark.parametrize("name", ["JD_2450000", "Zeit (JD-2450000)", "Zeit JD-2450000", "HJD−2450000 (d)"])
+def test_an_origin_in_a_name_outlasts_the_roles_given(tmp_path, name):
+    assert_usual(load(tmp_path, table(f"{name},a,b", JD - 2450000, THETA, RHO), columns="epoch,theta,rho"))
 
 
 def test_a_note_below_a_description(tmp_path):
@@ -148,6 +160,7 @@ def test_votable_time_systems(tmp_path, old, new, jd):
         (described(EPOCH, "s"), "nothing says what system of days"),
         (described(EPOCH, "d"), "nothing says what system of days"),
         (described(EPOCH, None, "days since the first night"), "not understood"),
+        (described(EPOCH, comments=["dates are JD-2400000"]), "cannot be"),
         (described(EPOCH, "Myr"), "not understood"),
         (described(MJD, "d", "JD-2400000", name="JD-2450000"), "two origins"),
         (described(EPOCH, comments=["times are JD-2450000", "times are MJD-50000"]), "two systems"),
@@ -169,6 +182,8 @@ def test_what_cannot_be_used_stops_the_read(tmp_path, source, message):
     ("comment", "factors"),
     [
         ("PA in radians", (np.pi / 180, 1, np.pi / 180, 1)),
+        ("theta/rad, rho mas", (np.pi / 180, 1e3, np.pi / 180, 1e3)),
+        ("separations in units of 0.1 mas", (1, 1e4, 1, 1e4)),
         ("theta: position angle [rad]; rho: separation [mas]", (np.pi / 180, 1e3, np.pi / 180, 1e3)),
         ("rho and theta are in arcmin and radians", (np.pi / 180, 1 / 60, np.pi / 180, 1 / 60)),
         ("separations in arcsec, errors in mas", (1, 1, 1, 1e3)),
@@ -183,6 +198,18 @@ def test_units_in_comments(tmp_path, comment, factors):
     columns = [factor * column for factor, column in zip(factors, (THETA, RHO, THETA_ERR, RHO_ERR), strict=True)]
     content = table("epoch,theta,rho,theta_err,rho_err", EPOCH, *columns, above=f"# {comment}")
     assert_usual(load(tmp_path, content), errors=True)
+
+
+def test_a_description_may_wander():
+    source = described(EPOCH, "yr", "Epoch, for measures made since 2001")
+    source["rho"].description = "Separation; for those in mas see table 3"
+    assert_usual(read(source))
+
+
+def test_units_in_an_ipac_table(tmp_path):
+    source = Table({"Date": EPOCH, "PA": np.radians(THETA) * u.rad, "Sep": 1e3 * RHO * u.mas})
+    source.write(tmp_path / "a.tbl", format="ascii.ipac")
+    assert_usual(read(tmp_path / "a.tbl"))
 
 
 def test_descriptions_give_roles_and_units():

@@ -54,11 +54,15 @@ def parse_name(name: str) -> Name:
     text, key = fold(name), name_key(name)
     if text in ("±", "+/-", "+-"):
         return Name("error", "err")
+    if text.endswith(("±", "+/-", "+-")):
+        return parse_name(f"{name.rstrip('±+/-')} err")
     if key in _ROLE and not text.endswith(('"', "'", "°", '")', "')", '"]', "°)", "°]", "′", "′)", "′]")):
         return Name(_ROLE[key], key)
     if (match := _OFFSET.fullmatch(name) or _SINCE.fullmatch(name)) and _is_time(match[1]):
         inner = parse_name(match[1])
         return Name("epoch", inner.key, text.replace("_", " "), inner.loose)
+    if match := re.fullmatch("([bh]?jd)(24[0-9]{2}000)", key):  # the minus sign is lost where names must be words
+        return Name("epoch", match[1], f"jd-{match[2]}")
     for pattern in (_BRACKETED, _SUFFIXED, _MARKED):
         if match := pattern.fullmatch(name):
             inner, unit = parse_name(match[1]), fold(match[2])
@@ -69,8 +73,6 @@ def parse_name(name: str) -> Name:
     if (match := _UNIT_INSIDE.fullmatch(name)) and fold(match[2]) in ARCSEC:
         return parse_name(f"{match[1]} {match[3]} ({match[2]})")
     role, unit = compound(name)
-    if re.fullmatch("(?:[a-z]|alt|other|common|main)name", key) and key != "fname":
-        role = "pair"
     return Name(role, key, unit, loose=bool(role))
 
 

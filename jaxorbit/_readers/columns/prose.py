@@ -12,7 +12,12 @@ _UNIT = (
 )
 _LEAD = r"\b(?:in|are|is|as)\s+(?:units of\s+|decimal\s+)?|\bunits?\W+(?:of\s+|are\s+)?|[(\[]\s*|[:=]\s*'?"
 _RATE = r"(?!\s*(?:/|per\b|yr))"
-_MENTION = re.compile(rf"(?:{_LEAD})({_UNIT})\b{_RATE}(?:\s*(?:,|and)\s*({_UNIT})\b{_RATE})?")
+_BARE = r"(?P<bare>^|(?<=[a-z,])[ /])"
+_LEAD_OF_SCALED = r"\b(?:in|units of) |[(\[]"
+_MENTION = re.compile(
+    rf"(?:(?:{_LEAD})|(?:{_LEAD_OF_SCALED})(?P<scale>0\.0*1|10+) ?|{_BARE})(?P<unit>{_UNIT})\b{_RATE}"
+    rf"(?:\s*(?:,|and)\s*(?P<second>{_UNIT})\b{_RATE})?"
+)
 # What the values once were says nothing of what they are.
 _CONVERTED = re.compile(
     r"(?:\bin \S+ )?(?:(?:were|was|are|is|have|has|been|and) ){0,3}converted (?:from .{1,40}? )?(?:in)?to\b"
@@ -27,6 +32,7 @@ class Mention(NamedTuple):
     unit: str
     size: float | None  # in arcsec, if it is an angle that the readers know
     comment: str
+    bare: bool  # with no "in" or bracket before it, as in "theta rad" but also in "sub arcsec seeing"
 
 
 def without_marks(description: str) -> str:
@@ -47,5 +53,8 @@ def mentions(comments: Iterable[str]) -> Iterator[Mention]:
             for match in _MENTION.finditer(sentence):
                 subject = sentence[start : match.start()].strip(" ,)]").removeprefix("and ")
                 start = match.end()
-                for unit in filter(None, match.groups()):
-                    yield Mention(subject, unit, arcsec_per(unit.replace("seconds of arc", "arcsec")), comment)
+                for unit in filter(None, match.group("unit", "second")):
+                    size = arcsec_per(unit.replace("seconds of arc", "arcsec"))
+                    if size and match["scale"]:
+                        unit, size = f"{match['scale']} {unit}", float(match["scale"]) * size
+                    yield Mention(subject, unit, size, comment, match["bare"] is not None)

@@ -21,6 +21,7 @@ ARCSEC = {
 DAYS = {
     spelling: size
     for size, spellings in (
+        (36525.0, "cy century centuries"),
         (365.25, "a y yr yrs year years"),
         (7.0, "wk week weeks"),
         (1.0, "d day days"),

@@ -57,7 +57,7 @@ PARTS = {
     "dec": "declination",
     "parallax": "parallaxes",
     "error": "error err sigma sig uncertainty uncertainties uncert unc std sd stdev stddev stderr errorbar "
-    "standarderror standarddeviation 1sigma 1sig s",
+    "standarderror standarddeviation 1sigma 1sig s se",
     "offset": "offset off d diff difference displacement rel relative",
     "corr": "corr cor correl correlation pearson",
     "axes": "xy yx ne en",
@@ -67,11 +67,11 @@ PARTS = {
     "ellipse": "ellipse ell semi axis ax",
     "place": "pos posn position positional astrom astrometric astrometry",
     "epoch": "tt tdb tai tcb decimal fractional frac julian bessel bess calendar heliocentric barycentric btjd bkjd",
-    "pair": "pair object obj star target targ system sys subsystem wds disc discoverer hip hd hr ads gj tic koi toi "
+    "pair": "pair object obj star target targ system sysid subsystem wds disc discoverer hip hd hr ads gj tic koi toi "
     "comp component companion planet binary body candidate designation desig identifier ident simbad mainid sourceid "
     "sourcename",
     "label": "id name number num no code label",
     "filler": "obs observed observation observing meas measured measurement mean avg average ang angular proj "
-    "projected sky secondary value val of in on the mid final total tot ab coef coeff coefficient cosdec cosde "
-    "cosdelta j2000 2000 b1950",
+    "projected fit fitted bin b sky secondary value val of in on the mid final total tot ab coef coeff coefficient "
+    "cosdec cosde cosdelta j2000 2000 b1950",
 }

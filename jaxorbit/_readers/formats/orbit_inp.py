@@ -21,8 +21,7 @@ from jaxorbit._readers.time.systems import YEAR_FORMATS, is_year, to_jyear
 _TAG = re.compile(r"(?<![A-Za-z])(I[123]|V[abc])(?![A-Za-z0-9])", re.IGNORECASE)
 _OTHER_VELOCITY = re.compile(r"(?<![A-Za-z])V(?:[12](?![A-Za-z0-9])|:)")  # V2 holds both stars', and V: is left out
 _ELEMENT = re.compile(r"\s*\*?\s*(?:[PTeaWwi]|K1|K2|V0):?\s+[-+.0-9]+(?:\s|$)", re.IGNORECASE)
-_FIELD = re.compile(r"\s*(Object|Name|R\.?A\.?|Dec\.?|Par(?:allax)?|Plx)(?:\s*[:=]\s*|\s+)(.*)", re.IGNORECASE)
-_KEYS = {"nam": "obj", "plx": "par"}
+_FIELD = re.compile(r"\s*(Object|R\.?A\.?|Dec\.?|Par(?:allax)?|Plx)(?:\s*[:=]\s*|\s+)(.*)", re.IGNORECASE)
 _DELIMITED = re.compile(r"([,;])\s*\"?I[123]\"?\s*(?:[,;]|$)", re.IGNORECASE)
 _COLUMNS = ("epoch", "theta", "rho", "error")
 _SCALES = Scales({"theta": 1.0, "rho": 1.0, "error": 1.0}, "arcsec", frozenset())
@@ -36,7 +35,8 @@ def is_inp(lines: list[str]) -> bool:
     lines = _blank_separated(lines)
     fields = sum(bool(_ELEMENT.match(line) or _FIELD.match(line)) for line in lines[:100])
     tagged = [line.upper().split() for line in lines if re.search("I[12]", line.upper())]
-    if fields < 7 and any(completeness(words) == COMPLETE for words in head):
+    is_plain = any(_ELEMENT.match(line) or (_FIELD.match(line) and ":" in line) for line in lines[:100])
+    if not is_plain and any(completeness(words) == COMPLETE for words in head):
         return False  # a table with a header, in which I1 is only a label
     if fields >= 7 or (fields and tagged):
         return any(_TAG.search(line) for line in lines)
@@ -103,7 +103,7 @@ def _sort_lines(lines: list[str], log: Log) -> tuple[dict[str, str], dict[str, _
             if tag and re.match(r"[\sCc#]*[0-9]", whole):
                 log.skip(n, "commented out")
         elif match := _FIELD.match(whole):
-            key = _KEYS.get(key := match[1].lower()[:3], key)
+            key = match[1].lower()[:3].replace("plx", "par")
             if key == "obj" and fields.get(key, match[2]).split() != match[2].split():
                 raise Problem(f"{quote(match[2])} is a second object; keep each in a file of its own", n)
             fields[key] = match[2]

@@ -16,17 +16,17 @@ from jaxorbit._readers.time.systems import is_year
 _DATE = "date"  # as an equinox: that of each measure
 _YEAR = r"[jb]? ?((?:1[6-9]|2[01])[0-9]{2}(?:\.[0-9]*)?)(?![0-9])"
 _OF_DATE = re.compile(
-    r"\b(?:equinox|equator|pole|angles?|pa|theta)\b.{0,25}\bof (?:the |each )?(?:date|obs|epoch)|equinox\W+date"
+    r"\b(?:equinox|equator|pole)\b.{0,20}\bof (?:the |each )?(?:date|obs|epoch)|equinox\W+date"
+    r"|(?:^|\(|\b(?:angles?|pa|theta|north)(?: are| is)? )of date\b"
 )
-_FIXED = re.compile(
-    rf"(?:equinox|precessed to|referred to)\W*(?:of |is |the |equinox |epoch )*{_YEAR}|\b{_YEAR} equinox"
-)
-_FRAME = re.compile(r"(?<![a-z])[jb](19[05]0|2000)|^(?:theta|pa)?(19[05]0|2000)(?:\.0)?$")
-_OF_ANGLES = re.compile(r"\b(?:angles?|p\.?a|theta|offsets?|measure\w*)\b")
+_FIXED = re.compile(rf"(?:equinox|precessed to)\W*(?:of |is |the |equinox |epoch )*{_YEAR}|\b{_YEAR} equinox")
+_FRAME = re.compile(r"(?<![a-z])[jb](19[05]0|2000)(?![-+0-9])|^(?:theta|pa)?(19[05]0|2000)(?:\.0)?$")
+_OF_ANGLES = re.compile(r"\b(?:angles?|p\.?a|theta|offsets?)\b")
 _OF_THE_STAR = re.compile(r"\b(?:r\.?a|dec|coordinates?|coosys|right ascension|declination|orbit|node|elements)\b")
 _OTHER_SENSE = re.compile(
-    r"(?<!counter)(?<!counter-)(?<!anti)(?<!anti-)(?<!counter )clockwise|west of north|\bw of n\b|through west"
-    r"|\bfrom (?:the )?(?:south|east|west)\b|north of (?:east|west)"
+    r"\b(?:measured|counted|reckoned|(?:angles?|pa|theta) (?:runs?|is|are))"
+    r" (?:clockwise|from (?:the )?(?:south|east|west)(?:$|[,)]| t[oh]))"
+    r"|west of north|\bw of n\b|north through west|north of (?:east|west)"
 )
 _WESTWARD = re.compile(r"(?:positive|increas\w+) (?:to(?:wards?)? )?(?:the )?west|\bwest(?:ward)? (?:is )?positive")
 
@@ -101,7 +101,7 @@ def _equinox(text: str, of_angles: bool) -> float | str | None:
     match = _FIXED.search(text) or (of_angles and not _OF_THE_STAR.search(text) and _FRAME.search(text))
     if match and is_year(year := float(match[1] or match[2])):
         return year
-    return _DATE if _OF_DATE.search(text) or (of_angles and re.search(r"\bof date\b", text)) else None
+    return _DATE if _OF_DATE.search(text) else None
 
 
 def _refuse_other_senses(sheet: Sheet, layout: Layout) -> None:

@@ -1,6 +1,7 @@
 """The layout that a table's own header gives."""
 
-from jaxorbit._readers.columns.names import Name, described, preference
+from jaxorbit._readers.columns.errors import likeness
+from jaxorbit._readers.columns.names import Name, described, name_key, preference
 from jaxorbit._readers.positions.context import in_context
 from jaxorbit._readers.positions.layout import COORDINATES, EXAMPLE, FURTHER_ROLES, ROLES, Layout, fault
 from jaxorbit._readers.positions.leftovers import refuse_unused_errors
@@ -23,6 +24,8 @@ def from_header(sheet: Sheet, notes: list[str]) -> Layout:
     rivals = []
     for k in sorted(range(len(roles)), key=lambda k: (sheet.is_empty(k), _is_coarse(sheet, k), preference(names[k]))):
         role = roles[k]
+        if names[k].loose and _is_error_of_a_spare(k, sheet, roles, index):
+            continue
         if role in index and role not in _MAY_REPEAT and not sheet.is_empty(k):
             rivals += [(role, k)] * (names[k].loose == names[index[role]].loose)
         elif role != "pair" and role in (*ROLES, *FURTHER_ROLES, "limit", "rv"):
@@ -46,6 +49,13 @@ def from_header(sheet: Sheet, notes: list[str]) -> Layout:
     if "error" in index:
         notes.append(f"{quote(sheet.names[index['error']])} was taken as the radius of a circular error.")
     return layout
+
+
+def _is_error_of_a_spare(k: int, sheet: Sheet, roles: list[str], index: dict[str, int]) -> bool:
+    """As 'PA_fit_err' is, in a table that has both 'PA' and 'PA_fit'."""
+    role, like = roles[k].removesuffix("_err"), likeness(sheet.names[k])
+    spares = [name_key(name) for j, name in enumerate(sheet.names) if roles[j] == role and index.get(role, j) != j]
+    return role != roles[k] and like is not None and "".join(like.subject) in spares
 
 
 def _is_coarse(sheet: Sheet, k: int) -> bool:
@@ -86,5 +96,7 @@ def _drop_strays(layout: Layout) -> None:
     for whole, roles, corr in kinds if layout.coordinates() else ():
         for role in (*roles, *(f"{role}_err" for role in roles), corr) if not whole else ():
             layout.place.pop(role, None)
+    if all(corr in layout.place for whole, _, corr in kinds if whole) and layout.coordinates():
+        layout.place.pop("corr", None)  # each kind has a correlation of its own
     if "major" not in layout.place and "minor" not in layout.place:
         layout.place.pop("angle", None)

@@ -1,5 +1,6 @@
 """Which column plays which role, and the layouts that the user or a format dictates."""
 
+import re
 import shlex
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from jaxorbit._readers.columns.names import Name, parse_name
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.text.cells import PLUS_MINUS
+from jaxorbit._readers.time.phrases import read_phrase
 
 COORDINATES = ("north", "south", "east", "west", "theta", "rho")
 ERRORS = tuple(f"{role}_err" for role in COORDINATES)
@@ -16,6 +18,7 @@ ROLES = ("epoch", *COORDINATES, *ERRORS, "corr", "error", *ELLIPSE, "group", "pa
 # Roles that few tables need, and that messages therefore do not list.
 FURTHER_ROLES = ("cartesian_corr", "polar_corr", "parallax", "parallax_err", "equinox")
 EXAMPLE = "epoch,theta,rho,theta_err,rho_err or epoch,east,east_err,north,north_err ('-' skips one)"
+_BRACKET = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 _SPELLING = {"cartesian_corr": "radec_corr", "polar_corr": "seppa_corr", "limit": "-", "rv": "-"}
 
 
@@ -78,7 +81,10 @@ def from_option(sheet: Sheet, columns: tuple[str, ...], notes: list[str]) -> Lay
             notes.append(f"The column {quote(sheet.names[k])} was read as {name.role}, as it was told to be.")
         # The header still speaks for the unit and the epoch system, unless the option gives its own.
         key = names[k].key if name.key == "epoch" else name.key
-        names[k] = Name(name.role, key, name.unit or names[k].unit)
+        unit = names[k].unit
+        if name.role == "epoch" and not names[k].role:  # a name that is not known may still hold "JD-2450000"
+            unit = sheet.names[k] if read_phrase(sheet.names[k]).system else "".join(_BRACKET.findall(sheet.names[k]))
+        names[k] = Name(name.role, key, name.unit or unit)
     layout = Layout(index, pair, names, columns)
     if cause := fault(layout, sheet):
         raise Problem(f"--columns has {cause}; write, for example, --columns {EXAMPLE}")
@@ -120,6 +126,7 @@ def fault(layout: Layout, sheet: Sheet) -> str:
         return "only part of an error ellipse (major, minor and angle)"
     if "error" in index and (ellipse or any(f"{role}_err" in index for role in whole)):
         return "a circular error as well as other errors"
-    if "corr" in index and not any(has_error(role, layout, sheet) for role in whole):
+    correlations = [k for role, k in index.items() if role.endswith("corr") and not sheet.is_empty(k)]
+    if ("corr" in index or correlations) and not any(has_error(role, layout, sheet) for role in whole):
         return "a correlation without the two errors that it belongs to"
     return ""

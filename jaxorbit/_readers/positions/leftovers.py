@@ -18,20 +18,22 @@ _SMALL = 0.3  # of its coordinate: an error is seldom larger
 def refuse_unused_errors(sheet: Sheet, layout: Layout, roles: list[str]) -> None:
     lacking = [role for role in layout.coordinates() if not has_error(role, layout, sheet)]
     has_errors = len(lacking) < len(layout.coordinates()) - 1 or not lacking or bool({"error", "major"} & set(roles))
-    for k in layout.unused(sheet):
-        if kind := _suspicion(sheet, k, roles, has_errors):
-            raise Problem(_message(sheet, layout, k, kind, lacking), sheet.header_line)
+    suspects = {k: kind for k in layout.unused(sheet) if (kind := _suspicion(sheet, k, roles, has_errors))}
+    if suspects:
+        k, kind = next(iter(suspects.items()))
+        raise Problem(
+            f"{quote(sheet.names[k])} looks like {'an' if kind == 'error' else 'a'} {kind}, but would not be used; "
+            f"{_use(sheet, layout, suspects, lacking)}, or to skip it give --columns{layout.spelled({})}",
+            sheet.header_line,
+        )
     lone = [layout.place[f"{role}_err"] for role in layout.coordinates() if f"{role}_err" in layout.place]
     if not has_errors and len(lone) == 1 and any(sheet.numbers(lone[0])):
         (k,) = lone
-        circle = (
-            ""
-            if roles[k] == "theta_err"
-            else f"for a circular error give --columns{layout.spelled({k: 'error'})}, and "
-        )
+        remedy = f"to have the errors estimated give --columns{layout.spelled({k: '-'})}"
+        if roles[k] != "theta_err":
+            remedy = f"for a circular error give --columns{layout.spelled({k: 'error'})}, and {remedy}"
         raise Problem(
-            f"{quote(sheet.names[k])} is the error of one coordinate, but {lacking[0]} has none; "
-            f"{circle}to have the errors estimated give --columns{layout.spelled({k: '-'})}",
+            f"{quote(sheet.names[k])} is the error of one coordinate, but {lacking[0]} has none; {remedy}",
             sheet.header_line,
         )
 
@@ -93,22 +95,23 @@ def _key(name: str) -> str:
     return name_key(re.sub(r"[(\[].*", "", name)) if not parse_name(name).unit else parse_name(name).key
 
 
-def _message(sheet: Sheet, layout: Layout, k: int, kind: str, lacking: list[str]) -> str:
+def _use(sheet: Sheet, layout: Layout, suspects: dict[int, str], lacking: list[str]) -> str:
+    """How to have the first of the suspects used, with any others that go with it."""
+    k, kind = next(iter(suspects.items()))
+    errors = [j for j, other in suspects.items() if other == "error"]
     if kind == "covariance":
-        use = "divide it by the two errors and call it corr"
-    elif kind == "correlation":
-        is_free = not lacking and not any(role.endswith("corr") for role in layout.place)
-        use = (
-            f"to use it give --columns{layout.spelled({k: 'corr'})}" if is_free else "put it in place of the one in use"
-        )
-    elif len(lacking) == 1:
-        use = f"if it is that of {lacking[0]} give --columns{layout.spelled({k: f'{lacking[0]}_err'})}"
-    elif lacking and not {"error", "major"} & set(layout.place):
-        roles = " or ".join(f"{role}_err" for role in lacking)
-        use = f"for the radius of a circle give --columns{layout.spelled({k: 'error'})} (or call it {roles})"
-    else:
-        use = "combine it with the errors in use, or put it in their place"
-    return (
-        f"{quote(sheet.names[k])} looks like {'an' if kind == 'error' else 'a'} {kind}, but would not be used; "
-        f"{use}, or to skip it give --columns{layout.spelled({})}"
-    )
+        return "convert it to errors and a correlation"
+    if kind == "correlation":
+        if lacking or any(role.endswith("corr") for role in layout.place):
+            return "a position takes one correlation, beside an error in each coordinate"
+        return f"to use it give --columns{layout.spelled({k: 'corr'})}"
+    if not lacking or {"error", "major"} & set(layout.place):
+        return "combine it with the errors in use, or put it in their place"
+    if len(errors) < len(lacking):
+        return f"for the radius of a circle give --columns{layout.spelled({k: 'error'})}"
+    # Errors come in the order of their coordinates, unless their names say otherwise.
+    lacking = sorted(lacking, key=layout.place.__getitem__)
+    if layout.names[layout.place[lacking[-1]]].key in name_key(sheet.names[k]):
+        lacking.reverse()
+    changes = {j: f"{role}_err" for j, role in zip(errors, lacking, strict=False)}
+    return f"if it is that of {lacking[0]} give --columns{layout.spelled(changes)}"

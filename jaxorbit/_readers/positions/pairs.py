@@ -27,14 +27,14 @@ from jaxorbit._readers.time.epochs import rough_time
 
 Kind = tuple[str, str]  # the roles of a row's two coordinates
 
-# Words for how a measure was made, which never tells one pair from another.
+# Words for how a measure was made. Such a column is taken to tell pairs apart only if that is beyond doubt.
 _CIRCUMSTANCE = re.compile(
     r"obs(?:erver|ervator(?:y|ies))s?|instr?\w*|tel(?:escope)?s?|tech\w*|methods?|cam(?:era)?s?|sites?|filt\w*|bands?"
     r"|wave\w*|lambda|refs?|references?|authors?|bibcode|papers?|nights?|runs?|seasons?|cal(?:ib\w*)?|psf|standard"
 )
 _DESIGNATION = re.compile(
     r"(?:HIP|HD|HR|GJ|Gl|TYC|TIC|ADS|WDS|SAO|KOI|TOI|BD|STF|STT|2MASS|Gaia DR.)[ _]?[-+J]?[0-9].*"
-    r"|J?[0-9]{5}[-+][0-9]{4}.*|A[B-F]|B[C-F]|CD|[A-D][ab]?,[A-F][a-c]?"
+    r"|J?[0-9]{5}[-+][0-9]{4}.*|(?:[A-Za-z]+ *[0-9]+ *)?(?:A[B-F]|B[C-F]|CD|[A-D][ab]?,[A-F][a-c]?)"
 )
 
 
@@ -67,8 +67,10 @@ def select(sheet: Sheet, layout: Layout, wanted: str | None, log: Log) -> tuple[
     used = sorted([*used, *hidden], key=lambda labels: -1 if labels.column is None else labels.column)
     every_name = _names(used, len(sheet.rows))
     names = [every_name[j] for j in kept]
-    if hidden and wanted is None:
-        raise _unannounced(hidden[0], names, layout, sheet)
+    # A column called some kind of name needs no more than the data's word. Any other needs the user's.
+    doubtful = [labels for labels in hidden if not labels.title.lower().endswith("name")]
+    if doubtful and wanted is None:
+        raise _unannounced(doubtful[0], names, layout, sheet)
     if any(name and not any(labels.values[j] for labels in used) for j, name in zip(kept, names, strict=True)):
         log.notes.append("A row that names no pair was given to the pair named above it.")
     pair = choose_pair(Counter(names), wanted, log)
@@ -120,7 +122,9 @@ def _loosely_named(
         if layout.names[k].role != "pair":
             continue
         labels = _Labels(sheet.label(k), _cells(sheet, k), k)
-        counts_rows = layout.names[k].key.startswith("ident") and len(set(labels.values)) == len(labels.values)
+        counts_rows = len(set(labels.values)) == len(labels.values) and (
+            layout.names[k].key.startswith("ident") or all(map(is_number, labels.values))
+        )
         is_wanted = wanted is not None and not used and bool(matching(list(set(labels.values)), wanted))
         if not counts_rows and (is_wanted or _splits([*used, *found], labels, kept)):
             found.append(labels)
@@ -128,13 +132,11 @@ def _loosely_named(
 
 
 def _candidates(sheet: Sheet, layout: Layout, used: list[_Labels]) -> Iterator[_Labels]:
-    """Everything unused that might tell pairs apart, with names before numbers."""
+    """Everything that might tell pairs apart, with names before numbers."""
     taken = {labels.column for labels in used}
-    for k in sorted(layout.unused(sheet), key=lambda k: bool(sheet.numbers(k))):
-        is_circumstance = layout.names[k].role in ("group", "epoch") or any(
-            map(_CIRCUMSTANCE.fullmatch, tokens(sheet.names[k]))
-        )
-        if k not in taken and not is_circumstance and not likeness(sheet.names[k]):
+    columns = layout.unused(sheet) + [layout.place[role] for role in ("parallax", "group") if role in layout.place]
+    for k in sorted(columns, key=lambda k: (_is_circumstance(sheet, layout, k), is_number(sheet.rows[0].cells[k]))):
+        if k not in taken and layout.names[k].role != "epoch" and not likeness(sheet.names[k]):
             yield _Labels(sheet.label(k), _cells(sheet, k), k)
     headings = dict(sheet.headings)
     for line, cells in sheet.rows:
@@ -144,8 +146,12 @@ def _candidates(sheet: Sheet, layout: Layout, used: list[_Labels]) -> Iterator[_
         lines = sorted(headings)
         above = [bisect(lines, row.line) for row in sheet.rows]
         yield _Labels("the headings", [headings[lines[n - 1]] if n else "the first rows" for n in above], None)
-    if "parallax" in layout.place:
-        yield _Labels(sheet.label(k := layout.place["parallax"]), _cells(sheet, k), k)
+
+
+def _is_circumstance(sheet: Sheet, layout: Layout, k: int | None) -> bool:
+    if k is None:
+        return False
+    return layout.names[k].role == "group" or any(map(_CIRCUMSTANCE.fullmatch, tokens(sheet.names[k])))
 
 
 def _found_in_the_data(
@@ -155,28 +161,30 @@ def _found_in_the_data(
     candidates = [labels for labels in _candidates(sheet, layout, used) if len(set(labels.values)) > 1]
     if not candidates:
         return []
-    points = {j: point for j in kept if (point := _rough_point(sheet, layout, sheet.rows[j], kinds[j]))}
+    degrees = (stated_size(sheet, layout, "theta") or DEGREE) / DEGREE if layout.is_polar() else 1.0
+    points = {j: point for j in kept if (point := _rough_point(layout, sheet.rows[j], kinds[j], degrees))}
     if not points:
         return []
     time, place = (np.array(part) for part in zip(*points.values(), strict=True))
     found: list[_Labels] = []
     # A column that the user has called the group is known to label one pair's measures.
-    given = (
-        [_Labels("", _cells(sheet, layout.place["group"]), None)] if layout.typed and "group" in layout.place else []
-    )
+    is_given = bool(layout.typed) and "group" in layout.place
+    given = [labels for labels in candidates if is_given and labels.column == layout.place["group"]]
     within = _names([*used, *given], len(sheet.rows))
     for labels in candidates:
         filled = _names([labels], len(sheet.rows)) if labels.values[0] else labels.values
         own, blocks = ([names[j] for j in points] for names in (filled, within))
         if len(set(zip(own, blocks, strict=True))) == len(set(blocks)):
             continue
-        if (not used and all(map(_DESIGNATION.fullmatch, set(own)))) or are_separate(time, place, own, blocks):
+        is_unlikely = _is_circumstance(sheet, layout, labels.column)
+        are_designations = not is_unlikely and all(map(_DESIGNATION.fullmatch, set(own)))
+        if are_designations or are_separate(time, place, own, blocks, beyond_doubt=is_unlikely):
             found.append(labels._replace(values=[name or "unnamed" for name in filled]))
             within = _names([*used, *given, *found], len(sheet.rows))
     return found
 
 
-def _rough_point(sheet: Sheet, layout: Layout, row: Row, kind: Kind | str) -> tuple[float, complex] | None:
+def _rough_point(layout: Layout, row: Row, kind: Kind | str, degrees: float) -> tuple[float, complex] | None:
     """A time and a position in the table's own units, or None if a cell is faulty."""
     first, second = (to_float(PLUS_MINUS.split(row.cells[layout.place[role]])[0].rstrip("°")) for role in kind)
     time = rough_time(row.cells[layout.place["epoch"]])
@@ -184,7 +192,7 @@ def _rough_point(sheet: Sheet, layout: Layout, row: Row, kind: Kind | str) -> tu
         return None
     if kind[0] != "theta":
         return time, complex(first, second)
-    return time, cmath.rect(second, math.radians(first * (stated_size(sheet, layout, "theta") or DEGREE) / DEGREE))
+    return time, cmath.rect(second, math.radians(first * degrees))
 
 
 def _unannounced(labels: _Labels, names: list[str], layout: Layout, sheet: Sheet) -> Problem:

@@ -44,7 +44,7 @@ def _size(match: re.Match[str], *places: str) -> float | None:
     """The unit beside the number or, failing that, in the remark after it, as a FITS card has it."""
     sizes = [arcsec_per(match[place]) for place in places if match[place] not in (None, "as")]
     rest = re.sub(r"^\s*[/#]\s*", "= ", match["rest"])
-    sizes += [mention.size for mention in mentions([rest.split(",")[0]])]
+    sizes += [mention.size for mention in mentions([rest.split(",")[0]]) if not mention.bare]
     return next(filter(None, sizes), None)
 
 

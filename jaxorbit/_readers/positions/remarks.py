@@ -17,11 +17,16 @@ _LENGTH = re.compile(
 _ERROR = re.compile(r"err|uncertaint|sigma|\be (?:rho|sep|pa|theta)")
 _BOTH = re.compile(r"\b(?:and|with|including)\b|,|&")
 _PARALLAX = re.compile(r"parallax|plx")
-_OTHER_SUBJECT = re.compile(
-    r"pixel|scale|proper motion|seeing|fwhm|resolution|semi-?major axis\b(?! of)|field|aperture|diameter|coordinates"
-    r"|\b(?:ra|dec|ra?j2000|dej2000|a|i)\b|inclination|node|omega|longitude|latitude|altitude|exposure|time|epoch|date"
-    r"|residual|o-c|true north|orientation|beam|limit|radius"
+# A unit after these words is never the positions'.
+_OTHER_THING = re.compile(
+    r"pixel|scale|proper motion|seeing|fwhm|resolution|field|aperture|diameter|residual|o-c|true north|orientation"
+    r"|calibrat|correction|beam|limit|inclination|node|omega|longitude|latitude|altitude|exposure"
 )
+# A unit after these is the positions' only if they are named too.
+_OTHER_COLUMN = re.compile(r"semi-?major|coordinates|\b(?:ra|dec|ra?j2000|dej2000|a|i)\b|time|epoch|date|radius")
+_OF_OFFSETS = re.compile(r"\b(?:r\.?a|dec|north|east)\b")
+_OF_SEPARATIONS = re.compile(r"\b(?:sep|rho|all\b|lengths)")
+_COLUMN_LAST = re.compile(r"(?:^|\b(?:theta|pa|rho|sep(?:aration)?s?|angles?|offsets?),?)$")
 
 
 def units_in_comments(sheet: Sheet, layout: Layout) -> dict[str, list[Mention]]:
@@ -31,8 +36,14 @@ def units_in_comments(sheet: Sheet, layout: Layout) -> dict[str, list[Mention]]:
     for mention in mentions(sheet.comments):
         words = set(re.findall(r"\w+", mention.subject))
         named = {role for role, key in own.items() if key in words and len(key) > 1}
+        if mention.bare and not _COLUMN_LAST.search(mention.subject):
+            continue
+        of_absent_offsets = (
+            not layout.axes() and _OF_OFFSETS.search(mention.subject) and not _OF_SEPARATIONS.search(mention.subject)
+        )
         for target in _targets(mention, named):
-            found[target].append(mention)
+            if not (of_absent_offsets and target.startswith("length")):
+                found[target].append(mention)
     return found
 
 
@@ -48,11 +59,10 @@ def _targets(mention: Mention, named: set[str]) -> list[str]:
     parallax = ["parallax"] * bool(_PARALLAX.search(subject))
     # In "scale: 10 mas per pixel, separations in mas" only what follows the last comma counts against the positions.
     last = subject.rsplit(",", 1)[-1]
-    is_other = bool(parallax or _OTHER_SUBJECT.search(last))
-    if is_other and not ((is_pa or is_length) and (_BOTH.search(subject) or named or not parallax)):
+    if _OTHER_THING.search(last) or (_PARALLAX.search(last) and not _BOTH.search(last)):
         return parallax
-    if re.search(r"residual|o-c|scale|limit|resolution", last):
-        return []
+    if (parallax or _OTHER_COLUMN.search(last)) and not (is_pa or is_length):
+        return parallax
     is_error = bool(_ERROR.search(subject))
     only_errors = is_error and not (_BOTH.search(subject) and (is_pa or is_length) and not _leads(subject))
     is_angle = is_pa or bool(_ANGLE.search(subject))

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from jaxorbit._readers.columns.prose import Mention, mentions
+from jaxorbit._readers.columns.prose import Mention, mentions, sentences
 from jaxorbit._readers.columns.units import ARCSEC, DEGREE, angle_name, arcsec_per, bare_unit
 from jaxorbit._readers.options import UNITS
 from jaxorbit._readers.positions.conventions import Conventions
@@ -86,7 +86,9 @@ def stated_size(sheet: Sheet, layout: Layout, role: str) -> float | None:
     k = layout.place[role]
     texts = [_NOT_UNITS.sub("", bare_unit(text)).strip(" ,") for text in (layout.names[k].unit, sheet.units[k])]
     sizes = {text: arcsec_per(text) for text in texts if text}
-    described = {mention.unit: mention.size for mention in mentions([sheet.descriptions.get(k, "")])}
+    description = sheet.descriptions.get(k, "")
+    said = mentions(sentences(description)[:1] if sizes else [description])
+    described = {m.unit: m.size for m in said if not m.bare or (m.size and not sizes)}
     # A description may name several units, as in "in mas, or in arcsec if flagged". A scaled unit's names its base.
     if not sizes or (len(described) == 1 and all(text in ARCSEC for text in sizes)):
         sizes |= described
@@ -132,13 +134,14 @@ def _unstated(
     """The unit of positions whose columns give none."""
     default, assumed = conventions.unit, conventions.unit_is_a_guess
     found = {angle_name(m.size) if m.size else m.unit: m.comment for m in said["lengths"]}
+    sizes = ARCSEC | {angle_name(m.size): m.size for m in said["lengths"] if m.size}
     of_errors = {angle_name(m.size): m.comment for m in said["length errors"] if m.size}
     unit = option
     if not unit and len(found) == 1:
         ((only, comment),) = found.items()
         # Another program reads its own files in its own unit whatever they say, so there a comment may be stale.
         is_open = assumed or not default or (conventions.unit_gives_way and any(map(is_specific, said["lengths"])))
-        if only == default or (only in ARCSEC and (is_open or only not in UNITS)):
+        if only == default or (only in sizes and (is_open or only not in UNITS)):
             unit = only
             notes.append(f"Lengths were read in {unit}, from the comment {quote(comment)}.")
     if not unit and not found and set(of_errors) <= {default}:
@@ -160,4 +163,4 @@ def _unstated(
     for other, comment in found.items():
         if other != unit:
             notes.append(f"Lengths were read in {unit}, as asked, despite the comment {quote(comment)}.")
-    return ARCSEC[unit]
+    return sizes[unit]

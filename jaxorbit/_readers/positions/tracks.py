@@ -14,8 +14,9 @@ import numpy as np
 _MOST_ROWS, _MOST_OF_A_LABEL = 400, 100  # the work grows as the square of the rows
 _FAR = 0.15  # of the separation: more than instruments differ in scale and north
 _WORSE = 3.0  # how many times worse the other labels must predict a position for it to count against them
-# The least sum of ln(how many times worse). The tests measure how seldom one pair reaches it by chance.
-_EVIDENCE = 7.0
+# The least share of rows that count against, and the least sum of ln(how many times worse) over them.
+# The tests measure how seldom one pair reaches these by chance.
+_LIKELY, _BEYOND_DOUBT = (0.5, 7.0), (0.75, 20.0)
 _MOST_FROM_ONE_ROW = math.log(30)  # so that one mistyped row is not enough
 _ROUNDING = 2e-3  # of the separation: no prediction is taken to be better than this
 
@@ -27,7 +28,9 @@ class _Prediction(NamedTuple):
     second_gap: np.ndarray  # inf if all the rows are of one date
 
 
-def are_separate(time: np.ndarray, place: np.ndarray, labels: Sequence[str], within: Sequence[str]) -> bool:
+def are_separate(
+    time: np.ndarray, place: np.ndarray, labels: Sequence[str], within: Sequence[str], beyond_doubt: bool = False
+) -> bool:
     """For times in any unit and complex positions. Only rows that agree in `within` are compared."""
     block = np.unique(within, return_inverse=True)[1]
     label = np.unique(block * len(labels) + np.unique(labels, return_inverse=True)[1], return_inverse=True)[1]
@@ -52,7 +55,8 @@ def are_separate(time: np.ndarray, place: np.ndarray, labels: Sequence[str], wit
     worse = other.miss[judged] / np.maximum(own_miss[judged], _ROUNDING * size)
     against = (worse > _WORSE) & (other.miss[judged] > _FAR * size)
     evidence = np.minimum(np.log(worse[against]), _MOST_FROM_ONE_ROW).sum()
-    return bool(against.mean() >= 0.5 and evidence > _EVIDENCE)
+    share, least = _BEYOND_DOUBT if beyond_doubt else _LIKELY
+    return bool(against.mean() >= share and evidence > least)
 
 
 def _sample(label: np.ndarray, block: np.ndarray) -> np.ndarray:

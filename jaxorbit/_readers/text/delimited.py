@@ -158,7 +158,7 @@ def _find_units(
     above: dict[int, str], header_line: int | None, delimiter: str, width: int
 ) -> tuple[int | None, list[str]]:
     for n, line in reversed(above.items()):
-        for cells in (split(line, delimiter), split(line, BLANKS)):
+        for cells in (split(line, delimiter), split(line, BLANKS), split(without_borders(line), "|")):
             if n != header_line and len(cells) == width and heads.are_units(cells):
                 return n, ["" if is_missing(cell) else cell for cell in cells]
     return None, []

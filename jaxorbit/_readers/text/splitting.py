@@ -111,7 +111,9 @@ def tabs_only_align(data: list[str], above: list[str]) -> bool:
     by_tab = [split(line.rstrip(), "\t") for line in data]
     if len(by_blank) > 1 or any(" " in cell for cells in by_tab for cell in cells):
         return False
-    if all(map(all, by_tab)) and any(known_names(c := split(line, "\t")) >= 3 and len(c) in by_blank for line in above):
+    if all(map(all, by_tab)) and any(
+        known_names(c := split(line.rstrip(), "\t")) >= 3 and len(c) in by_blank for line in above
+    ):
         return False  # no tab is doubled, and a row of units may have empty cells
     headers = [names for line in above if known_names(names := split_header(line, BLANKS, 0)) >= 3]
     if headers:
@@ -144,9 +146,9 @@ def _with_phrases_joined(words: list[str]) -> list[str]:
     names: list[str] = []
     for word in words[:100]:
         joined = parse_name(f"{names[-1]} {word}").role if names else ""
-        # In "PA PA err" the second PA starts a new name, and "P.A. Major" is left to spinOS's reader.
-        repeats = bool(names) and joined == parse_name(names[-1]).role == parse_name(word).role != "epoch"
-        if joined not in ("", "angle") and not repeats:
+        # Two words that are each a whole name stay apart, and "P.A. Major" is left to spinOS's reader.
+        is_part = any(parse_name(part).role in ("", "error", "angle", "epoch") for part in (*names[-1:], word))
+        if joined not in ("", "angle") and is_part:
             names[-1] += f" {word}"
         else:
             names.append(word)

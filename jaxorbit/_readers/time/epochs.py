@@ -23,6 +23,7 @@ _MEANINGS = {
     "excel1904": "the same, from 1904: ",
 }
 _LIKELY_YEARS = (1750, 2150)  # as MJDs these would all fall within 1863 and 1864
+_BEFORE_MJD_USE = 1870  # so numbers like those that would fall before this are years after all
 _LONGEST_RUN = 10_000  # years, for epochs that are counted from an origin of the user's own
 
 
@@ -126,10 +127,11 @@ def _believed(
 ) -> Stated:
     """What the file states, unless the option sets it aside: a mere comment, or something that cannot be so."""
     value, said = stated.value(typical), stated.system
-    if said in ("", "days") or (said == "jd" and not stated.offset > 2e6 and 10_000 < value < 1e6):
+    if said in ("", "days") or (said == "jd" and 10_000 < value < 100_000):
         possible = True  # the system is still open
     elif said in ZERO:
-        possible = is_year(to_jyear(value, said)) and (bool(stated.offset) or not like_years or option == said)
+        year = to_jyear(value, said)
+        possible = is_year(year) and not (like_years and year < _BEFORE_MJD_USE and option != said)
     else:
         possible = is_year(value) or (value < FIRST_YEAR and said in ("year", "jyear"))
     weak = bool(stated.comment) and not stated.offset and stated.scale == 1

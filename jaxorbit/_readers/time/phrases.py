@@ -39,12 +39,13 @@ _SCALE = r"(?: ?\(?(?:tdb|tt|utc?|tcb|obs)\)?)?"
 _OFFSET = re.compile(
     rf"(?:^|{_TIME}{_SCALE}[ ,(\[]*)(?:[-+]|minus|less) ?({_NUMBER}){_END}"
     rf"|(?:^|[ (\[])({_NUMBER}) ?\+(?![/-])"
-    rf"|\b(?:offset|zero ?point|subtract(?:ed|ing)?|add)(?: of| by| is|:| =)? [-+]?({_NUMBER}){_END}"
+    rf"|\b(?:offset|origin|zero ?point|reference epoch|subtract(?:ed|ing)?|add)(?: of| by| is|:| =)?"
+    rf" (?:m?jd )?[-+]?({_NUMBER}){_END}"
     rf"|({_NUMBER}) (?:has been |was |is )?subtracted"
 )
 _STEP = "|".join(word for word in DAYS if word not in ("a", "y"))
 _SINCE = re.compile(
-    rf"(?:\b({_STEP}) (?:elapsed |counted )?(?:since|after|from)|\bsince|relative to|counted from) (.*)"
+    rf"(?:(?<![0-9] )\b({_STEP}) (?:elapsed |counted )?(?:since|after|from)|\bsince|relative to|counted from) (.*)"
 )
 _IN_STEPS = re.compile(rf"(?:\bin |[(\[])({_STEP})\b")
 _MOMENT = re.compile(

@@ -1,6 +1,7 @@
 """All that a table states about its epochs, from the column's name, unit and description, cards and comments."""
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from jaxorbit._readers.columns.names import SYSTEM, Name
@@ -10,16 +11,17 @@ from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.time import keywords
 from jaxorbit._readers.time.phrases import Clock, counts_from_something, read_phrase
-from jaxorbit._readers.time.systems import YEAR_FORMATS, ZERO, is_year, to_jyear
+from jaxorbit._readers.time.systems import FIRST_YEAR, YEAR_FORMATS, ZERO, is_year, to_jyear
 
 _YEARS = (*YEAR_FORMATS, "year")
 _SUBJECT = re.compile(r"\b(?:epochs?|dates?|times?|timestamps?|t|col(?:umn)?s?|units?)\b")
 _OTHER_SUBJECT = re.compile(
-    r"periast|perihel|\bperiods?\b|\bt ?[0p]\b|creat|generat|download|retriev|updat|written|exposure|integration"
-    r"|ephemeri|equinox|\bage\b|baseline|\bspan|proper motion|\brvs?\b|velocit"
+    r"periast|perihel|\bperiods?\b|\bt ?[0p]\b(?!.*subtract)|creat|generat|download|retriev|updat|written"
+    r"|exposure|integration|ephemeri|equinox|\bage\b|baseline|\bspan|proper motion|observing|total|resolution"
 )
 # "MJD 55000" and "MJD-OBS = 55000" are moments, and do not name the column's system.
 _ONE_MOMENT = re.compile(r"\b[a-z]?jd(?:[- ][a-z]{3})? ?[=:]? ?[0-9][0-9.]{4,}(?![0-9.]* ?\+)")
+_BEFORE_AN_ORIGIN = re.compile(r"(?:since|after|from|to|=|origin|point|offset)(?: is|:)? ?$")
 _MORE_THAN_DAYS = 1e7  # no count of days comes near it, so a larger time is in FITS's default unit, seconds
 _MODERN = 1900  # a column named MJD whose values fall before this is counted from the header's origin
 
@@ -42,7 +44,7 @@ def own_clock(name: Name, unit: str, description: str) -> Clock:
     clocks = [Clock(SYSTEM.get(name.key, ""), step=float(name.key == "day")), *map(read_phrase, texts)]
     shifted = [clock for clock in clocks if clock.offset or clock.elapsed]
     for text in texts if not shifted else ():
-        if counts_from_something(text) or re.fullmatch(r"[kmg]yr|cy|centur\w+|months?|.*[0-9]{5}.*", text[:12]):
+        if counts_from_something(text) or re.fullmatch(r"[kmg]yr|months?|.*[0-9]{5}.*", text[:12]):
             raise Problem(
                 f"the epochs are in {quote(text)}, whose origin or unit is not understood; "
                 "state it as in 'JD-2450000' or 'days since 2000-01-01', or convert them"
@@ -72,7 +74,7 @@ def stated_epochs(sheet: Sheet, k: int, name: Name, typical: float, notes: list[
         notes.append(f"{quote(sheet.label(k))} holds whole dates, so the header's origin of times was not added.")
     elif not cards.elapsed and not own.system:
         own = Clock(cards.system, step=cards.step)
-    said, comment = _from_comments(sheet.comments, name, own)
+    said, comment = _from_comments(sheet.comments, name, own, typical)
     return _resolved(said, typical)._replace(comment=comment)
 
 
@@ -96,6 +98,8 @@ def _resolved(clock: Clock, typical: float) -> Stated:
                 "give it in --columns, with epoch[d], epoch[s] or epoch[yr] as the role"
             )
         step = DAYS["s"]
+    if system in _YEARS and is_year(clock.offset) and is_year(typical):
+        clock = clock._replace(offset=0.0)  # as in "measures since 2001": whole years are counted from nothing
     if step == DAYS["yr"] and not clock.elapsed:  # with that unit, "Julian date" is loose speech for a year
         return Stated(system if system in _YEARS else "year", clock.offset)
     if system in _YEARS:
@@ -107,15 +111,14 @@ def _resolved(clock: Clock, typical: float) -> Stated:
     return Stated(system, clock.offset, step or 1.0)
 
 
-def _from_comments(comments: list[str], name: Name, own: Clock) -> tuple[Clock, str]:
+def _from_comments(comments: list[str], name: Name, own: Clock, typical: float) -> tuple[Clock, str]:
     """The column's clock with what comments add to it, and the comment that adds it."""
     found: dict[tuple[str, float], tuple[Clock, str]] = {}
     for comment in comments:
-        for sentence in sentences(comment) if not keywords.CARD.match(comment) else ():
-            for clause in re.split(r",\s(?=[a-z]+ )", _ONE_MOMENT.sub(_keep_origins, sentence.replace("_", " "))):
-                if (clock := _of_epochs(clause, name)) and _adds_to(own, clock):
-                    kind = "days" if clock.system in ZERO else clock.system
-                    found.setdefault((kind, round(_zero(clock), 6)), (clock, comment))
+        for clause in _clauses(comment):
+            if (clock := _of_epochs(clause, name, typical)) and _adds_to(own, clock):
+                kind = "days" if clock.system in ZERO else clock.system
+                found.setdefault((kind, round(_zero(clock), 6)), (clock, comment))
     if not found:
         return own, ""
     (clock, comment), *others = sorted(found.values(), key=lambda item: -_detail(item[0]))
@@ -132,21 +135,32 @@ def _detail(clock: Clock) -> int:
     return 3 if clock.offset else {"": 0, "year": 1, "jd": 1}.get(clock.system, 2)
 
 
-def _keep_origins(moment: re.Match[str]) -> str:
-    return moment[0] if re.search(r"(?:since|after|from|to|=) ?$", moment.string[: moment.start()]) else ""
+def _clauses(comment: str) -> Iterator[str]:
+    """The parts of a comment that may be about the table's epochs."""
+
+    def only_origins(moment: re.Match[str]) -> str:
+        return moment[0] if _BEFORE_AN_ORIGIN.search(moment.string[: moment.start()]) else ""
+
+    for sentence in sentences(comment) if not keywords.CARD.match(comment) else ():
+        for clause in re.split(r",\s(?=[a-z]+ )", _ONE_MOMENT.sub(only_origins, sentence.replace("_", " "))):
+            is_of_velocities = re.search(r"\brvs?\b|velocit", clause) and not re.search(r"\b(?:and|all)\b", clause)
+            if not _OTHER_SUBJECT.search(clause) and not is_of_velocities:
+                yield clause.strip()
 
 
-def _of_epochs(clause: str, name: Name) -> Clock | None:
-    """The clock in a clause, if the clause is about the table's epochs."""
-    if _OTHER_SUBJECT.search(clause):
-        return None
-    clock = read_phrase(clause.strip())
+def _of_epochs(clause: str, name: Name, typical: float) -> Clock | None:
+    """The clock in a clause, if it is that of a column in which `typical` is a usual value."""
+    clock = read_phrase(clause)
     named = bool(_SUBJECT.search(clause) or name.key in clause.split())
+    # Without a unit, "measured since 1995" is history.
+    is_history = "since" in clause and not clock.step
     if clock.system in ZERO and (clock.offset or clock.elapsed):
-        return clock if named or clock.step or not clock.elapsed else None
-    if clock.offset:  # "epochs since 1995" is history; "years since 2000" and "year - 1900" are origins
-        is_origin = clock.step or not re.search("since|relative", clause)
-        return clock if is_origin and clock.offset % 50 == 0 and (named or "year" in clause) else None
+        leads = not clock.elapsed or named or clause.split()[0] in DAYS
+        return clock if leads and not (is_history and is_year(typical)) else None
+    if clock.offset:
+        if is_year(clock.offset) and typical >= FIRST_YEAR:
+            return None  # whole years are counted from nothing
+        return clock if not is_history and (named or "year" in clause) else None
     if clock.system == "year" and not clock.step:
         return None
     if re.search("[0-9]{4}", clause) and clock.system in ("mjd", "jd", "rjd"):
