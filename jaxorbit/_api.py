@@ -7,8 +7,9 @@ from typing import Any
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
 from jaxorbit._fit import pipeline
+from jaxorbit._fit.review.advice import reviewed
+from jaxorbit._fit.searcher import padded_size
 from jaxorbit._fit.settings import checked
-from jaxorbit._fit.tasks import padded_size
 from jaxorbit._models.elements import Elements
 from jaxorbit._readers.dispatch import read
 from jaxorbit._result import Result
@@ -52,7 +53,7 @@ def fit(
         prior: "campbell" (log-uniform P and a, uniform e and τ, isotropic) or the paper's "thiele-innes".
         parallax: in mas, alone or with its error. It gives the mass.
         mass: the mean and width of a Gaussian prior on the total mass, in solar masses.
-        log_prior: a JAX function of one orbit's `Elements`, added to the log of the prior.
+        log_prior: a JAX function of one orbit's `Elements`, added to the log of the prior. It sees both nodes.
         derived: JAX functions of one orbit's `Elements`, by name. Each gets intervals as an element does.
         flips: any position may be 180° wrong.
         rescale: scale the errors to the scatter, and widen the intervals for the uncertainty of that scale.
@@ -102,8 +103,10 @@ def fit_each(sources: Iterable[Any], progress: bool = False, **options: Any) -> 
         if isinstance(system, InputError):
             return system
         try:
-            return Result(**vars(pipeline.run(system, settings, shared, progress)))
+            return Result(**vars(reviewed(pipeline.solve(system, settings, shared, progress))))
         except InputError as error:
-            return InputError(f"{system.source.file}: {error}") if system.source.file else error
+            file, pair = system.source.file, system.source.pair
+            place = ", ".join(filter(None, (file, pair and f"pair {pair!r}")))
+            return InputError(f"{place}: {error}") if place else error
 
     return map(one, systems)

@@ -8,26 +8,31 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxorbit._choices import PRIORS
 from jaxorbit._data.observations import Observations, with_lanes
 from jaxorbit._errors import InputError
-from jaxorbit._inference.confidence import CHILDREN, PARENTS, exact_ends, sample_surface
-from jaxorbit._inference.posterior import COMPONENTS, sample
-from jaxorbit._inference.priors import PRIORS, Prior
-from jaxorbit._inference.quantities import ELEMENTS, Frame, named_quantities
-from jaxorbit._models import linear
+from jaxorbit._inference.confidence import exact_ends
+from jaxorbit._inference.posterior import COMPONENTS, DRAWS, sample
+from jaxorbit._inference.surface import CHILDREN, PARENTS, sample_surface
 from jaxorbit._models.elements import Elements
+from jaxorbit._models.positions import kernel
+from jaxorbit._models.positions.model import named_quantities, problem_of
+from jaxorbit._models.positions.priors import Prior
+from jaxorbit._models.problem import Problem
 from jaxorbit._numerics.device import require_float64, tuning
 from jaxorbit._numerics.kepler import plane_position
+from jaxorbit._numerics.linear import LinearFit
 from jaxorbit._search.adaptive import Plan, find_starts, plan
-from jaxorbit._search.nodes import Problem, problem
-from jaxorbit._search.survey import Survey, best_orbit, descend
+from jaxorbit._search.survey import Survey, best_of, descend
+
+_LOGARITHMIC = {"P": "log_P", "a": "log_a"}  # the solver does better on these
 
 
-def solve_linear(obs: Observations, P: ArrayLike, e: ArrayLike, T: ArrayLike) -> linear.LinearFit:
+def solve_linear(obs: Observations, P: ArrayLike, e: ArrayLike, T: ArrayLike) -> LinearFit:
     """The best Thiele-Innes constants at fixed P, e and T, which broadcast, and the Gaussian about them."""
     P, e, T = jnp.broadcast_arrays(*(jnp.asarray(x, float) for x in (P, e, T)))
     obs = with_lanes(obs, P.ndim)
-    return linear.solve(obs, jnp.stack(plane_position((obs.epoch - T) / P, e), 1))
+    return kernel.solve(obs, jnp.stack(plane_position((obs.epoch - T) / P, e), 1))
 
 
 def plan_search(epoch: ArrayLike, period: tuple[float, float] | None = None) -> Plan:
@@ -37,13 +42,14 @@ def plan_search(epoch: ArrayLike, period: tuple[float, float] | None = None) -> 
 
 def _survey(obs: Observations, search: Plan) -> tuple[Problem, Survey]:
     require_float64()
-    task = problem(obs, (search.period[0], search.period[1]))
-    return task, descend(task, find_starts(task, search, tuning()))
+    problem = problem_of(obs, (search.period[0], search.period[1]))
+    return problem, descend(problem, find_starts(problem, search, tuning()))
 
 
 def best_fit(obs: Observations, search: Plan) -> tuple[Elements, Array]:
     """The orbit of least χ², and that χ². It is infinite if no orbit could be computed."""
-    return best_orbit(*_survey(obs, search))
+    best = best_of(*_survey(obs, search))
+    return best.elements, best.chi2
 
 
 def confidence_intervals(
@@ -53,27 +59,20 @@ def confidence_intervals(
     derived: Mapping[str, Callable[[Elements], Any]] | None = None,
 ) -> dict[str, Array]:
     """(lower, upper) at Δχ² = `delta` for the elements, "log_M" and `derived`. An open end is infinite."""
-    task, survey = _survey(obs, search)
-    best, least = best_orbit(task, survey)
-    names, quantities = named_quantities(derived)
-    quantities = ELEMENTS + quantities[len(ELEMENTS) :]
-    surface = sample_surface(task, survey, delta, PARENTS, CHILDREN)
-    levels = jnp.full((1, len(names), 2), least + delta)
-    ends = dict(
-        zip(
-            names,
-            exact_ends(task, surface, quantities, Frame(best, task.middle), levels).value[0],
-            strict=True,
-        )
-    )
-    return ends | {name: jnp.where(jnp.isinf(ends[name]), ends[name], 10 ** ends[name]) for name in ("P", "a")}
+    problem, survey = _survey(obs, search)
+    best, named = best_of(problem, survey), named_quantities(derived) | _LOGARITHMIC
+    surface = sample_surface(problem, survey, delta, PARENTS, CHILDREN)
+    levels = jnp.full((1, len(named), 2), best.chi2 + delta)
+    found = exact_ends(problem, surface, tuple(named.values()), best.elements, levels)
+    ends = dict(zip(named, found.value[0], strict=True))
+    return ends | {name: jnp.where(jnp.isinf(ends[name]), ends[name], 10 ** ends[name]) for name in _LOGARITHMIC}
 
 
 def posterior_draws(
     key: Array,
     obs: Observations,
     search: Plan,
-    draws: int = 8200,
+    draws: int = DRAWS,
     prior: str = "campbell",
     log_prior: Callable[[Elements], Any] | None = None,
 ) -> tuple[Elements, Array]:

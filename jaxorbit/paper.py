@@ -4,22 +4,22 @@ They need 64-bit floats. Intervals come as a dict with the seven elements, "log_
 whatever is in `derived`. Their ends in P and e are tied to the middles of cells; `jaxorbit.fit` has no grid.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
-from scipy import special
 
 from jaxorbit._data.observations import Observations
 from jaxorbit._errors import InputError
 from jaxorbit._inference.on_grid import grid_draws, projected_ends
-from jaxorbit._inference.priors import Prior
-from jaxorbit._inference.quantities import Frame, evaluate, named_quantities
 from jaxorbit._models.elements import Elements
+from jaxorbit._models.positions.model import Positions, named_quantities
+from jaxorbit._models.positions.priors import Prior
+from jaxorbit._models.quantities import evaluate
 from jaxorbit._numerics.device import require_float64, tuning
+from jaxorbit._numerics.levels import probability
 from jaxorbit._search.grid import Grid, GridFit, grid_problem, two_grids
 from jaxorbit._search.scan import scan_grid
 
@@ -34,7 +34,7 @@ __all__ = [
     "scan",
 ]
 
-_ONE_SIGMA = math.erf(0.5**0.5)
+_ONE_SIGMA = probability(1)
 _Derived = Mapping[str, Callable[[Elements], Any]] | None
 
 
@@ -42,12 +42,14 @@ def delta_chi2(nu: int, alpha: float) -> float:
     """Δ for ν jointly estimated quantities at confidence α (Eq. 3)."""
     if nu < 1 or not 0 < alpha < 1:
         raise InputError(f"delta_chi2 needs nu ≥ 1 and 0 < alpha < 1, not {nu} and {alpha}")
+    from scipy import special
+
     return float(special.chdtri(nu, 1 - alpha))
 
 
 def scan(obs: Observations, P: ArrayLike, e: ArrayLike, tau: ArrayLike, precision: str = "float64") -> Array:
     """χ̂² on the product of three axes, (len(P), len(e), len(τ)), with τ = T/P. Memory stays bounded."""
-    return scan_grid(obs, *(jnp.asarray(x, float) for x in (P, e, tau)), tuning(precision))
+    return scan_grid(Positions(), obs, *(jnp.asarray(x, float) for x in (P, e, tau)), tuning(precision))
 
 
 def grid_search(obs: Observations, grid: Grid | None = None) -> GridFit:
@@ -62,25 +64,25 @@ def grid_search(obs: Observations, grid: Grid | None = None) -> GridFit:
 
 def approximate_intervals(fit: GridFit, delta: ArrayLike = 1.0, derived: _Derived = None) -> dict[str, Array]:
     """(lower, upper) from the cells within Δχ² = `delta`, each with its best ψ (Sect. 3.2). They are too short."""
-    names, quantities = named_quantities(derived)
-    return dict(zip(names, projected_ends(fit, quantities, jnp.full(1, delta, float))[0], strict=True))
+    named = named_quantities(derived)
+    return dict(zip(named, projected_ends(fit, tuple(named.values()), jnp.full(1, delta, float))[0], strict=True))
 
 
 def accurate_intervals(
     key: Array, fit: GridFit, delta: ArrayLike = 1.0, derived: _Derived = None, samples: int = 500
 ) -> dict[str, Array]:
     """(lower, upper) from `samples` points on the surface Δχ² = `delta` at each cell within it (Sect. 3.3)."""
-    names, quantities = named_quantities(derived)
-    ends = projected_ends(fit, quantities, jnp.full(1, delta, float), key, samples)[0]
-    return dict(zip(names, ends, strict=True))
+    named = named_quantities(derived)
+    ends = projected_ends(fit, tuple(named.values()), jnp.full(1, delta, float), key, samples)[0]
+    return dict(zip(named, ends, strict=True))
 
 
 def credible_intervals(
     key: Array, fit: GridFit, alpha: ArrayLike = _ONE_SIGMA, derived: _Derived = None, draws: int = 20_000
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """Equal-tail (lower, upper) holding probability α, and posterior means, under the paper's prior (Sect. 4)."""
-    names, quantities = named_quantities(derived)
+    named = named_quantities(derived)
     orbits, _ = grid_draws(fit, Prior(campbell=False), key, draws, tuning())
-    values = evaluate(quantities, orbits, Frame(fit.best, fit.task.middle))
+    values = evaluate(fit.problem, tuple(named.values()), orbits, fit.best)
     ends = jnp.quantile(values, 0.5 + jnp.array([-0.5, 0.5]) * alpha, axis=1).T
-    return dict(zip(names, ends, strict=True)), dict(zip(names, values.mean(1), strict=True))
+    return dict(zip(named, ends, strict=True)), dict(zip(named, values.mean(1), strict=True))

@@ -113,7 +113,7 @@ def test_the_posterior_of_a_short_arc_matches_a_fine_quadrature():
 
     rng = np.random.default_rng(0)
     for k in range(2):
-        obs = jax.tree.map(np.ravel, jax.jit(trial.simulate)(shared.noiseless, shared.seed, k)[0].obs)
+        obs = jax.tree.map(np.ravel, jax.jit(trial.simulate)(shared.noiseless, shared.truth, shared.seed, k)[0].data)
         obs, periods = obs._replace(epoch=obs.epoch + 15), 10 ** np.linspace(1.025, 3.975, 60)
         whole, *parts = np.sum([masses(obs, P, rng.normal(size=(4, *e.shape))) for P in periods], 0)
         print(below[k, [0, 1, 3, 4, 7]].round(3), np.round(parts / whole, 3))

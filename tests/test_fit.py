@@ -129,10 +129,10 @@ def test_a_short_arc_has_an_open_period_and_a_true_lower_limit():
     assert min(twin.local_fit(x, table, ["P"])[0] for x in starts) == pytest.approx(result.chi2_min + 1, abs=0.02)
 
 
-def test_an_end_at_a_search_bound_is_open():
+def test_an_end_at_its_own_limit_is_open_and_others_there_are_limited():
     result = jo.fit(MODEL, period=(50, 110))
     assert result.elements["P"].confidence["2"] == (pytest.approx(90.3037, abs=1e-3), None)
-    assert result.elements["e"].confidence["2"][1] is None
+    assert result.elements["e"].limited == {"1": (False, False), "2": (False, True)}
     assert None not in result.elements["P"].confidence["1"]
 
 

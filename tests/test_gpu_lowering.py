@@ -1,6 +1,7 @@
 """Every jitted stage lowers for CUDA, with the settings that a GPU would get. Nothing here runs on one."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
 
@@ -12,13 +13,19 @@ from test_experiments import experiment
 
 import jaxorbit as jo
 from jaxorbit._experiments import config, runner, trial
-from jaxorbit._fit import robust
-from jaxorbit._inference import confidence, constrained, neyman, posterior
-from jaxorbit._inference.priors import Prior
-from jaxorbit._inference.quantities import ELEMENTS, Frame
+from jaxorbit._fit import curves, searcher, sky
+from jaxorbit._fit.errors import robust
+from jaxorbit._inference import confidence, neyman, posterior
+from jaxorbit._inference.solver.goals import Extreme, Held
+from jaxorbit._inference.solver.slopes import Anchor, Question
+from jaxorbit._inference.surface import sample_surface
+from jaxorbit._models.positions.model import REPORTED, Positions, problem_of
+from jaxorbit._models.positions.priors import Prior
+from jaxorbit._models.problem import Outside, fixed_columns
+from jaxorbit._models.simulation import numbers_needed, truth_of
 from jaxorbit._numerics import device
-from jaxorbit._questions import profiles
-from jaxorbit._search import adaptive, nodes, scan, survey
+from jaxorbit._numerics.lanes import take
+from jaxorbit._search import adaptive, scan, survey
 
 
 def gpu(gigabytes=12):
@@ -40,29 +47,42 @@ def obs(n):
 
 def test_a_gpu_scans_the_whole_grid_at_once_in_float32():
     axis = np.linspace(0.1, 0.9, 100)
-    text = lowered(partial(scan.scan_grid, tuning=gpu()), obs(40), axis, axis, axis)
+    text = lowered(partial(scan.scan_grid, Positions(), tuning=gpu()), obs(40), axis, axis, axis)
     assert "stablehlo.while" not in text and "40x100x10000xf32" in text
 
 
-def test_the_stages_of_a_fit_lower():
-    search = adaptive.plan(np.linspace(0, 60, 24))
+@pytest.mark.parametrize("general", [False, True])
+def test_the_stages_of_a_fit_lower(general):
+    """`general` adds fixed columns and a known quantity, which leave the tuned kernels."""
+    search, quantities = adaptive.plan(np.linspace(0, 60, 24)), tuple(REPORTED.values())
 
     def stages(obs, search):
-        task = nodes.problem(obs, search.period)
-        found = survey.descend(task, adaptive.find_starts(task, search, gpu()))
-        best, least = survey.best_orbit(task, found)
-        frame, surface = Frame(best, task.middle), confidence.sample_surface(task, found, 4.0, 8, 8)
-        ends = confidence.exact_ends(task, surface, ELEMENTS, frame, least + np.ones((2, 8, 2)))
-        goal = constrained.Goal(np.zeros(2, int), np.ones(2), np.ones(2))
-        return (
+        problem = problem_of(obs, search.period)
+        if general:
+            columns = jax.numpy.stack([problem.model.measured(problem.data)[:, 0] ** k for k in (0, 2)], 1)
+            problem = problem._replace(fixed=fixed_columns(columns), known=(Outside("log_M", 0.0, 0.1),))
+        found = survey.descend(problem, adaptive.find_starts(problem, search, gpu()))
+        best, surface = survey.best_of(problem, found), sample_surface(problem, found, 4.0, 8, 8)
+        ends = confidence.exact_ends(problem, surface, quantities, best.elements, best.chi2 + np.ones((2, 8, 2)))
+        index, one, start = np.zeros(2, int), np.ones(2), take(surface.point(problem, 1.0), slice(2))
+        question, normal = Question(quantities, index, one, best.elements), np.ones((1, numbers_needed(problem), 8))
+        both = (
             ends,
-            adaptive.find_starts(task, search, gpu(), True),
-            survey.refine_stage(task, surface.z),
-            robust._basis(task, surface.z),
-            posterior.sample(task, found, Prior(mass=(1.0, 0.1)), jax.random.key(0), 128, 8),
-            neyman.margins(task, found, ELEMENTS, frame, best, np.ones((1, 49, 8)), np.full(1, 0.7)),
-            profiles._filled(surface, ELEMENTS, frame, least),
-            profiles._optimise(task, ELEMENTS, frame, goal, ends.x[:, 0, 0], False, constrained.Anchor(*goal)),
+            posterior.sample(problem, found, Prior(mass=(1.0, 0.1)), jax.random.key(0), 128, 8),
+            neyman.margins(problem, found, quantities, best.elements, truth_of(problem, best.elements), normal, one),
+        )
+        if general:
+            return both, scan.even_starts(problem, (5, 5, 5), 8, gpu())
+        return (
+            both,
+            adaptive.find_starts(problem._replace(model=Positions(signless=True)), search, gpu()),
+            survey.refine_stage(problem, surface.node),
+            robust._basis(problem.data.epoch, surface.node),
+            searcher._node(problem, best.elements),
+            sky._block(np.ones((8, 16))),
+            curves._filled(problem, surface, quantities, best.elements, best.chi2),
+            curves._optimise(problem, question, Held(one), start),
+            curves._optimise(problem, replace(question, anchor=Anchor(index, one, one)), Extreme(one), start),
         )
 
     assert "stablehlo.while" in lowered(stages, obs(24), search)
@@ -77,8 +97,8 @@ def test_the_programs_of_an_experiment_lower(method, procedure):
     shared = trial.prepare(settings, device.tuning())
 
     def step(shared, index):
-        searched = trial.search_batch(settings, gpu(), shared.noiseless, shared.seed, shared.search, index)
-        return trial.judge_batch(settings, gpu(), shared.noiseless, settings.truth, searched)
+        searched = trial.search_batch(settings, gpu(), shared, index)
+        return trial.judge_batch(settings, gpu(), shared.noiseless, shared.truth, searched)
 
     assert "f32" in lowered(step, shared, np.arange(3, dtype=np.uint32))
     sizes = [runner.batch_size(settings, shared, gpu(gigabytes)) for gigabytes in (12, 48)]

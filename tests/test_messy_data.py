@@ -63,4 +63,4 @@ def test_stated_errors_are_never_down_weighted():
     table = twin.observe(TRUTH, np.sort(rng.uniform(1990, 2020, 40)), 0.004, rng)
     table["north"][9] += 0.06
     result = jo.fit(table)
-    assert not result.downweighted.any() and "position 10 " in dict(result.warnings)["poor_fit"]
+    assert not result.downweighted.any() and result.suspect_rows == [10]

@@ -1,10 +1,11 @@
-"""Saving and loading. data/result_v1 was written by the first version of the format: never write it again."""
+"""Saving and loading. Each data/result_v* was written by that version of the format: never write one again."""
 
 import csv
 import dataclasses
 import io
 import json
 import os
+import tracemalloc
 import zipfile
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from jaxorbit import InputError
 from jaxorbit._example import example
 from jaxorbit._result import SAVED_FILES, load
 
-V1 = Path(__file__).parent / "data" / "result_v1"
+V1, V2 = (Path(__file__).parent / "data" / name for name in ("result_v1", "result_v2"))
 
 
 @pytest.fixture(scope="module")
@@ -82,6 +83,30 @@ def test_the_first_version_still_loads(old):
     assert old.point_chi2.sum() == pytest.approx(old.chi2_min)
 
 
+def test_the_second_version_still_loads():
+    expected, found = json.loads((V2 / "summary.json").read_text()), load(V2).to_dict()
+    assert {key: found[key] for key in expected} == expected
+    assert found["advice"]["alternative"]["options"] == {"estimate_errors": True}
+    assert any(found["elements"]["P"]["limited"]["1"])
+
+
+@pytest.mark.parametrize("trick", ["large", "understated", "shape", "bzip2"])
+def test_a_small_file_cannot_take_much_memory(trick, tmp_path):
+    path, name, large = tmp_path / "r.npz", "samples/0.npy", npy(np.zeros(10**7))
+    rewritten(path, lambda members: members.pop(name))
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_BZIP2 if trick == "bzip2" else zipfile.ZIP_DEFLATED) as target:
+        target.writestr(name, large[:1000] if trick == "shape" else large)
+        if trick in ("understated", "bzip2"):
+            target.getinfo(name).file_size = 1000
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="would unpack to 80 MB" if trick == "large" else "damaged"):
+            load(path)
+        assert tracemalloc.get_traced_memory()[1] < 5e6
+    finally:
+        tracemalloc.stop()
+
+
 def test_functions_are_named_but_not_saved(fresh, tmp_path):
     settings = dataclasses.replace(fresh.settings, log_prior=lambda o: -o.e, derived={"q": lambda o: o.a})
     dataclasses.replace(fresh, settings=settings).save(tmp_path)
@@ -124,8 +149,8 @@ def test_a_full_disk_leaves_the_earlier_result(old, fresh, tmp_path, monkeypatch
 
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
-    record = json.dumps({"format": "jaxorbit-result", "version": 2})
-    with pytest.raises(InputError, match=r"version 2.*upgrade"):
+    record = json.dumps({"format": "jaxorbit-result", "version": 99})
+    with pytest.raises(InputError, match=r"version 99.*upgrade"):
         load(rewritten(tmp_path / "r.npz", lambda members: members.update({"record.json": record})))
 
 

@@ -1,6 +1,6 @@
 """Measured positions on the host, in the project's units, with a record of where they came from."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,3 +48,41 @@ class Measurements:
     def has_error(self) -> np.ndarray:
         """(N,) bool: whether the source states this position's error."""
         return np.isfinite(self.cov).all(axis=(1, 2))
+
+    @property
+    def position(self) -> np.ndarray:
+        """(N, 2) north and east."""
+        return np.stack([self.north, self.east], 1)
+
+    @property
+    def separation(self) -> np.ndarray:
+        return np.hypot(self.north, self.east)
+
+    @property
+    def weight(self) -> np.ndarray:
+        """(N, 2, 2) the inverse covariances."""
+        north, cross, _, east = self.cov.reshape(-1, 4).T
+        return (np.array([[east, -cross], [-cross, north]]) / (north * east - cross * cross)).transpose(2, 0, 1)
+
+    @property
+    def middle(self) -> float:
+        """The epoch from which a fit counts time."""
+        return float(self.epoch.min() + self.epoch.max()) / 2
+
+    def only(self, rows: np.ndarray) -> "Measurements":
+        return replace(self, **{name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)})
+
+    def turned(self, sign: np.ndarray) -> "Measurements":
+        """With the positions whose sign is −1 turned by 180°."""
+        return replace(self, north=self.north * sign, east=self.east * sign)
+
+    def with_variance(self, factor: np.ndarray | float) -> "Measurements":
+        """With each covariance multiplied by its factor."""
+        return replace(self, cov=self.cov * np.reshape(factor, (-1, 1, 1)))
+
+
+def quadratic(weight: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """χ² of each position, for weights (N, 2, 2) and offsets (N, 2, ...)."""
+    weight = weight.reshape(weight.shape + (1,) * (offset.ndim - 2))
+    x, y = offset[:, 0], offset[:, 1]
+    return weight[:, 0, 0] * x * x + 2 * weight[:, 0, 1] * x * y + weight[:, 1, 1] * y * y

@@ -59,13 +59,25 @@ def squared_norm(obs: Observations, north: Array, east: Array) -> Array:
     return u * north + v * east
 
 
-def noise(obs: Observations, normal: Array) -> tuple[Array, Array]:
-    """Turn standard normal numbers (2, N, ...) into errors with these covariances; 0 where the weight is 0."""
+def _triangle(obs: Observations) -> tuple[Array, Array, Array, Array]:
+    """Whether each epoch counts; the inverse errors of north given east, and of east; and north's slope on east."""
     live = obs.north_weight > 0
     w_north, w_east = jnp.where(live, obs.north_weight, 1.0), jnp.where(live, obs.east_weight, 1.0)
-    slope = 0.0 if obs.cross_weight is None else obs.cross_weight / w_north
-    east = live * normal[1] / jnp.sqrt(w_east - slope * slope * w_north)
-    return live * normal[0] / jnp.sqrt(w_north) - slope * east, east
+    slope = jnp.zeros(()) if obs.cross_weight is None else obs.cross_weight / w_north
+    return live, jnp.sqrt(w_north), jnp.sqrt(w_east - slope * slope * w_north), slope
+
+
+def whitened(obs: Observations, north: Array, east: Array) -> tuple[Array, Array]:
+    """Offsets as two independent rows of unit variance for each epoch; 0 where the weight is 0."""
+    live, north_root, east_root, slope = _triangle(obs)
+    return live * north_root * (north + slope * east), live * east_root * east
+
+
+def noise(obs: Observations, normal: Array) -> tuple[Array, Array]:
+    """The inverse of `whitened`: it turns standard normal numbers (2, N, ...) into errors with these covariances."""
+    live, north_root, east_root, slope = _triangle(obs)
+    east = live * normal[1] / east_root
+    return live * normal[0] / north_root - slope * east, east
 
 
 def middle_and_baseline(obs: Observations) -> tuple[Array, Array]:

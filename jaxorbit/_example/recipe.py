@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from jaxorbit._fit.sky import offsets, polar
 from jaxorbit._models.elements import Elements
-from jaxorbit._questions.predict import offsets, polar
 
 TRUTH = Elements(P=23.4, e=0.46, T=2013.3, a=0.23, i=52.0, omega=118.0, Omega=37.0)
 PARALLAX = (24.0, 0.2)  # mas

@@ -11,15 +11,14 @@ from typing import Any
 import numpy as np
 import yaml
 
+from jaxorbit._choices import PRECISIONS, PRIORS
 from jaxorbit._errors import InputError
 from jaxorbit._fit.settings import whole_number
-from jaxorbit._inference.priors import PRIORS
-from jaxorbit._inference.quantities import PAPER
 from jaxorbit._models.elements import Elements
-from jaxorbit._numerics.device import PRECISIONS
+from jaxorbit._models.keplerian import E_MAX
+from jaxorbit._models.positions.model import PAPER
 from jaxorbit._search.adaptive import alias_frequency
 from jaxorbit._search.grid import Grid
-from jaxorbit._search.nodes import E_MAX
 
 METHODS = ("approximate", "accurate", "credible", "calibrated")
 MOST_TRIALS = 10**9

@@ -10,15 +10,16 @@ import numpy as np
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
 from jaxorbit._experiments import tally
+from jaxorbit._experiments.judging import Outcome
 from jaxorbit._experiments.runner import accumulate, starting_point
 from jaxorbit._experiments.summary import Coverage, summarise
-from jaxorbit._experiments.trial import Outcome
 from jaxorbit._fit import pipeline
 from jaxorbit._fit.bayes import most_probable, values_of
-from jaxorbit._fit.calibration import accepts
+from jaxorbit._fit.calibration import LANES, accepts
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.settings import Settings
-from jaxorbit._models.elements import Elements, on_branch, positions
+from jaxorbit._fit.sky import offsets
+from jaxorbit._models.elements import Elements, on_branch
 from jaxorbit._numerics.device import float64
 
 TRIALS = 400
@@ -28,7 +29,7 @@ _ESS = 2000  # enough to place the truth in or out of a credible interval
 def _truth(fit: FitRecord) -> tuple[Elements, float | None]:
     """The best orbit and the measured parallax; under a mass prior, the most probable draw, which respects it."""
     if fit.settings.mass is None:
-        parallax = fit.settings.parallax or fit.measurements.parallax
+        parallax = fit.settings.parallax_for(fit.measurements)
         return fit.best, parallax[0] if parallax else None
     k, orbit = most_probable(fit.samples, fit.settings.mass)
     return orbit, float(fit.samples["parallax"][k])
@@ -41,7 +42,7 @@ def _simulate(
     position = exact + (np.linalg.cholesky(fit.cov) @ rng.standard_normal((fit.n_obs, 2, 1)))[..., 0]
     position *= np.where(fit.flipped, -1, 1)[:, None]
     settings = replace(fit.settings, calibrate=False, ess=_ESS, seed=int(rng.integers(2**32)))
-    if measured := fit.settings.parallax or fit.measurements.parallax:
+    if measured := fit.settings.parallax_for(fit.measurements):
         settings = replace(settings, parallax=(abs(rng.normal(parallax or 0, measured[1])), measured[1]))
     return replace(fit.measurements, north=position[:, 0], east=position[:, 1]), settings
 
@@ -53,36 +54,35 @@ def _holds(interval: tuple[float | None, float | None], value: float) -> bool:
 
 def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progress: bool = False) -> Coverage:
     methods = ("confidence",) * (fit.dof > 0) + ("credible",) + ("calibrated",) * fit.settings.calibrate
-    names = tuple(name for name in fit.elements if name in (*Elements._fields, "mass", *fit.settings.derived))
+    names = tuple(name for name in fit.elements if name in fit.settings.reported)
     shape = (len(methods), len(fit.settings.sigmas), len(names))
     truth, parallax = _truth(fit)
     epoch = fit.measurements.epoch
-    middle = (epoch.min() + epoch.max()) / 2
+    exact = offsets(truth, epoch).T
 
-    def true_value(name: str, centre: Elements) -> float:
-        orbit = on_branch(truth, centre, middle, np)
-        return float(values_of(Elements(*map(np.asarray, orbit)), parallax, fit.settings)[name])
+    def true_values(centre: Elements) -> np.ndarray:
+        values = values_of(on_branch(truth, centre, fit.measurements.middle, np), parallax, fit.settings)
+        return np.array([values[name] for name in names])
+
+    def covered(solved: pipeline.Solved, method: str) -> np.ndarray:
+        """(levels, names)."""
+        refit, likelihood = solved.record, solved.likelihood
+        if method == "calibrated":
+            outside = (parallax / 1e3,) if parallax else None
+            accepted = accepts(likelihood, solved.simulations(LANES), fit.settings.sigmas, truth, outside)
+            return accepted[:, [likelihood.index(name) for name in names]]
+        medians = Elements(*(refit.elements[name].median for name in Elements._fields))
+        values = true_values(medians if method == "credible" else refit.best)
+        intervals = (getattr(refit.elements[name], method).values() for name in names)
+        return np.array([[_holds(ends, x) for ends in levels] for levels, x in zip(intervals, values, strict=True)]).T
 
     def trial(index: int) -> Outcome:
-        measured, settings = _simulate(fit, exact, parallax, np.random.default_rng([seed, index]))
         try:
-            refit = pipeline.run(measured, settings)
+            solved = pipeline.solve(*_simulate(fit, exact, parallax, np.random.default_rng([seed, index])))
         except InputError:
             return Outcome(np.zeros(shape, bool), np.zeros(len(names)), np.True_, np.zeros(()))
-        covered = np.zeros(shape, bool)
-        centres = {
-            "confidence": refit.best,
-            "credible": Elements(*(refit.elements[n].median for n in Elements._fields)),
-        }
-        for k, method in enumerate(methods):
-            if method == "calibrated":
-                covered[k] = accepts(refit, names, truth, parallax)
-                continue
-            for q, name in enumerate(names):
-                value = true_value(name, centres[method])
-                covered[k, :, q] = [_holds(ends, value) for ends in getattr(refit.elements[name], method).values()]
-        residual = np.array([refit.elements[name].best - true_value(name, refit.best) for name in names])
-        return Outcome(covered, residual, np.False_, np.zeros(()))
+        residual = np.array([solved.record.elements[name].best for name in names]) - true_values(solved.record.best)
+        return Outcome(np.array([covered(solved, method) for method in methods]), residual, np.False_, np.zeros(()))
 
     def step(index: np.ndarray) -> Outcome:
         return Outcome(*(np.asarray(x)[None] for x in trial(int(index[jax.process_index()]))))
@@ -92,7 +92,6 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
     digest = hashlib.sha256(b"".join(x.tobytes() for x in arrays)).hexdigest()
     identity = {"fit": digest, "settings": options, "quantities": names, "trials": trials, "seed": seed}
     with float64():
-        exact = np.stack(jax.jit(positions)(truth, epoch), 1)
         state = starting_point(out, identity, tally.empty(shape))
         state = accumulate(step, jax.process_count(), trials, state, out, identity, progress)
     return summarise(state, methods, fit.settings.sigmas, names, seed)

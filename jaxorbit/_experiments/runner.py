@@ -15,12 +15,12 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxorbit._errors import InputError
 from jaxorbit._experiments import tally
 from jaxorbit._experiments.config import Config
+from jaxorbit._experiments.judging import SIGMAS, Outcome
 from jaxorbit._experiments.summary import Coverage, summarise
 from jaxorbit._experiments.tally import Tally
-from jaxorbit._experiments.trial import SIGMAS, Outcome, Shared, judge_batch, prepare, recipe, search_batch
-from jaxorbit._fit.tasks import to_host
-from jaxorbit._models.elements import Elements
+from jaxorbit._experiments.trial import Shared, judge_batch, prepare, recipe, search_batch
 from jaxorbit._numerics.device import Tuning, float64, tuning
+from jaxorbit._numerics.lanes import to_host
 from jaxorbit._numerics.stages import stage
 from jaxorbit._progress import bar
 
@@ -64,15 +64,14 @@ def stepper(config: Config) -> tuple[Step, int]:
 
     shared = prepare(config, scan)
     size = batch_size(config, shared, scan) * mesh.size
-    truth = Elements(*map(np.float64, config.truth))
-    (noiseless, plan, seed), truth = jax.tree.map(lambda x: placed(x, PartitionSpec()), (shared, truth))
+    shared = jax.tree.map(lambda x: placed(x, PartitionSpec()), shared)
     static = recipe(config)
     searching = static if static.method == "approximate" else replace(static, method="accurate", quantities=())
 
     def step(index: np.ndarray) -> Outcome:
         own = placed(np.uint32(index), PartitionSpec("trials"))
-        searched = _sharded(search_batch, (searching, scan), mesh, (noiseless, seed, plan), own)
-        return _sharded(judge_batch, (static, scan), mesh, (noiseless, truth), searched)
+        searched = _sharded(search_batch, (searching, scan), mesh, (shared,), own)
+        return _sharded(judge_batch, (static, scan), mesh, (shared.noiseless, shared.truth), searched)
 
     return step, size
 

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import special
 
 from jaxorbit._data.observations import squared_norm
-from jaxorbit._fit.tasks import to_host
+from jaxorbit._experiments.judging import noise_limit
 from jaxorbit._inference.on_grid import point_interval, widen
-from jaxorbit._inference.quantities import Frame, Quantity
+from jaxorbit._models.elements import Elements
+from jaxorbit._models.positions.scan import cell_chi2
+from jaxorbit._models.problem import Problem, Quantity
 from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.lanes import to_host
 from jaxorbit._numerics.stages import stage
 from jaxorbit._numerics.trig import TWO_PI
 from jaxorbit._search.grid import (
@@ -30,16 +32,15 @@ from jaxorbit._search.grid import (
     scan_box,
     unravel,
 )
-from jaxorbit._search.nodes import Problem
-from jaxorbit._search.scan import cell_chi2, cells_per_slab, in_slabs, scan_grid
+from jaxorbit._search.scan import cells_per_slab, in_slabs, scan_grid
 
 STRATA = 16  # starts for each trial, one from each share of the cells in order of period
 _BLOCK = 4  # cells along each side of a block of the second grid
-
-
-def noise_limit(epochs: int) -> float:
-    """A χ² of the noise that one trial in 10¹⁵ exceeds. Such a trial is counted as failed."""
-    return float(special.chdtri(2 * epochs, 1e-15))
+_ROUNDING = 200  # times ε times the χ² of the positions themselves: the most that the scan's χ̂² is off by
+_MOST_FALL = 0.4  # of the differences between neighbouring blocks: just above the bound of 3/8
+_BELOW_PARABOLA = 1e-4  # in e, for the centre of a block that the edge of the box cuts
+_SCAN_ERROR = 1e-6  # in χ̂²: cells this far above a level get the exact solve too
+_BLOCKS_AT_ONCE, _CELLS_AT_ONCE = 130, 520
 
 
 class Cells(NamedTuple):
@@ -57,9 +58,9 @@ _scan_box = stage("steps", "tuning", kind="scan")(scan_box)
 def candidate_cells(noiseless: Problem, grid: Grid, tuning: Tuning) -> Cells:
     box = first_box(grid)
     chi2 = np.asarray(_scan_box(noiseless, box, grid.steps, tuning), float).ravel()
-    obs = to_host(noiseless.obs)
-    rounding = 200 * np.finfo(tuning.dtype).eps * float(squared_norm(obs, obs.north, obs.east).sum())
-    noise = np.sqrt(noise_limit(len(obs.epoch)))
+    obs = to_host(noiseless.data)
+    rounding = _ROUNDING * np.finfo(tuning.dtype).eps * float(squared_norm(obs, obs.north, obs.east).sum())
+    noise = np.sqrt(noise_limit(2 * len(obs.epoch)))
     highest_minimum = (np.sqrt(max(chi2.min(), 0) + rounding) + noise) ** 2
     flat = np.flatnonzero(chi2 <= (np.sqrt(highest_minimum + grid.margin) + noise) ** 2 + rounding)
     flat = np.pad(flat, (0, -len(flat) % STRATA), mode="edge").astype(np.int32)
@@ -68,9 +69,9 @@ def candidate_cells(noiseless: Problem, grid: Grid, tuning: Tuning) -> Cells:
     return Cells(flat, 10**log_P, e, tau)
 
 
-def chi2_at(task: Problem, P: Array, e: Array, tau: Array, tuning: Tuning) -> Array:
+def chi2_at(problem: Problem, P: Array, e: Array, tau: Array, tuning: Tuning) -> Array:
     """χ̂² at a list of cells. Under vmap over data, the Kepler solves and the normal matrices are shared."""
-    obs = from_first_epoch(task)
+    obs = from_first_epoch(problem)
 
     def slab(P: Array, e: Array, tau: Array) -> Array:
         return cell_chi2(obs, obs.epoch / P, e, tau, tuning.dtype)
@@ -78,9 +79,9 @@ def chi2_at(task: Problem, P: Array, e: Array, tau: Array, tuning: Tuning) -> Ar
     return in_slabs(slab, (P, e, tau), cells_per_slab(tuning, len(obs.epoch)))
 
 
-def starts(task: Problem, cells: Cells, chi2: Array) -> Array:
+def starts(problem: Problem, cells: Cells, chi2: Array) -> Array:
     pick = chi2.reshape(STRATA, -1).argmin(1) + jnp.arange(STRATA) * (len(chi2) // STRATA)
-    return cell_nodes(task, cells.P[pick], cells.e[pick], cells.tau[pick])
+    return cell_nodes(problem, cells.P[pick], cells.e[pick], cells.tau[pick])
 
 
 def second_box(grid: Grid, cells: Cells, chi2: Array) -> Array:
@@ -92,11 +93,11 @@ def second_box(grid: Grid, cells: Cells, chi2: Array) -> Array:
 
 
 def approximate_ends(
-    task: Problem,
+    problem: Problem,
     box: Array,
     steps: int,
     quantities: tuple[Quantity, ...],
-    frame: Frame,
+    best: Elements,
     least: Array,
     delta: np.ndarray,
     tuning: Tuning,
@@ -104,18 +105,18 @@ def approximate_ends(
     """`projected_ends` on the second grid, visiting only the blocks of cells that can reach under the levels.
 
     s = √(χ̂² − χ²min) is convex about a minimum, so the differences between neighbouring blocks bound how far it
-    can fall within one: by 3/8 of their sum. The test below allows 0.4. That holds only where blocks resolve
+    can fall within one: by 3/8 of their sum. That holds only where blocks resolve
     the orbit, so a block whose phases span more than a periastron passage, (1 − e)^(3/2) radians, is always visited.
     """
     tuning, blocks, levels = tuning._replace(dtype="float64"), -(-steps // _BLOCK), least + delta
     centres = cell_at(box, steps, (_BLOCK * jnp.arange(blocks) + (_BLOCK - 1) / 2,) * 3)
-    centres = (centres[0], jnp.minimum(centres[1], box[1, 1] - 1e-4), centres[2])
-    s = jnp.sqrt(jnp.maximum(scan_grid(from_first_epoch(task), *centres, tuning) - least, 0))
+    centres = (centres[0], jnp.minimum(centres[1], box[1, 1] - _BELOW_PARABOLA), centres[2])
+    s = jnp.sqrt(jnp.maximum(scan_grid(problem.model, from_first_epoch(problem), *centres, tuning) - least, 0))
     fall = jnp.zeros_like(s)
     for axis in range(3):
         gaps = jnp.abs(jnp.diff(s, axis=axis))
         before, after = ([(0, 0)] * axis + [side] + [(0, 0)] * (2 - axis) for side in ((1, 0), (0, 1)))
-        fall += 0.4 * jnp.maximum(jnp.pad(gaps, before), jnp.pad(gaps, after))
+        fall += _MOST_FALL * jnp.maximum(jnp.pad(gaps, before), jnp.pad(gaps, after))
     within = np.indices((_BLOCK,) * 3).reshape(3, 1, -1)
 
     def visit(ends: Array, block: Array, valid: Array) -> Array:
@@ -124,12 +125,14 @@ def approximate_ends(
         cell = cell_at(box, steps, tuple(jnp.minimum(k, steps - 1) for k in index))
 
         def stretch(ends: Array, pick: Array, real: Array) -> Array:
-            return widen(ends, task, cell_nodes(task, *(x[pick] for x in cell)), real, quantities, frame, levels)
+            return widen(ends, problem, cell_nodes(problem, *(x[pick] for x in cell)), real, quantities, best, levels)
 
-        return fold(valid & (chi2_at(task, *cell, tuning) < levels.max() + 1e-6), 520, stretch, ends)
+        return fold(
+            valid & (chi2_at(problem, *cell, tuning) < levels.max() + _SCAN_ERROR), _CELLS_AT_ONCE, stretch, ends
+        )
 
     half = (box[:, 1] - box[:, 0]) * (_BLOCK - 1) / (2 * steps)
-    span = TWO_PI * (half[2] + math.log(10) * half[0] * task.baseline / centres[0])
+    span = TWO_PI * (half[2] + math.log(10) * half[0] * problem.baseline / centres[0])
     resolved = span[:, None, None] < jnp.maximum(1 - centres[1] - half[1], 0)[:, None] ** 1.5
     reachable = ~(resolved & (s - fall >= jnp.sqrt(delta.max())))
-    return fold(reachable.ravel(), 130, visit, point_interval(quantities, frame, len(levels)))
+    return fold(reachable.ravel(), _BLOCKS_AT_ONCE, visit, point_interval(problem, quantities, best, len(levels)))

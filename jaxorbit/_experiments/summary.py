@@ -1,13 +1,13 @@
 """The numbers that a coverage experiment reports."""
 
-import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from jaxorbit._experiments.tally import Tally
-from jaxorbit._fit.result import finite, level_key
+from jaxorbit._fit.result import finite
+from jaxorbit._numerics.levels import level_key, probability
 
 Table = dict[str, dict[str, float]]  # quantity -> level in σ -> number
 
@@ -56,7 +56,7 @@ def summarise(
         failed=int(state.failed),
         seed=seed,
         method=methods[0],
-        nominal={level: math.erf(s / math.sqrt(2)) for level, s in zip(levels, sigmas, strict=True)},
+        nominal={level: probability(s) for level, s in zip(levels, sigmas, strict=True)},
         coverage=first["coverage"],
         errors=first["errors"],
         residuals={name: {"mean": finite(m), "std": finite(s)} for name, m, s in zip(names, mean, std, strict=True)},

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxorbit._atomic import replace_files
 from jaxorbit._errors import InputError
-from jaxorbit._experiments.trial import Outcome
+from jaxorbit._experiments.judging import Outcome
 
 FORMAT_VERSION = 1
 _NAME = "checkpoint.json"

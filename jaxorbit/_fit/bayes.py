@@ -1,4 +1,4 @@
-"""The Bayesian half of a fit, on the host: priors from the settings, and weighted draws of every quantity."""
+"""The Bayesian half of a fit of positions: priors from the settings, and weighted draws of every quantity."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,15 +6,23 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
 from jaxorbit._fit import sampling
-from jaxorbit._fit.cleaning import Cleaned
+from jaxorbit._fit.errors.cleaning import Cleaned
 from jaxorbit._fit.likelihood import Likelihood
+from jaxorbit._fit.searcher import Period, Searcher
 from jaxorbit._fit.settings import Settings
-from jaxorbit._inference.priors import KNOWN, Prior
-from jaxorbit._inference.quantities import call_on_each
+from jaxorbit._inference.posterior import Scale
 from jaxorbit._models.elements import Elements, on_branch
-from jaxorbit._numerics.device import Tuning, float64
+from jaxorbit._models.positions.priors import Prior
+from jaxorbit._models.quantities import call_on_each
+from jaxorbit._numerics.device import float64
+
+_PRIOR_REACH = 6  # standard deviations of the mass and the parallax
+# In periods of the circular orbit at the measured separation: a is at least half of that, which gives 0.35; and an
+# orbit a hundred times larger is seen there too seldom to count.
+_SHORTEST, _LONGEST = 0.25, 1e3
 
 
 class Posterior(NamedTuple):
@@ -28,14 +36,27 @@ class Posterior(NamedTuple):
 
     def samples(self, best: Elements, middle: float, settings: Settings) -> dict[str, np.ndarray]:
         """As `Result.samples`, with angles and T on the branch of `best`."""
-        centre = sampling.circular_centre(self.orbits, self.weight, best, middle)
+        centre = _circular_centre(self.orbits, self.weight, best, middle)
         values = values_of(on_branch(self.orbits, centre, middle, np), self.parallax, settings)
         values |= {"weight": self.weight, "chi2": self.chi2}
         return values if self.parallax is None else values | {"parallax": self.parallax}
 
 
+def _circular_centre(orbits: Elements, weight: np.ndarray, best: Elements, middle: float) -> Elements:
+    """The best orbit with its angles and phase moved to the posterior's mean direction, on their own branch."""
+
+    def shift(values: np.ndarray, about: float, period: float) -> float:
+        return float(np.angle(weight @ np.exp(2j * np.pi * (values - about) / period))) * period / (2 * np.pi)
+
+    node = best.Omega + shift(orbits.Omega, best.Omega, 180)
+    omega = orbits.omega - 180 * np.round((orbits.Omega - node) / 180)
+    phase = shift((orbits.T - middle) / orbits.P, (best.T - middle) / best.P, 1)
+    return best._replace(T=best.T + phase * best.P, omega=best.omega + shift(omega, best.omega, 360), Omega=node)
+
+
 def values_of(orbits: Elements, parallax: Any, settings: Settings) -> dict[str, np.ndarray]:
     """Every reported quantity for these orbits. The parallax is in mas, or None."""
+    orbits = Elements(*map(np.asarray, orbits))
     values = orbits._asdict()
     if parallax is not None:
         values["mass"] = (1e3 * orbits.a / parallax) ** 3 / orbits.P**2
@@ -52,31 +73,34 @@ def most_probable(samples: dict[str, np.ndarray], mass: tuple[float, float]) -> 
     return k, Elements(*(float(samples[name][k]) for name in Elements._fields))
 
 
-def _mass_range(cleaned: Cleaned, prior: Prior) -> tuple[float, float]:
-    """The periods that a mass prior allows, since a is at least half of any separation."""
-    if prior.mass is None:
-        return cleaned.period
-    separation = np.median(np.hypot(*cleaned.patterns[0].data.position.T))
-    circular = math.sqrt((separation / prior.parallax) ** 3 / prior.mass[0])
-    margin = math.sqrt((1 + 6 * prior.mass[1] / prior.mass[0]) * (1 + 6 * prior.parallax_err / prior.parallax) ** 3)
-    return max(cleaned.period[0], 0.25 * circular / margin), max(cleaned.period[1], 1e3 * circular)
-
-
-def posterior(cleaned: Cleaned, likelihood: Likelihood, error_dof: float | None, scan: Tuning) -> Posterior:
-    """Draws for every choice of signs, each choice weighted by its evidence."""
-    settings, frame, parallax = likelihood.settings, likelihood.frame, likelihood.parallax
-    scatter = (error_dof or KNOWN, likelihood.least)
-    prior = Prior(
-        settings.prior == "campbell", float(frame.parallax), float(frame.parallax_err), settings.mass, scatter
+def _periods_for_mass(data: Measurements, searched: Period, mass: tuple[float, float] | None) -> Period:
+    """The periods that a mass prior allows."""
+    if mass is None or data.parallax is None:
+        return searched
+    au = np.median(np.hypot(data.north, data.east)) * 1e3 / data.parallax[0]
+    heavier, nearer = (1 + _PRIOR_REACH * error / value for value, error in (mass, data.parallax))
+    circular = math.sqrt(au**3 / mass[0])
+    return max(searched[0], _SHORTEST * circular / math.sqrt(heavier * nearer**3)), max(
+        searched[1], _LONGEST * circular
     )
-    period = settings.period or _mass_range(cleaned, prior)
+
+
+def posterior(
+    searcher: Searcher, cleaned: Cleaned, likelihood: Likelihood, settings: Settings, error_dof: float | None
+) -> Posterior:
+    """Draws for every choice of signs, each choice weighted by its evidence."""
+    data, prior = cleaned.patterns[0].data, Prior(settings.prior == "campbell", settings.mass)
+    scale = Scale(error_dof or Scale().dof, likelihood.least)
+    period = settings.period or _periods_for_mass(data, cleaned.period, settings.mass)
     parts = []
     with float64():  # the setting belongs to a thread, and this may run in one of its own
-        for pattern, task, survey in zip(cleaned.patterns, likelihood.tasks, likelihood.surveys, strict=True):
+        for pattern, problem, survey in zip(cleaned.patterns, likelihood.problems, likelihood.surveys, strict=True):
             if period != cleaned.period:
-                task, survey = pattern.data.task(period), pattern.data.survey(period, scan)
-            parts.append(sampling.sample(task, survey, prior, settings.log_prior, settings.seed, settings.ess))
-    draws = jax.tree.map(lambda *x: np.concatenate(x), *parts)
+                problem, survey = searcher.problem(pattern.data, period), searcher.survey(pattern.data, period)
+            parts.append(
+                sampling.sample(problem, survey, prior, scale, settings.log_prior, settings.seed, settings.ess)
+            )
+    draws = sampling.joined(parts)
     if not len(draws.log_weight):
         raise InputError("the priors exclude every orbit that fits the data: check --mass, --parallax and log_prior")
     weight = np.exp(draws.log_weight - draws.log_weight.max())
@@ -84,6 +108,6 @@ def posterior(cleaned: Cleaned, likelihood: Likelihood, error_dof: float | None,
         draws.elements,
         weight / weight.sum(),
         draws.chi2,
-        parallax[0] + parallax[1] * draws.deviate if parallax else None,
+        data.parallax[0] + data.parallax[1] * draws.outside[0] if data.parallax else None,
         np.repeat(np.arange(len(parts)), [len(part.chi2) for part in parts]),
     )

@@ -1,20 +1,29 @@
-"""Calibrated intervals: move each end to where its Δχ² equals the threshold simulated there."""
+"""Calibrated intervals of any model: move each end to where its Δχ² equals the threshold simulated there."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from tqdm.auto import tqdm
 
-from jaxorbit._fit.likelihood import Likelihood, restored
-from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.likelihood import Likelihood
 from jaxorbit._inference.neyman import library_of, margins, simulate_statistic, threshold
-from jaxorbit._models.elements import Elements
+from jaxorbit._models.problem import Problem
+from jaxorbit._models.simulation import truth_of
+from jaxorbit._numerics.lanes import take
+from jaxorbit._numerics.levels import probabilities
+from jaxorbit._numerics.stages import stage
+from jaxorbit._progress import bar
 
-_LANES = 125  # simulations fitted at a time
+LANES = 125  # simulations fitted at a time
+
 _ROUNDS = 6
 _RESAMPLES = 100  # for the Monte Carlo error of a threshold
+_WIDER = 2.5  # times the widest fixed threshold: a simulated one may rise to take in other modes
+_LEAST_DELTA = 1e-3  # a threshold of 0 would leave the solver no room
+
+_truth_of = stage(kind="glue")(truth_of)
 
 
 class Calibrated(NamedTuple):
@@ -22,72 +31,93 @@ class Calibrated(NamedTuple):
 
     value: np.ndarray
     error: np.ndarray  # Monte Carlo, one standard deviation
+    limited: np.ndarray
 
 
-def _confidence(sigmas: tuple[float, ...]) -> np.ndarray:
-    return np.array([math.erf(s / math.sqrt(2)) for s in sigmas])
+@dataclass(frozen=True)
+class Simulations:
+    """The same random numbers serve every end and every round, so a threshold is a smooth function of the end."""
+
+    count: int
+    seed: int
+    real_rows: np.ndarray  # (rows,) bool: which of the model's rows are no padding
+    dof: int = 0  # above 0, each simulation estimates the scale of its errors
+
+    def numbers(self, problem: Problem) -> np.ndarray:
+        """(batches, numbers, lanes) standard normal numbers, the same whatever the padding."""
+        used = np.append(self.real_rows, np.ones(len(problem.outside) + len(problem.known), bool))
+        normal = np.zeros((math.ceil(self.count / LANES), len(used), LANES))
+        normal[:, used] = np.random.default_rng([self.seed, 1]).standard_normal((len(normal), used.sum(), LANES))
+        return normal
 
 
-def _numbers(likelihood: Likelihood, epochs: int) -> np.ndarray:
-    """(batches, 2 × padded size + 1, lanes) standard normal numbers, the same whatever the padding."""
-    settings, size = likelihood.settings, len(likelihood.tasks[0].obs.epoch)
-    batches = math.ceil(settings.simulations / _LANES)
-    normal = np.zeros((batches, 2 * size + 1, _LANES))
-    drawn = np.random.default_rng([settings.seed, 1]).standard_normal((batches, 2 * epochs + 1, _LANES))
-    normal[:, [*range(epochs), *range(size, size + epochs), -1]] = drawn
-    return normal
+def accepts(
+    likelihood: Likelihood,
+    simulations: Simulations,
+    sigmas: tuple[float, ...],
+    elements: Any,
+    outside: tuple[float, ...] | None,
+) -> np.ndarray:
+    """(levels, quantities): whether the calibrated intervals would hold the values of these parameters."""
+    problem, survey, best = likelihood.problems[0], likelihood.surveys[0], likelihood.best.elements
+    test = (_truth_of(problem, elements, outside), simulations.numbers(problem), probabilities(sigmas), simulations.dof)
+    return np.asarray(margins(problem, survey, likelihood.quantities, best, *test)) >= 0
 
 
-def accepts(fit: FitRecord, names: tuple[str, ...], orbit: Elements, parallax: float | None) -> np.ndarray:
-    """(levels, names): whether the calibrated intervals of this fit would hold the orbit's values."""
-    likelihood = restored(replace(fit, settings=replace(fit.settings, simulations=_LANES)), names, 4.0)
-    measured = likelihood.parallax
-    deviate = (parallax - measured[0]) / measured[1] if parallax and measured and measured[1] else 0.0
-    (task,), (survey,), normal = likelihood.tasks, likelihood.surveys, _numbers(likelihood, fit.n_obs)
-    dof = fit.dof if fit.error_dof else 0
-    args = (orbit, normal, _confidence(fit.settings.sigmas), deviate, dof)
-    margin = np.asarray(margins(task, survey, likelihood.quantities, likelihood.frame, *args))
-    return margin[:, [likelihood.rows[name] for name in names]] >= 0
+@dataclass
+class _Search:
+    """For the Δχ² at which one end meets its own threshold."""
+
+    delta: float
+    low: float = 0.0
+    high: float = math.inf
+    noise: float = 0.0
+
+    def update(self, critical: float, noise: float, last: bool) -> bool:
+        """Take the threshold simulated at the present end, and say whether that settles it."""
+        miss = abs(critical - self.delta)
+        self.low, self.high = (self.delta, self.high) if critical > self.delta else (self.low, self.delta)
+        # Iterate, but bisect where that would leave the bracket: the threshold can change steeply.
+        self.delta = max(critical if self.low <= critical <= self.high else (self.low + self.high) / 2, _LEAST_DELTA)
+        left_over = min(miss, self.high - self.low)
+        self.noise = math.hypot(noise, left_over / 2)
+        return last or left_over < noise / 2
 
 
-def calibrate(likelihood: Likelihood, start: np.ndarray, dof: int, epochs: int, progress: bool) -> Calibrated:
-    """Start from the thresholds `start` (levels,). With dof > 0 each simulation estimates the scale of its errors.
-
-    The same random numbers serve every end and every round, so a threshold is a smooth function of the end.
-    """
-    likelihood = replace(likelihood, widest=2.5 * likelihood.widest)  # a threshold may rise to take in other modes
-    tasks, quantities, frame = likelihood.tasks, likelihood.quantities, likelihood.frame
-    sigmas = likelihood.settings.sigmas
-    normal, library = _numbers(likelihood, epochs), library_of(likelihood.surveys[0])
-    confidence, n = _confidence(sigmas), len(normal) * _LANES
+def calibrate(
+    likelihood: Likelihood,
+    simulations: Simulations,
+    sigmas: tuple[float, ...],
+    start: np.ndarray,
+    names: Iterable[str],
+    progress: bool = False,
+) -> Calibrated:
+    """Calibrate the named quantities, starting from the thresholds `start` (levels,)."""
+    likelihood = replace(likelihood, widest=_WIDER * likelihood.widest)
+    problems, quantities, confidence = likelihood.problems, likelihood.quantities, probabilities(sigmas)
+    normal, library = simulations.numbers(problems[0]), library_of(problems[0], likelihood.surveys[0])
+    n = len(normal) * LANES
     resamples = np.random.default_rng(0).integers(0, n, (_RESAMPLES, n))
 
-    shape = (len(sigmas), len(quantities), 2)
-    delta = np.broadcast_to(start[:, None, None], shape).copy()
-    noise, low, high = np.zeros(shape), np.zeros(shape), np.full(shape, np.inf)
-    active = np.zeros(shape, bool)
-    active[:, list(likelihood.rows.values())] = True
-    with tqdm(total=int(active.sum()), desc="calibrating", unit="end", disable=not progress, leave=False) as bar:
+    delta = start[:, None, None] * np.ones((1, len(quantities), 2))
+    noise, wanted = np.zeros_like(delta), [likelihood.index(name) for name in names]
+    unsettled = {at: _Search(delta[at]) for at in np.ndindex(delta.shape) if at[1] in wanted}
+    with bar(progress, total=len(unsettled), desc="calibrating", unit="end", leave=False) as counter:
         for round_ in range(_ROUNDS):
             ends, owner = likelihood.ends(delta)
-            for at in map(tuple, np.argwhere(active)):
-                x = ends.x[(slice(None), *at)]
-                simulated = simulate_statistic(tasks[owner[at]], quantities, frame, at[1], x, library, normal, dof)
-                sample = np.asarray(simulated)
-                critical = threshold(sample, confidence[at[0]], np)
-                noise[at] = np.std([threshold(sample[:, k], confidence[at[0]], np) for k in resamples])
-                miss = critical - delta[at]
-                # Iterate, but bisect where that would leave the bracket: the threshold can change steeply.
-                (low if critical > delta[at] else high)[at] = delta[at]
-                inside = low[at] <= critical <= high[at]
-                delta[at] = max(critical if inside else (low[at] + high[at]) / 2, 1e-3)
-                if min(abs(miss), high[at] - low[at]) < 0.5 * noise[at] or round_ == _ROUNDS - 1:
-                    active[at] = False
-                    noise[at] = math.hypot(noise[at], min(high[at] - low[at], abs(miss)) / 2)
-                    bar.update()
-            if not active.any():
+            for at, search in list(unsettled.items()):
+                level, index, side = at
+                point = take(take(take(ends.point, side), index), level)
+                test = (quantities, index, point, library, normal, simulations.dof)
+                sample = np.asarray(simulate_statistic(problems[owner[at]], *test))
+                scatter = float(np.std([threshold(sample[:, k], confidence[level], np) for k in resamples]))
+                if search.update(threshold(sample, confidence[level], np), scatter, round_ == _ROUNDS - 1):
+                    del unsettled[at]
+                    counter.update()
+                delta[at], noise[at] = search.delta, search.noise
+            if not unsettled:
                 break
     delta = np.maximum.accumulate(delta, 0)
-    inner, value, outer = (likelihood.ends(np.maximum(delta + k * noise, 1e-3))[0].value for k in (-1, 0, 1))
+    inner, ends, outer = (likelihood.ends(np.maximum(delta + k * noise, _LEAST_DELTA))[0] for k in (-1, 0, 1))
     with np.errstate(invalid="ignore"):
-        return Calibrated(value, np.abs(outer - inner) / 2)
+        return Calibrated(ends.value, np.abs(outer.value - inner.value) / 2, ends.limited)

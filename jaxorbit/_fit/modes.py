@@ -1,67 +1,68 @@
-"""The distinct minima of χ², and each one's share of the posterior."""
+"""The distinct minima of χ² of a Keplerian model, and each one's share of the posterior."""
 
 import numpy as np
 
+from jaxorbit._fit.likelihood import minima_of
 from jaxorbit._fit.result import Mode
-from jaxorbit._fit.tasks import to_host
 from jaxorbit._models.elements import Elements
-from jaxorbit._numerics.stages import stage
-from jaxorbit._search.nodes import Problem, node_elements
+from jaxorbit._models.keplerian import ANOMALY
+from jaxorbit._models.problem import Problem
+from jaxorbit._numerics.lanes import to_host
 from jaxorbit._search.survey import Survey
 
 REACH = 25.0  # Δχ² up to which a mode is listed; more when χ²/dof is above 1
+APART = 0.5  # revolutions over the data: aliases differ by about 1, and orbits slower than this share one valley
+
 _MOST = 20
+_BARRIER = 16.0  # Δχ² by each one's curvature at the other, above which two minima are distinct
+_SHAPE_WEIGHT = 0.2  # of a difference in the eccentricity vector, against one of a revolution
+_SAME = 0.02  # in that distance
 
-orbits_of = stage(kind="glue")(node_elements)
 
-
-def _distance(a: Elements, b: Elements, baseline: float, middle: float) -> np.ndarray:
+def _distance(problem: Problem, a: Elements, b: Elements) -> np.ndarray:
     """How unlike two orbits are: in revolutions over the data, and then in their shape in time."""
+    middle, baseline = to_host((problem.middle, problem.baseline))
 
     def vector(orbit: Elements) -> np.ndarray:
         return orbit.e * np.exp(2j * np.pi * (orbit.T - middle) / orbit.P)
 
-    return np.abs(1 / a.P - 1 / b.P) * baseline + 0.2 * np.abs(vector(a) - vector(b))
+    return np.abs(1 / a.P - 1 / b.P) * baseline + _SHAPE_WEIGHT * np.abs(vector(a) - vector(b))
 
 
-def distinct(task: Problem, survey: Survey, least: float, dof: int) -> list[Mode]:
+def distinct(problem: Problem, survey: Survey, least: float, dof: int) -> list[Mode]:
     """One mode for each valley. Minima along the long-period valley of a short arc count as one."""
-    minima = to_host(survey.minima)
-    orbits = to_host(orbits_of(task.middle, minima.z, minima.fit.psi))
-    revolutions = float(task.baseline) / orbits.P
+    minima, orbits = to_host(survey.minima), minima_of(problem, survey)
+    revolutions = np.asarray(problem.baseline) / orbits.P
     kept: list[int] = []
-    for k in np.argsort(minima.fit.chi2):
-        if not minima.fit.chi2[k] < least + REACH * max(least / max(dof, 1), 1) or len(kept) == _MOST:
+    for k in np.argsort(minima.chi2):
+        if not minima.chi2[k] < least + REACH * max(least / max(dof, 1), 1) or len(kept) == _MOST:
             break
-        d = minima.z[:, kept] - minima.z[:, k, None]
-        d[2] = (d[2] + np.pi) % (2 * np.pi) - np.pi
-        # A barrier stands between two minima if each one's curvature puts the other far above it.
+        d = minima.node[:, kept] - minima.node[:, k, None]
+        d[ANOMALY] = (d[ANOMALY] + np.pi) % (2 * np.pi) - np.pi
         barrier = np.minimum(
             np.einsum("il,ij,jl->l", d, minima.hessian[..., k], d),
             np.einsum("il,ijl,jl->l", d, minima.hessian[..., kept], d),
         )
-        slow = np.maximum(revolutions[kept], revolutions[k]) < 0.5
-        if (~slow & ((np.abs(revolutions[kept] - revolutions[k]) > 0.5) | (barrier > 16))).all():
+        slow = np.maximum(revolutions[kept], revolutions[k]) < APART
+        if (~slow & ((np.abs(revolutions[kept] - revolutions[k]) > APART) | (barrier > _BARRIER))).all():
             kept.append(k)
-    return [
-        Mode(Elements(*(float(x[k]) for x in orbits)), max(float(minima.fit.chi2[k]) - least, 0.0), None) for k in kept
-    ]
+    return [Mode(Elements(*(float(x[k]) for x in orbits)), max(float(minima.chi2[k]) - least, 0.0), None) for k in kept]
 
 
-def weighted(modes: list[Mode], task: Problem, draws: Elements, weight: np.ndarray) -> list[Mode]:
+def weighted(modes: list[Mode], problem: Problem, draws: Elements, weight: np.ndarray) -> list[Mode]:
     """Give each mode the weight of the draws that are nearest to it."""
     if len(modes) < 2:
         return [mode._replace(weight=float(weight.sum())) for mode in modes]
-    nearest = np.argmin([_distance(m.elements, draws, float(task.baseline), float(task.middle)) for m in modes], 0)
+    nearest = np.argmin([_distance(problem, mode.elements, draws) for mode in modes], 0)
     return [mode._replace(weight=float(weight[nearest == k].sum())) for k, mode in enumerate(modes)]
 
 
-def merged(modes: list[Mode], task: Problem) -> list[Mode]:
+def merged(modes: list[Mode], problem: Problem) -> list[Mode]:
     """Best first, with modes that differ only by the sign of a doubtful position joined."""
     kept: list[Mode] = []
     for mode in sorted(modes, key=lambda m: m.delta_chi2):
-        apart = [_distance(m.elements, mode.elements, float(task.baseline), float(task.middle)) for m in kept]
-        if kept and min(apart) < 0.02:
+        apart = [_distance(problem, other.elements, mode.elements) for other in kept]
+        if kept and min(apart) < _SAME:
             k = int(np.argmin(apart))
             kept[k] = kept[k]._replace(weight=(kept[k].weight or 0) + (mode.weight or 0))
         else:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +11,9 @@ from jaxorbit._data.measurements import Measurements
 from jaxorbit._fit.settings import Settings, whole_number
 from jaxorbit._models.elements import Elements
 
-Interval = tuple[float | None, float | None]  # None: the data do not set that end
+Interval = tuple[float | None, float | None]  # None: that end is open
 Intervals = dict[str, Interval]  # by level in σ: "1", "2"
-
-
-def level_key(sigma: float) -> str:
-    return f"{sigma:g}"
+Marks = dict[str, tuple[bool, bool]]  # likewise, a flag for each end
 
 
 def finite(x: Any) -> float | None:
@@ -34,6 +31,9 @@ class Estimate:
     median: float
     calibrated: Intervals | None = None
     calibrated_error: Intervals | None = None  # the Monte Carlo error of each calibrated end
+    # The ends that are numbers but would move with a limit of the search. None in a result of format 1.
+    limited: Marks | None = None
+    calibrated_limited: Marks | None = None
 
 
 class FitWarning(NamedTuple):
@@ -48,6 +48,23 @@ class Mode(NamedTuple):
     delta_chi2: float
     weight: float | None  # its share of the posterior; None for a rival that the posterior leaves out
     label: str = ""  # how a rival relates to the best orbit
+
+
+class Alternative(NamedTuple):
+    """A second fit of the same data, which is more to be believed than the one that was asked for."""
+
+    options: dict[str, Any]  # the keywords in which it differs
+    chi2_min: float
+    elements: dict[str, Estimate]
+    by_posterior: bool  # whether its own least χ² is arbitrary, so that its posterior is what to quote
+
+
+class Advice(NamedTuple):
+    """Why the orbit of least χ² should not be quoted as it stands."""
+
+    quote: str  # in its place: "posterior", "alternative", or "nothing" until the cause is checked
+    message: str
+    alternative: Alternative | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,6 +90,8 @@ class FitRecord:
     scatter: dict[str, float]  # arcsec, for each group of positions whose error was estimated
     cov: np.ndarray  # (N, 2, 2) the covariances that the intervals use: estimated, inflated and rescaled
     residuals: np.ndarray  # (N, 2) north and east, observed (after flips) less computed
+    suspect_rows: list[int] = field(default_factory=list, kw_only=True)  # from 1: removing them mends a poor fit
+    advice: Advice | None = field(default=None, kw_only=True)
 
     @property
     def n_obs(self) -> int:
@@ -82,6 +101,22 @@ class FitRecord:
     def best(self) -> Elements:
         """The orbit at the minimum of χ²."""
         return Elements(*(self.elements[name].best for name in Elements._fields))
+
+    @property
+    def adopted(self) -> Measurements:
+        """The data as fitted: after any flips, and with the errors and the parallax that the intervals use."""
+        data = self.measurements.turned(np.where(self.flipped, -1, 1))
+        return replace(data, cov=self.cov, parallax=self.settings.parallax_for(data))
+
+    @property
+    def unscaled(self) -> Measurements:
+        """The same, before `rescale`."""
+        return self.adopted.with_variance(self.error_scale**-2)
+
+    @property
+    def stated(self) -> np.ndarray:
+        """(N,) bool: whether the fit took the position's error from the source."""
+        return self.measurements.has_error & (not self.settings.estimate_errors)
 
     @property
     def flipped_rows(self) -> list[int]:
@@ -121,6 +156,8 @@ class FitRecord:
             "modes": [_mode(mode) for mode in self.modes],
             "scatter": self.scatter,
             "downweighted_rows": (np.flatnonzero(self.downweighted) + 1).tolist(),
+            "suspect_rows": list(self.suspect_rows),
+            "advice": None if self.advice is None else _advice(self.advice),
             "residuals": {
                 "epoch": self.measurements.epoch.tolist(),
                 "north": self.residuals[:, 0].tolist(),
@@ -154,6 +191,18 @@ def _estimate(estimate: Estimate) -> dict[str, Any]:
         for name, value in vars(estimate).items()
         if value is not None
     }
+
+
+def _advice(advice: Advice) -> dict[str, Any]:
+    found: dict[str, Any] = {"quote": advice.quote, "message": advice.message}
+    if (other := advice.alternative) is not None:
+        found["alternative"] = {
+            "options": {name: list(x) if isinstance(x, tuple) else x for name, x in other.options.items()},
+            "chi2_min": other.chi2_min,
+            "quote": "posterior" if other.by_posterior else "best",
+            "elements": {name: _estimate(value) for name, value in other.elements.items()},
+        }
+    return found
 
 
 def _mode(mode: Mode) -> dict[str, Any]:

@@ -1,72 +1,74 @@
-"""Run the posterior sampler until it has the effective size that was asked for, and summarise its draws."""
+"""Run the posterior sampler of any model until it has the effective size that was asked for, and summarise it."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from jaxorbit._errors import InputError
-from jaxorbit._fit.tasks import to_host
-from jaxorbit._inference.points import DIMENSIONS
-from jaxorbit._inference.posterior import COMPONENTS, Draws, LogPrior, draw, first_mixture
-from jaxorbit._inference.priors import Prior
-from jaxorbit._models.elements import Elements
-from jaxorbit._search.nodes import Problem
+from jaxorbit._inference.posterior import (
+    COMPONENTS,
+    DRAWS,
+    Draws,
+    LogPrior,
+    Scale,
+    dimensions,
+    draw,
+    effective_size,
+    first_mixture,
+)
+from jaxorbit._models.problem import Problem
+from jaxorbit._numerics.lanes import take, to_host
+from jaxorbit._numerics.levels import tail
 from jaxorbit._search.survey import Survey
 
-_MOST_ADAPTING = 25
+_LONG_SERIES, _FEWER_DRAWS = 1024, 2056  # rounds on more epochs than this are smaller, to bound their memory
+_MOST_ADAPTING = 25  # rounds
+_POOREST, _LEAST_ROUNDS = 0.04, 30  # the effective share at which `ess` is still reached, and the least patience
+_GOOD_ENOUGH = ((2, 0.75), (5, 0.5))  # after so many rounds, this effective share is kept
+_STALLED_AFTER, _RECENT, _PROGRESS, _FOUND = 7, 3, 1.15, 0.02
+_NEGLIGIBLE = 30.0  # in log weight below the heaviest draw
 
 
-def round_size(epochs: int) -> int:
-    return 8200 if epochs <= 1024 else 2056
+def _has_settled(shares: list[float]) -> bool:
+    """From the effective share of each round so far. Whether a round is kept never depends on its own draws."""
+    if len(shares) >= _MOST_ADAPTING or any(len(shares) >= k and shares[-1] > share for k, share in _GOOD_ENOUGH):
+        return True
+    # It has stalled if it has found the posterior, and the recent rounds did little better than those before.
+    if len(shares) < _STALLED_AFTER or max(shares) <= _FOUND:
+        return False
+    return max(shares[-_RECENT:]) < _PROGRESS * max(shares[:-_RECENT])
 
 
-def effective(log_weight: np.ndarray) -> float:
-    if not log_weight.max() > -np.inf:
-        return 0.0
-    weight = np.exp(log_weight - log_weight.max())
-    return float(weight.sum() ** 2 / (weight @ weight))
+def joined(parts: list[Draws]) -> Draws:
+    return jax.tree.map(lambda *x: np.concatenate(x, -1), *parts)
 
 
-def sample(task: Problem, survey: Survey, prior: Prior, log_prior: LogPrior | None, seed: int, ess: float) -> Draws:
+def sample(
+    problem: Problem, survey: Survey, prior: Any, scale: Scale, log_prior: LogPrior | None, seed: int, ess: float
+) -> Draws:
     """Weighted draws whose weights sum to the evidence. Rounds that served to adapt the proposal are dropped."""
-    n, rng = round_size(len(task.obs.epoch)), np.random.default_rng(seed)
-    mixture = first_mixture(task, survey, prior, COMPONENTS)
+    epochs = max(len(array) for array in jax.tree.leaves(problem.data))
+    n, rng = DRAWS if epochs <= _LONG_SERIES else _FEWER_DRAWS, np.random.default_rng(seed)
+    mixture = first_mixture(problem, survey, prior, scale, COMPONENTS)
     kept: list[Draws] = []
-    history: list[float] = []
-    settled = False
-    for k in range(_MOST_ADAPTING + max(math.ceil(25 * ess / n), 30)):
-        draws, mixture = draw(task, prior, mixture, rng.random(DIMENSIONS), not settled, n, log_prior)
+    shares: list[float] = []
+    for _ in range(_MOST_ADAPTING + max(math.ceil(ess / (_POOREST * n)), _LEAST_ROUNDS)):
+        adapting, shift = not _has_settled(shares), rng.random(dimensions(problem))
+        draws, mixture = draw(problem, prior, scale, mixture, shift, adapting, n, log_prior)
         draws = to_host(draws)
         if np.isnan(draws.log_weight).any() or (draws.log_weight == np.inf).any():
             raise InputError("log_prior gave NaN or +inf for some orbits: return -inf for those that it excludes")
-        if settled:
-            kept.append(draws)
-            if effective(np.concatenate([d.log_weight for d in kept])) >= ess:
-                break
-        else:
-            # Whether a round is kept never depends on its own draws.
-            history.append(effective(draws.log_weight) / n)
-            stalled = k >= 6 and max(history[-3:]) < 1.15 * max(history[:-3]) and max(history) > 0.02
-            settled = (k >= 1 and history[-1] > 0.75) or (k >= 4 and history[-1] > 0.5) or stalled
-            settled |= k + 1 >= _MOST_ADAPTING
-    draws = jax.tree.map(lambda *x: np.concatenate(x), *kept)
-    useful = draws.log_weight > draws.log_weight.max() - 30
-    draws = draws._replace(log_weight=draws.log_weight - math.log(len(useful)))
-    return jax.tree.map(lambda x: x[useful], draws)
-
-
-def circular_centre(orbits: Elements, weight: np.ndarray, best: Elements, middle: float) -> Elements:
-    """The best orbit with its angles and phase moved to the posterior's mean direction, on their own branch."""
-
-    def shift(values: np.ndarray, about: float, period: float) -> float:
-        return float(np.angle(weight @ np.exp(2j * np.pi * (values - about) / period))) * period / (2 * np.pi)
-
-    node = best.Omega + shift(orbits.Omega, best.Omega, 180)
-    omega = orbits.omega - 180 * np.round((orbits.Omega - node) / 180)
-    phase = shift((orbits.T - middle) / orbits.P, (best.T - middle) / best.P, 1)
-    return best._replace(T=best.T + phase * best.P, omega=best.omega + shift(omega, best.omega, 360), Omega=node)
+        if adapting:
+            shares.append(effective_size(draws.log_weight, np) / n)
+            continue
+        kept.append(draws)
+        if effective_size(np.concatenate([d.log_weight for d in kept]), np) >= ess:
+            break
+    draws = joined(kept)
+    useful = draws.log_weight > draws.log_weight.max() - _NEGLIGIBLE
+    return take(draws._replace(log_weight=draws.log_weight - math.log(len(useful))), useful)
 
 
 def quantiles(values: np.ndarray, weight: np.ndarray, levels: np.ndarray) -> np.ndarray:
@@ -82,6 +84,6 @@ class Summary(NamedTuple):
 
 
 def summarise(values: np.ndarray, weight: np.ndarray, sigmas: tuple[float, ...]) -> Summary:
-    tails = np.array([0.5 * math.erfc(s / math.sqrt(2)) for s in sigmas])
+    tails = np.array([tail(sigma) / 2 for sigma in sigmas])
     found = quantiles(values, weight, np.concatenate([tails, 1 - tails, [0.5]]))
     return Summary(found[:-1].reshape(2, -1).T, float(weight @ values / weight.sum()), float(found[-1]))

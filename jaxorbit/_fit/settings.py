@@ -9,13 +9,17 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxorbit._choices import DEFAULT_ESS, DEFAULT_PRIOR, DEFAULT_SEED, DEFAULT_SIMULATIONS, PRECISIONS, PRIORS
+from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
-from jaxorbit._inference.priors import PRIORS
 from jaxorbit._models.elements import Elements
-from jaxorbit._numerics.device import PRECISIONS
+from jaxorbit._models.positions.model import REPORTED
+from jaxorbit._models.problem import Quantity
+from jaxorbit._numerics.levels import tail
 
-ELEMENT_NAMES = (*Elements._fields, "mass")
-_RESERVED = (*ELEMENT_NAMES, "parallax", "weight", "chi2")
+LOWEST_SIGMA, HIGHEST_SIGMA = 0.1, 5  # float32 normal numbers reach no further
+_IN_THE_TAIL = 5  # simulations beyond a threshold, at least, for it to mean anything
+_RESERVED = (*REPORTED, "parallax", "weight", "chi2")
 
 
 @dataclass(frozen=True)
@@ -23,21 +27,30 @@ class Settings:
     """What the user asked for. `jaxorbit.fit` documents each field."""
 
     period: tuple[float, float] | None = None
-    prior: str = "campbell"
+    prior: str = DEFAULT_PRIOR
     parallax: tuple[float, float] | None = None  # mas
     mass: tuple[float, float] | None = None
     flips: bool = False
     rescale: bool = False
     estimate_errors: bool = False
     calibrate: bool = False
-    simulations: int = 1000
+    simulations: int = DEFAULT_SIMULATIONS
     sigmas: tuple[float, ...] = (1.0, 2.0)
-    ess: int = 10_000
-    seed: int = 0
+    ess: int = DEFAULT_ESS
+    seed: int = DEFAULT_SEED
     precision: str = "auto"
     # Code is not saved with a result: once reloaded, `derived` is empty and `log_prior` is None.
     derived: Mapping[str, Callable[[Elements], Any]] = field(default_factory=dict)
     log_prior: Callable[[Elements], Any] | None = None
+
+    def parallax_for(self, measured: Measurements) -> tuple[float, float] | None:
+        """The parallax that a fit of these measurements uses: the option's, or else the file's."""
+        return self.parallax or measured.parallax
+
+    @property
+    def reported(self) -> dict[str, Quantity]:
+        """What gets an interval, by name. With no parallax the mass is that at 1″, and is not shown."""
+        return {**REPORTED, **self.derived}
 
 
 def _numbers(name: str, value: Any, sizes: tuple[int, ...], form: str) -> tuple[float, ...]:
@@ -60,7 +73,7 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
 
 def _check_function(name: str, function: Any) -> None:
     try:
-        result = jax.eval_shape(function, Elements(*[np.float32(1)] * 7))
+        result = jax.eval_shape(function, Elements(*[np.float32(1)] * len(Elements._fields)))
     except Exception as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"{name} must be a JAX function of one orbit's Elements: {reason}") from error
@@ -88,11 +101,11 @@ def checked(**options: Any) -> Settings:
         if value <= 0 or error <= 0:
             raise InputError(f"--mass and its error must both be positive, not {value:g},{error:g}")
     sigmas = clean["sigmas"] = tuple(sorted(set(_numbers("sigmas", given.sigmas, (1, 2, 3, 4), "1 to 4 levels"))))
-    if not 0.1 <= sigmas[0] <= sigmas[-1] <= 5:
-        raise InputError(f"--sigmas must lie between 0.1 and 5, not {given.sigmas!r}")
+    if not LOWEST_SIGMA <= sigmas[0] <= sigmas[-1] <= HIGHEST_SIGMA:
+        raise InputError(f"--sigmas must lie between {LOWEST_SIGMA} and {HIGHEST_SIGMA}, not {given.sigmas!r}")
     for name, least, most in (("seed", 0, 2**63 - 1), ("ess", 100, 10**6), ("simulations", 50, 10**6)):
         clean[name] = whole_number(f"--{name}", clean[name], least, most)
-    needed = math.ceil(5 / math.erfc(sigmas[-1] / math.sqrt(2)))
+    needed = math.ceil(_IN_THE_TAIL / tail(sigmas[-1]))
     if given.calibrate and clean["simulations"] < needed:
         raise InputError(f"calibrating at {sigmas[-1]:g}σ needs --simulations {needed} or more")
     for name, function in clean["derived"].items():

@@ -1,4 +1,4 @@
-"""Exact confidence intervals: the extremes of each quantity over all orbits with χ² ≤ χ²min + Δ."""
+"""Exact confidence intervals: the extremes of each quantity over all points with χ² ≤ χ²min + Δ."""
 
 from typing import Any, NamedTuple
 
@@ -7,186 +7,155 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._inference.constrained import Goal, Solution, optimise
-from jaxorbit._inference.points import to_normal, uniforms
-from jaxorbit._inference.quantities import Frame, Quantity, evaluate, is_named
-from jaxorbit._models.elements import Elements
-from jaxorbit._models.linear import LinearFit
-from jaxorbit._numerics.lanes import add_all, dot, stored
+from jaxorbit._inference.solver.goals import Extreme, Solution
+from jaxorbit._inference.solver.loop import optimise
+from jaxorbit._inference.solver.slopes import Question
+from jaxorbit._inference.surface import Surface
+from jaxorbit._models.base import Reach
+from jaxorbit._models.problem import Point, Problem, Quantity
+from jaxorbit._models.quantities import evaluate
+from jaxorbit._numerics.lanes import choose, stored, take
 from jaxorbit._numerics.stages import stage
-from jaxorbit._numerics.trig import wrap
-from jaxorbit._search.nodes import Problem, node_elements, solve_nodes
-from jaxorbit._search.step import advance, damped_root, through_zero
-from jaxorbit._search.survey import Survey, spread_out
 
-PARENTS, CHILDREN = 40, 100  # the samples of a fit
 STARTS = 4  # for each end
+WIDENINGS = 2  # of the limits: two, to see whether an end that follows them slows down
+
+_PASSES = 2  # within the limits: the second starts each end from what all the others found
+_UNDER_LEVEL = 1e-3  # in χ²: another end's point may lie this far above the level and still serve as a start
+_MOVES = 0.005  # of its interval's width: an end that moves less with the limits is set by the data
+# An end that converges does so as a power of the limit, and gains at most 0.4 as much from each widening as from the
+# one before. An end that runs to infinity gains as much again.
+_KEEPS_GOING = 0.6
+_SIGNS = np.array([-1.0, 1.0])
 
 
-class Surface(NamedTuple):
-    """Samples on the surfaces χ² = χ²min + Δ (Sect. 3.3), for several Δ, from shared nodes and directions."""
+class Ends(NamedTuple):
+    """Each array ends in (levels, quantities, 2), with the lower end first."""
 
-    z: Array  # (3, n)
-    fit: LinearFit
-    direction: Array  # (5, n) unit vectors in (ζ, ξ)
-
-
-@stage("parents", "children", kind="glue")
-def sample_surface(task: Problem, survey: Survey, widest: Array, parents: int, children: int) -> Surface:
-    """Scatter nodes over the Δχ² ≤ `widest` ellipsoids of nodes spread through the survey.
-
-    The first child of each parent is the parent, and the first parent is the best fit.
-    """
-    seeds = spread_out(survey, widest, parents)
-    room = seeds.fit.chi2[0] + widest - seeds.fit.chi2
-    parent = np.repeat(np.arange(parents), children)
-    u = uniforms(None, parents * children)
-    normal = to_normal(u[:8])
-    radius = jnp.sqrt(jnp.maximum(room[parent], 0) / dot(normal[:3], normal[:3])) * u[8]
-    radius *= jnp.arange(parents * children) % children > 0
-    step = stored(radius * dot(damped_root(seeds.hessian, 4 * widest)[..., parent], normal[:3, None]))
-    z = advance(task, seeds.z[:, parent], step, through_zero(task))
-    z = z.at[1].max(task.lower[1])
-    return Surface(z, solve_nodes(task, z), normal[3:] / jnp.sqrt(dot(normal[3:], normal[3:])))
+    value: Any  # ±∞ where the end is open, NaN where no point was found
+    limited: Any  # whether it is a number that would move with a limit of the search
+    point: Point  # where the end was found, or where the search stopped
+    reached: Any  # the quantity there
+    special: dict[str, Any]  # the least χ² seen for the model's special orbits, by name
 
 
 @stage("quantities", "starts", kind="glue")
 def extreme_samples(
-    surface: Surface, quantities: tuple[Quantity, ...], frame: Frame, levels: Array, starts: int
-) -> tuple[Goal, Array]:
+    problem: Problem, surface: Surface, quantities: tuple[Quantity, ...], best: Any, levels: Array, starts: int
+) -> tuple[Question, Extreme, Point]:
     """For each end, the most extreme sample in each of `starts` shares of the surface.
 
     `levels` is (levels, quantities, 2): the χ² of each end. Lanes are in that order, and then by start.
     """
 
-    def at_level(level: Array) -> Array:
-        room = level.mean() - surface.fit.chi2
-        x = jnp.concatenate([surface.z, surface.direction * jnp.sqrt(jnp.maximum(room, 0))])
-        orbits = node_elements(frame.middle, surface.z, surface.fit.psi_at(x[3:7]))
-        signed = stored(evaluate(quantities, orbits, frame, x[7]))[:, None] * jnp.array([-1.0, 1.0])[:, None]
-        usable = (surface.fit.chi2 <= level[..., None]) & ~jnp.isnan(signed)
+    def at_level(level: Array) -> tuple[Any, Array]:
+        room = level.mean() - surface.chi2
+        point = surface.point(problem, room)
+        elements = problem.elements(point.node, surface.fit.psi_at(point.zeta))
+        centre = problem.model.recentred(problem, best, elements, room >= 0)
+        signed = stored(evaluate(problem, quantities, elements, centre, point.outside))[:, None] * _SIGNS[:, None]
+        usable = (surface.chi2 <= level[..., None]) & ~jnp.isnan(signed)
         signed = jnp.where(usable, signed, -jnp.inf).reshape(len(quantities), 2, starts, -1)
         pick = signed.argmax(-1)
         # A share with nothing under the level starts from the best fit.
         found = jnp.take_along_axis(signed, pick[..., None], -1)[..., 0] > -jnp.inf
-        pick = jnp.where(found, pick + jnp.arange(starts) * signed.shape[-1], 0)
-        radius = jnp.sqrt(jnp.maximum(level[..., None] - surface.fit.chi2[pick], 0))
-        return jnp.concatenate([surface.z[:, pick], surface.direction[:, pick] * radius])
+        return centre, jnp.where(found, pick + jnp.arange(starts) * signed.shape[-1], 0)
 
-    _, index, upper, _ = np.indices((*levels.shape, starts))
-    goal = Goal(jnp.asarray(index.ravel()), jnp.asarray(2.0 * upper.ravel() - 1), jnp.repeat(levels.ravel(), starts))
-    return goal, lax.map(at_level, levels).swapaxes(0, 1).reshape(8, -1)
+    centres, pick = lax.map(at_level, levels)
+    level, index, upper, _ = np.indices((*levels.shape, starts)).reshape(levels.ndim + 1, -1)
+    goal, picked = Extreme(jnp.repeat(levels.ravel(), starts)), take(surface, pick.ravel())
+    question = Question(quantities, jnp.asarray(index), jnp.asarray(_SIGNS[upper]), take(centres, level))
+    return question, goal, picked.point(problem, goal.level - picked.chi2)
 
 
-def _exchange(found: Solution, quantities: tuple[Quantity, ...], frame: Frame, goal: Goal, starts: int) -> Array:
+def _exchange(problem: Problem, question: Question, goal: Extreme, found: Solution, starts: int) -> Point:
     """Restart each end's last lane from the most extreme point that any lane found under its level."""
-    values = evaluate(quantities, node_elements(frame.middle, found.x[:3], found.psi), frame, found.x[7])
-    signed = goal.sign[:, None] * values[goal.quantity]
-    usable = (found.chi2 <= goal.target[:, None] + 1e-3) & ~jnp.isnan(signed)
+    elements = problem.elements(found.point.node, found.psi)
+    values = evaluate(problem, question.quantities, elements, question.centre, found.point.outside)
+    signed = question.sign[:, None] * values[question.index]
+    usable = (found.chi2 <= goal.level[:, None] + _UNDER_LEVEL) & ~jnp.isnan(signed)
     pick = jnp.where(usable, signed, -jnp.inf).argmax(1)
     lane = jnp.arange(len(pick))
-    return found.x[:, jnp.where(lane % starts == starts - 1, pick, lane)]
+    return take(found.point, jnp.where(lane % starts == starts - 1, pick, lane))
 
 
-@stage("quantities", "starts")
-def _two_passes(
-    task: Problem,
-    quantities: tuple[Quantity, ...],
-    frame: Frame,
-    goal: Goal,
-    x: Array,
-    starts: int,
-    iterations: int,
-    tolerance: float,
-) -> Solution:
-    def one_pass(x: Array, _: None) -> tuple[Array, Solution]:
-        found = optimise(task, quantities, frame, goal, x, iterations=iterations, tolerance=tolerance)
-        return _exchange(found, quantities, frame, goal, starts), found
-
-    return jax.tree.map(lambda both: both[1], lax.scan(one_pass, x, length=2)[1])
+class _Passes(NamedTuple):
+    done: Array
+    start: Point
+    found: Solution  # within the limits
+    beyond: Array  # (WIDENINGS, lanes): Q after each widening
 
 
-def face_on_chi2(fit: LinearFit) -> Array:
-    """(2, lanes): the least χ² at each node with i = 0 (z₋ = 0), and with i = 180° (z₊ = 0)."""
-    sense = jnp.array([-1.0, 1.0])[:, None]
-    u, v = fit.psi[0] + sense * fit.psi[3], fit.psi[1] - sense * fit.psi[2]
-    du = fit.factor[0][:, None] + sense * fit.factor[3][:, None]
-    dv = fit.factor[1][:, None] - sense * fit.factor[2][:, None]
-    uu, uv, vv = dot(du, du), dot(du, dv), dot(dv, dv)
-    return fit.chi2 + add_all([vv * u * u, -2 * uv * u * v, uu * v * v]) / (uu * vv - uv * uv)
+@stage("starts")
+def _search(
+    problem: Problem, question: Question, goal: Extreme, start: Point, starts: int, iterations: int, tolerance: float
+) -> tuple[Solution, Array]:
+    """The passes within the limits and, if any end rests on one, those beyond. One loop runs them all."""
+
+    def one_pass(state: _Passes) -> _Passes:
+        widenings = jnp.maximum(state.done + 1 - _PASSES, 0)
+        wider = problem._replace(limits=problem.model.widened(problem.limits, widenings))
+        found = optimise(wider, question, goal, state.start, iterations, tolerance)
+        start = choose(state.done == 0, _exchange(problem, question, goal, found, starts), found.point)
+        beyond = jnp.where(jnp.arange(1, WIDENINGS + 1)[:, None] >= widenings, found.value, state.beyond)
+        return _Passes(state.done + 1, start, choose(widenings == 0, found, state.found), beyond)
+
+    def unfinished(state: _Passes) -> Array:
+        return state.done < _PASSES + WIDENINGS * state.found.on_limit.any()
+
+    zero = jnp.zeros_like(goal.level)
+    blank = Solution(start, start.zeta, zero, zero, zero > 0, zero > 0)
+    state = _Passes(jnp.zeros((), int), start, blank, jnp.zeros((WIDENINGS, len(zero))))
+    state = lax.while_loop(unfinished, one_pass, state)
+    return state.found, state.beyond
 
 
-class Ends(NamedTuple):
-    """Each field is (levels, quantities, 2), with the lower end first; x has its 8 before that."""
-
-    value: Any  # ±∞ where the data do not set the end, NaN where no point was found
-    x: Any  # where the end was found, or where the search stopped
-    reached: Any  # the quantity there
-    face_on: Any  # (2,) the least χ² seen for an orbit with i = 0, and with i = 180°
-
-
-@stage("quantities", "starts", kind="glue")
+@stage("starts", kind="glue")
 def collect(
-    task: Problem, found: Solution, quantities: tuple[Quantity, ...], frame: Frame, goal: Goal, starts: int
+    problem: Problem, question: Question, goal: Extreme, found: Solution, beyond: Array, best: Any, starts: int
 ) -> Ends:
-    """Take the furthest lane of each end, and decide which ends are open or on a physical boundary."""
-    shape = (-1, len(quantities), 2, starts)
-    value, escape = found.value.reshape(shape), found.escape.reshape(shape)
-    index, sign, level = (x.reshape(shape)[..., 0] for x in goal)
+    """Take the furthest lane of each end, and decide which ends are open, limited, or on a physical boundary."""
+    model, quantities = problem.model, question.quantities
+
+    def by_end(lanes: Array) -> Array:
+        return lanes.reshape(*lanes.shape[:-1], -1, len(quantities), 2, starts)
+
+    value = by_end(found.value)
     pick = value.argmax(-1) + starts * jnp.arange(value.size // starts).reshape(value.shape[:-1])
-    furthest, x = value.max(-1), found.x[:, pick]
-    reached = sign * furthest
+    furthest, end, centre = value.max(-1), take(found, pick), take(question.centre, pick)
+    elements = take(problem.elements(found.point.node, found.psi), pick)
+    reach = Reach(quantities, _SIGNS * furthest, goal.level[pick], end.point.node, elements, found.point.node)
+    verdict = model.settle(problem, reach, centre)
+    on_boundary = ~jnp.isnan(verdict.boundary)
 
-    def named(*names: str) -> Array:
-        return is_named(quantities, index, *names)
+    once, twice = jnp.maximum(by_end(beyond).max(-1), furthest)
+    moves = twice > furthest + _MOVES * jnp.maximum(furthest.sum(-1, keepdims=True), 0)
+    unbounded = moves & (twice - once > _KEEPS_GOING * (once - furthest)) & ~reach.named(*model.finite)
+    is_open = ((unbounded | by_end(found.blocked).any(-1)) & ~on_boundary) | verdict.free
 
-    def anywhere(flag: Array) -> Array:
-        return flag.any((1, 2), keepdims=True)
-
-    def either(flag: Array) -> Array:
-        return flag.any(2, keepdims=True)
-
-    # Beyond a bound Q converges like a power of P or 1 − e, if at all, which adds some 1.5 e-folds' worth.
-    width = jnp.maximum(furthest.sum(-1, keepdims=True), 0)
-    unset = (value + 1.5 * escape).max(-1) > furthest + 0.005 * width
-    unset |= named("log_M") & (sign > 0) & (frame.parallax + frame.parallax_err * x[7] < 1e-3 * frame.parallax)
-
-    circular = x[1] < 1e-6
-    face_on = face_on_chi2(solve_nodes(task, found.x[:3])).min(1)
-    faces = face_on <= level
-    end = jnp.where(named("e") & circular, 0.0, reached)
-    end = jnp.where(named("i") & faces, jnp.array([0.0, 180.0]), end)
-
-    # An angle is free if it reaches the far side of its branch, or if the orbit may be circular or face-on.
-    centre: Elements = frame.centre
-    orbit = node_elements(frame.middle, found.x[:3], found.psi)
-    phase = ((orbit.T - frame.middle) / orbit.P - (centre.T - frame.middle) / centre.P)[pick]
-    turn = jnp.where(named("T"), phase, reached - centre.T / centre.P % 1)
-    turn = jnp.where(named("omega"), (reached - centre.omega) / 360, turn)
-    turn = jnp.where(named("Omega"), (reached - centre.Omega) / 180, turn)
-    round_about = either(jnp.abs(wrap(turn, 1.0)) > 0.49) & named("T", "tau", "omega", "Omega")
-    no_node = (face_on.min() <= level) | anywhere(round_about & named("Omega"))
-    no_periastron = anywhere(circular & (x[1] >= 0) & (task.lower[1] == 0))
-    free = round_about | (no_node & named("omega", "Omega")) | (no_periastron & named("omega", "T", "tau"))
-
-    settled = (named("e") & circular) | (named("i") & faces)
-    end = jnp.where((unset & ~settled) | free, sign * jnp.inf, end)
+    # A level's own centre may put the best value a whole turn from where the caller has it.
+    own_centre = jax.tree.map(lambda x: x[:, 0, 0], centre)
+    best = jax.tree.map(lambda x: jnp.broadcast_to(x, len(value)), best)
+    turns = evaluate(problem, quantities, best, best) - evaluate(problem, quantities, best, own_centre)
+    reached = reach.value + turns.T[..., None]
+    outward = jnp.where(is_open, jnp.inf, _SIGNS * jnp.where(on_boundary, verdict.boundary, reached))
     # Levels rise, so each interval holds those before it.
-    end = sign * lax.cummax(jnp.where(furthest > -jnp.inf, sign * end, -jnp.inf), 0)
-    return Ends(jnp.where(furthest > -jnp.inf, end, jnp.nan), x, reached, face_on)
+    outward = lax.cummax(jnp.where(furthest > -jnp.inf, outward, -jnp.inf), 0)
+    ends = jnp.where(furthest > -jnp.inf, _SIGNS * outward, jnp.nan)
+    return Ends(ends, moves & ~on_boundary & jnp.isfinite(ends), end.point, reached, verdict.special)
 
 
 def exact_ends(
-    task: Problem,
+    problem: Problem,
     surface: Surface,
     quantities: tuple[Quantity, ...],
-    frame: Frame,
+    best: Any,
     levels: Array,
     starts: int = STARTS,
     iterations: int = 200,
     tolerance: float = 1e-6,
 ) -> Ends:
-    """The ends at the χ² in `levels` (levels, quantities, 2), each from `starts` extreme samples."""
-    goal, x = extreme_samples(surface, quantities, frame, levels, starts)
-    found = _two_passes(task, quantities, frame, goal, x, starts, iterations, tolerance)
-    return collect(task, found, quantities, frame, goal, starts)
+    """The ends at the χ² in `levels` (levels, quantities, 2), on the branch of the elements `best`."""
+    question, goal, start = extreme_samples(problem, surface, quantities, best, levels, starts)
+    found, beyond = _search(problem, question, goal, start, starts, iterations, tolerance)
+    return collect(problem, question, goal, found, beyond, best, starts)

@@ -4,86 +4,156 @@ A node's volume is one over the density that it was drawn from, so its weight is
 volume in place of a grid cell's.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxorbit._inference.mixture import Mixture, adapt, propose
-from jaxorbit._inference.points import running_sum, shifts, to_normal, uniforms
-from jaxorbit._inference.priors import Prior, marginal, weigh
-from jaxorbit._inference.quantities import call_on_each
-from jaxorbit._models.elements import Elements, campbell
-from jaxorbit._numerics.lanes import add_all, stored
+from jaxorbit._inference.mixture import STRETCH_NUMBERS, Mixture, adapt, propose, sheared
+from jaxorbit._models.problem import Problem
+from jaxorbit._models.quantities import call_on_each, known_residuals
+from jaxorbit._numerics.lanes import TINY, add_all, dot, identity, pieces, stored
+from jaxorbit._numerics.linear import LinearFit
+from jaxorbit._numerics.points import running_sum, shifts, to_normal, uniforms
 from jaxorbit._numerics.stages import stage
-from jaxorbit._search.nodes import Problem, node_elements, shape, shear, shear_share, shear_slope, solve_nodes
+from jaxorbit._search.known import conditional
 from jaxorbit._search.refine import Refined
 from jaxorbit._search.step import damped_inverse, damped_root
 from jaxorbit._search.survey import Survey, best_first
 
-LogPrior = Callable[[Elements], Any]
+LogPrior = Callable[[Any], ArrayLike]
 
 COMPONENTS = 40  # in a fit's mixture
+DRAWS = 8200  # in a round; not a power of two, whose rows would fall on the same lines of a CPU's cache
+
 _BROADEST = 4.0  # the curvature given to a direction that the data leave flat
-_MASS_TRIES = 8  # draws of ψ at each node under a mass prior, of which one is kept
+_FIRST_SCALE = 0.75  # of Laplace's covariance: a Student-t of that scale best matches the Gaussian
+_SETTLED = 0.4  # the effective share of a round's draws at which `sample` stops adapting
+_LEAST_EXCESS = -0.9  # of χ² below the minimum, as a share of it: only a missed minimum gives any
+_LEAST_CUBE_ROOT = 0.05  # where Wilson and Hilferty's approximation would go negative
+
+
+class Scale(NamedTuple):
+    """How well the scale of the errors is known."""
+
+    dof: ArrayLike = 1e30  # of its estimate. This many stand for errors that were known in advance
+    least: ArrayLike = 0.0  # the χ²min that they were scaled to
 
 
 class Draws(NamedTuple):
     """Weighted posterior draws, on the device or the host."""
 
-    elements: Elements
-    deviate: Any  # the parallax of each, in standard errors from the measured one
-    chi2: Any
+    elements: Any
+    outside: Any  # (outside, n) ξ
+    chi2: Any  # of the data, and of any known quantities
     log_weight: Any  # their mean is the evidence, up to a constant of the prior
 
 
-def effective_size(log_weight: Array) -> Array:
-    weight = jnp.exp(log_weight - log_weight.max())
-    return jnp.nan_to_num(weight.sum() ** 2 / (weight * weight).sum())
+def effective_size(log_weight: Any, xp: Any = jnp) -> Any:
+    """(Σw)²/Σw², or 0 if no draw has weight. `xp` is the array library: jax.numpy, or NumPy on the host."""
+    weight = xp.exp(log_weight - xp.maximum(log_weight.max(), -1 / TINY))
+    return weight.sum() ** 2 / ((weight * weight).sum() + TINY)
 
 
-def _log_volume(z: Array) -> Array:
-    """de dτ for each d(artanh e) dE₀."""
-    at = shape(z)
-    return jnp.log(at.root**2 * at.radius)
+def _marginal(problem: Problem, scale: Scale, chi2: Array, normal: ArrayLike) -> tuple[Array, Array]:
+    """The log likelihood of nodes with ψ and the scale of the errors integrated out, and a drawn scale for ζ.
+
+    An estimated scale makes both Student-t. As its degrees of freedom grow they become −χ̂²/2 and 1.
+    """
+    excess = jnp.maximum((chi2 - scale.least) / scale.dof, _LEAST_EXCESS)
+    at_node = scale.dof + problem.model.node_size
+    # Wilson and Hilferty's cube turns a normal number into χ² over its degrees of freedom.
+    spread = 2 / (9 * at_node)
+    reduced = jnp.maximum(1 - spread + normal * jnp.sqrt(spread), _LEAST_CUBE_ROOT) ** 3
+    return -0.5 * at_node * jnp.log1p(excess), jnp.sqrt((1 + excess) * scale.dof / (at_node * reduced))
 
 
 @stage("components", kind="glue")
-def first_mixture(task: Problem, survey: Survey, prior: Prior, components: int) -> Mixture:
+def first_mixture(problem: Problem, survey: Survey, prior: Any, scale: Scale, components: int) -> Mixture:
     """One component on each of the survey's nodes that Laplace's approximation favours."""
+    model, axes = problem.model, range(problem.model.node_size)
 
-    def evidence(nodes: Refined) -> Array:
-        root = damped_root(nodes.hessian, _BROADEST)
-        a = campbell(nodes.fit.psi)[0]
-        likelihood = marginal(prior, nodes.fit.chi2, jnp.zeros(()))[0]
-        score = nodes.fit.log_eta + likelihood + _log_volume(nodes.z) - 4 * prior.campbell * jnp.log(a)
-        score += jnp.log(root[0, 0] * root[1, 1] * root[2, 2])
-        if prior.mass is not None:
-            # Only a hint: within its own ellipsoid a node may reach a very different mass.
-            miss = 3 * jnp.log(a / prior.parallax) - 2 * nodes.z[0] - jnp.log(prior.mass[0])
-            score -= 4 * jnp.log1p(miss * miss)
-        return score
+    def evidence(at: Refined) -> Array:
+        root = damped_root(at.hessian, _BROADEST)
+        volume = at.log_eta + jnp.log(math.prod(root[k, k] for k in axes))
+        belief = model.log_density(at.node) + model.promise(problem, prior, at.node, at.psi[problem.fixed_size :])
+        return volume + belief + _marginal(problem, scale, at.chi2, 0.0)[0]
 
-    seeds = best_first(survey, evidence, components, _BROADEST)
+    seeds = best_first(model, survey, evidence, components, _BROADEST)
     score = jnp.nan_to_num(evidence(seeds), nan=-jnp.inf, neginf=-jnp.inf)
     weight = jnp.exp(0.5 * (score - score.max()))
-    share = shear_share(task, seeds.z)
-    by_e, by_anomaly = shear_slope(seeds.z)
-    first = jnp.eye(3)[0][:, None]
-    chart = jnp.eye(3)[..., None] + first[:, None] * share * jnp.stack([0 * by_e, by_e, by_anomaly])
-    half = add_all(chart[:, None, k] * damped_inverse(seeds.hessian, _BROADEST)[k] for k in range(3))
-    scale = 0.75 * add_all(half[:, None, k] * chart[:, k] for k in range(3))
-    sound = jnp.isfinite(scale).all((0, 1))
-    scale = jnp.where(sound, scale, jnp.eye(3)[..., None])
-    return Mixture(weight / weight.sum(), seeds.z + first * share * shear(seeds.z), scale, share)
+    share = model.shear_share(problem, seeds.node)
+    chart = identity(len(axes)) + jnp.eye(len(axes), 1)[..., None] * share * model.shear_slope(seeds.node)
+    covariance = damped_inverse(seeds.hessian, _BROADEST)
+    half = add_all(chart[:, None, k] * covariance[k] for k in axes)
+    spread = _FIRST_SCALE * add_all(half[:, None, k] * chart[:, k] for k in axes)
+    spread = jnp.where(jnp.isfinite(spread).all((0, 1)), spread, identity(len(axes)))
+    return Mixture(weight / weight.sum(), sheared(seeds.node, share * model.shear(seeds.node)), spread, share)
+
+
+class _Try(NamedTuple):
+    """One draw of everything but the node."""
+
+    psi: Array
+    outside: Array
+    excess: Array  # χ² above χ̂²
+    log_weight: Array
+
+
+def _try(problem: Problem, prior: Any, scale: Scale, node: Array, fit: LinearFit, normal: Array) -> _Try:
+    offsets, misses, (for_scale,) = pieces(normal, problem.offset_size, len(problem.known))
+    log_weight, stretch = _marginal(problem, scale, fit.chi2, for_scale)
+    if problem.known:
+        # Draw from the Gaussian that they would give if they were linear, and weigh by what they do give.
+        given = conditional(problem, node, fit._replace(factor=fit.factor * stretch))
+        move = given.scattered(offsets, misses)
+        offsets = given.centre + move
+        log_weight += 0.5 * (given.distance2(move) - dot(offsets, offsets)) + given.log_volume
+    point = problem.point(node, offsets)
+    zeta = point.zeta * stretch
+    psi, excess = fit.psi_at(zeta), dot(zeta, zeta)
+    belief, outside = problem.model.weigh(problem, prior, node, psi[problem.fixed_size :], point.outside)
+    if problem.known:
+        misses = known_residuals(problem, node, psi, outside)
+        excess, log_weight = excess + dot(misses, misses), log_weight - 0.5 * dot(misses, misses)
+    return _Try(psi, outside, excess, log_weight + belief)
+
+
+def _keep_one(tries: _Try, u: Array) -> _Try:
+    """Of the tries on the first axis, one by weight, with the mean weight of all: unbiased, and steadier."""
+    count, n = tries.log_weight.shape
+    top = jnp.maximum(tries.log_weight.max(0), -1 / TINY)
+    running = running_sum(jnp.exp(tries.log_weight - top))
+    kept = jnp.minimum((running <= u * running[-1]).sum(0), count - 1)
+    one = jax.tree.map(lambda x: jnp.moveaxis(x, 0, -2)[..., kept, jnp.arange(n)], tries)
+    return one._replace(log_weight=top + jnp.log(running[-1] / count))
+
+
+def _users_prior(problem: Problem, log_prior: LogPrior, elements: Any) -> Array:
+    """Its mean over the orbits that the data cannot tell apart. NaN passes, so that a fault in it shows."""
+    each = jnp.stack([call_on_each(log_prior, mirror) for mirror in problem.model.mirrors(elements)])
+    return jax.nn.logsumexp(each, 0) - math.log(len(each))
+
+
+def _numbers(problem: Problem) -> tuple[int, int]:
+    """How many uniform numbers a draw takes for its node, and for a try. One more is spare."""
+    return problem.model.node_size + STRETCH_NUMBERS, problem.offset_size + len(problem.known) + 1
+
+
+def dimensions(problem: Problem) -> int:
+    """The length of the shift that `draw` takes."""
+    return sum(_numbers(problem)) + 1
 
 
 @stage("n", "log_prior")
 def draw(
-    task: Problem,
-    prior: Prior,
+    problem: Problem,
+    prior: Any,
+    scale: Scale,
     mixture: Mixture,
     shift: Array,
     adapting: ArrayLike,
@@ -91,59 +161,54 @@ def draw(
     log_prior: LogPrior | None = None,
 ) -> tuple[Draws, Mixture]:
     """n weighted draws, and the mixture, refitted to them if `adapting`."""
-    tries = 1 if prior.mass is None else _MASS_TRIES
-    u = uniforms(shift, n * tries)
-    drawn = propose(task, mixture, u[:5, :n], u[11, 0])
-    fit = solve_nodes(task, drawn.z)
+    model, tries = problem.model, problem.model.tries(prior)
+    for_node, for_tries, (spare,) = pieces(uniforms(shift, n * tries), *_numbers(problem))
+    drawn = propose(problem, mixture, for_node[:, :n], spare[0])
+    fit = model.solve(problem, drawn.node)
 
-    normal = to_normal(u[5:11]).reshape(6, tries, n)
-    likelihood, scale = marginal(prior, fit.chi2, normal[5])
-    zeta = normal[:4] * scale
-    psi = fit._replace(psi=fit.psi[:, None], factor=fit.factor[:, :, None]).psi_at(zeta)
-    log_weight, deviate = weigh(prior, drawn.z[0], psi, normal[4])
-    if tries == 1:
-        log_weight, deviate, psi, zeta = log_weight[0], deviate[0], psi[:, 0], zeta[:, 0]
-    else:
-        # Keep one try by weight, and give it the mean weight of all: unbiased, and steadier.
-        top = jnp.maximum(log_weight.max(0), -1e300)
-        running = running_sum(jnp.exp(log_weight - top))
-        kept = jnp.minimum((running <= u[11, :n] * running[-1]).sum(0), tries - 1)
-        log_weight = top + jnp.log(running[-1] / tries)
-        deviate, psi, zeta = (x[..., kept, jnp.arange(n)] for x in (deviate, psi, zeta))
+    def one_try(normal: Array) -> _Try:
+        return _try(problem, prior, scale, drawn.node, fit, normal)
 
-    elements = node_elements(task.middle, drawn.z, psi)
-    log_weight += fit.log_eta + likelihood + _log_volume(drawn.z) - jnp.log(drawn.density)
+    normal = to_normal(for_tries)
+    kept = one_try(normal) if tries == 1 else _keep_one(jax.vmap(one_try, 1)(normal.reshape(-1, tries, n)), spare[:n])
+    elements = problem.elements(drawn.node, kept.psi)
+    log_weight = kept.log_weight + fit.log_eta + model.log_density(drawn.node) - jnp.log(drawn.density)
+    sound = drawn.valid & jnp.isfinite(fit.chi2) & ~jnp.isnan(log_weight)
     if log_prior is not None:
-        log_weight += call_on_each(log_prior, elements)
-    # NaN passes, so that a fault in a user's prior shows.
-    log_weight = stored(jnp.where(drawn.valid & jnp.isfinite(fit.chi2), log_weight, -jnp.inf))
-    draws = Draws(elements, deviate, fit.chi2 + add_all(zeta * zeta), log_weight)
+        log_weight += _users_prior(problem, log_prior, elements)
+    log_weight = stored(jnp.where(sound, log_weight, -jnp.inf))
 
     def refitted() -> Mixture:
-        return adapt(mixture, drawn, jnp.exp(log_weight - log_weight.max()), u[11, 1])
+        return adapt(model, mixture, drawn, jnp.exp(log_weight - log_weight.max()), spare[1])
 
+    draws = Draws(elements, kept.outside, fit.chi2 + kept.excess, log_weight)
     return draws, lax.cond(adapting, refitted, lambda: mixture)
 
 
 def sample(
-    task: Problem,
+    problem: Problem,
     survey: Survey,
-    prior: Prior,
+    prior: Any,
     key: Array,
     n: int,
     components: int,
     log_prior: LogPrior | None = None,
     rounds: int = 12,
 ) -> Draws:
-    """Adapt until at least 40% of a round's draws are effective, and return that round. Pure, of fixed shape."""
+    """Adapt until enough of a round's draws are effective, and return that round. Pure, of fixed shape."""
 
     def again(state: tuple[Array, Draws, Mixture]) -> tuple[Array, Draws, Mixture]:
-        return state[0] + 1, *draw(task, prior, state[2], shift[state[0]], True, n, log_prior)
+        done, _, mixture = state
+        return done + 1, *draw(problem, prior, Scale(), mixture, shift[done], True, n, log_prior)
 
     def unsettled(state: tuple[Array, Draws, Mixture]) -> Array:
-        return (state[0] < 2) | ((state[0] < rounds) & (effective_size(state[1].log_weight) < 0.4 * n))
+        done, draws, _ = state
+        return (done < 2) | ((done < rounds) & (effective_size(draws.log_weight) < _SETTLED * n))
 
-    zero, shift = jnp.zeros(n), shifts(key, rounds)
-    blank = Draws(Elements(*[zero] * 7), zero, zero, zero)
-    start = (jnp.zeros((), int), blank, first_mixture(task, survey, prior, components))
-    return lax.while_loop(unsettled, again, start)[1]
+    zero, shift = jnp.zeros(n), shifts(key, rounds, dimensions(problem))
+    point = problem.point(jnp.zeros((problem.model.node_size, n)))
+    elements = jax.tree.map(jnp.zeros_like, jax.eval_shape(problem.elements, point.node, point.zeta))
+    mixture = first_mixture(problem, survey, prior, Scale(), components)
+    return lax.while_loop(unsettled, again, (jnp.zeros((), int), Draws(elements, point.outside, zero, zero), mixture))[
+        1
+    ]

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from jaxorbit._fit.result import FitRecord
-from jaxorbit._questions.predict import observed, polar, polar_errors, polar_residuals
+from jaxorbit._fit.sky import polar
+from jaxorbit._questions.predict import observed, polar_errors, polar_residuals
 from jaxorbit._report.plain import printable
 
 MOST_DRAWS = 10_000

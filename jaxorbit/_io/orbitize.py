@@ -88,7 +88,7 @@ def _data_table(fit: FitRecord) -> np.ndarray:
 
 def results_file(fit: FitRecord) -> bytes:
     """Equal-weight draws and the data, as `orbitize.results.Results.load_results` reads them."""
-    parallax = fit.settings.parallax or fit.measurements.parallax
+    parallax = fit.settings.parallax_for(fit.measurements)
     if not parallax:
         raise InputError("orbitize! needs a distance: fit again with --parallax MAS[,ERR]")
     try:

@@ -17,15 +17,18 @@ import numpy as np
 
 from jaxorbit._data.measurements import Measurements, SkippedRow, Source
 from jaxorbit._errors import InputError
-from jaxorbit._fit.result import Estimate, FitRecord, FitWarning, Mode
+from jaxorbit._fit.result import Advice, Alternative, Estimate, FitRecord, FitWarning, Mode
 from jaxorbit._fit.settings import Settings
 from jaxorbit._io.files import PathLike
 from jaxorbit._models.elements import Elements
 
-FORMAT, VERSION = "jaxorbit-result", 1
+FORMAT, VERSION = "jaxorbit-result", 2
 ARCHIVE = "result.npz"
 
 _RECORD = "record.json"
+# What an archive may unpack to. The record of 100,000 skipped rows fits in the first. Arrays are written as they are,
+# and the second leaves room for a file that was packed again.
+_SPARE_BYTES, _PACKING = 16_000_000, 4
 _SCALARS = ("chi2_min", "dof", "p_value", "error_scale", "error_dof", "period_range", "ess")
 # The shape of each array after its first axis, which runs over the positions.
 _MEASURED = {"epoch": (), "north": (), "east": (), "cov": (2, 2), "group": (), "line": ()}
@@ -46,10 +49,12 @@ def archive(fit: FitRecord, unsaved_code: tuple[str, ...]) -> bytes:
         "settings": settings,
         "unsaved_code": [*unsaved_code, *["log_prior"] * (log_prior is not None), *derived],
         **{name: getattr(fit, name) for name in _SCALARS},
-        "elements": {name: vars(estimate) for name, estimate in fit.elements.items()},
+        "elements": fit.elements,
         "modes": fit.modes,
         "rivals": fit.rivals,
         "warnings": fit.warnings,
+        "suspect_rows": fit.suspect_rows,
+        "advice": fit.advice,
         "scatter": fit.scatter,
         "samples": list(fit.samples),
     }
@@ -93,7 +98,8 @@ def read_record(path: PathLike) -> tuple[FitRecord, tuple[str, ...]]:
         raise InputError(f"there is no saved result at {path}: {remedy}")
     try:
         with zipfile.ZipFile(file) as bundle:
-            record = json.loads(bundle.read(_RECORD), object_hook=_restored)
+            _check_size(bundle, file)
+            record = json.loads(_member(bundle, _RECORD), object_hook=_restored)
             if record["format"] != FORMAT or record["version"] < 1:
                 raise ValueError("another format")
             if record["version"] > VERSION:
@@ -112,9 +118,52 @@ def read_record(path: PathLike) -> tuple[FitRecord, tuple[str, ...]]:
         ) from error
 
 
+def _check_size(bundle: zipfile.ZipFile, file: Path) -> None:
+    unpacked, limit = sum(info.file_size for info in bundle.infolist()), _SPARE_BYTES + _PACKING * file.stat().st_size
+    if unpacked > limit:
+        raise InputError(
+            f"{file} would unpack to {unpacked / 1e6:,.0f} MB, and the limit for a file of its size is "
+            f"{limit / 1e6:,.0f} MB: it is no saved result, or a damaged one"
+        )
+
+
+def _member(bundle: zipfile.ZipFile, name: str) -> bytes:
+    """No more than its stated size, whatever it really holds. Only these two methods unpack a part at a time."""
+    info = bundle.getinfo(name)
+    if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("another compression")
+    with bundle.open(info) as member:
+        return member.read(info.file_size + 1)
+
+
+def _array(content: bytes) -> np.ndarray:
+    """NumPy makes room for the shape in the header before it reads, so that must match what follows."""
+    stream, npy = io.BytesIO(content), np.lib.format
+    shape, _, dtype = (npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0)(
+        stream
+    )
+    if math.prod(shape) * max(dtype.itemsize, 1) > len(content):
+        raise ValueError("the array is larger than its member")
+    return npy.read_array(io.BytesIO(content), allow_pickle=False)
+
+
+def _estimates(saved: dict[str, Any]) -> dict[str, Estimate]:
+    return {name: Estimate(**fields) for name, fields in saved.items()}
+
+
+def _advice(saved: dict[str, Any] | None) -> Advice | None:
+    if saved is None:
+        return None
+    if other := saved["alternative"]:
+        other = Alternative(**other | {"elements": _estimates(other["elements"])})
+    return Advice(saved["quote"], saved["message"], other)
+
+
 def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
+    """Version 1 has no suspect rows, advice, doubts or limited ends, and gets the default of each."""
+
     def array(name: str) -> np.ndarray:
-        return np.lib.format.read_array(io.BytesIO(bundle.read(f"{name}.npy")), allow_pickle=False)
+        return _array(_member(bundle, f"{name}.npy"))
 
     def modes(key: str) -> tuple[Mode, ...]:
         return tuple(Mode(**{**mode, "elements": Elements(**mode["elements"])}) for mode in record[key])
@@ -135,7 +184,9 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
     return FitRecord(
         measurements=Measurements(**measured, parallax=record["parallax"], source=source),
         settings=Settings(**record["settings"]),
-        elements={name: Estimate(**fields) for name, fields in record["elements"].items()},
+        elements=_estimates(record["elements"]),
+        suspect_rows=list(record.get("suspect_rows", ())),
+        advice=_advice(record.get("advice")),
         modes=modes("modes"),
         rivals=modes("rivals"),
         warnings=tuple(FitWarning(**warning) for warning in record["warnings"]),
@@ -150,6 +201,8 @@ def _plain(value: Any) -> Any:
     """Strict JSON, in which a number that is not finite is {"float": "inf"}."""
     if hasattr(value, "_asdict"):
         value = value._asdict()
+    if isinstance(value, Estimate):
+        value = vars(value)
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, dict):

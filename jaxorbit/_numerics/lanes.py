@@ -4,6 +4,7 @@ A vector is (n, ...) and a matrix (n, m, ...). XLA's own reductions and LAPACK c
 small problems one at a time; written out term by term they fuse into the kernels around them.
 """
 
+import itertools
 import operator
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
@@ -11,11 +12,14 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 UNROLL = 16  # the longest sum that is written out
 BLOCK = 8
+TINY = 1e-300  # added to a divisor that may be 0: far below any real value, and its inverse is finite
 Tree = TypeVar("Tree")
+Numbers = Array | np.ndarray  # an array on the device or on the host: a stage takes either
 
 # Rows of entries, with None for an entry that is known to be zero.
 Sparse = Sequence[Sequence[Array | None]]
@@ -80,6 +84,37 @@ def dot(u: Array, v: Array) -> Array:
 @jax.jit
 def matvec(matrix: Array, vector: Array) -> Array:
     return add_all(matrix[:, k] * vector[k] for k in range(len(vector)))
+
+
+def identity(n: int) -> Array:
+    """(n, n, 1)."""
+    return jnp.eye(n)[..., None]
+
+
+def choose(flag: Array, new: Tree, old: Tree) -> Tree:
+    """In each lane, `new` where the flag is set and otherwise `old`."""
+    return jax.tree.map(lambda a, b: jnp.where(flag, a, b), new, old)
+
+
+def take(tree: Tree, lanes: Any) -> Tree:
+    """These lanes of every array."""
+    return jax.tree.map(lambda x: x[..., lanes], tree)
+
+
+def to_host(tree: Any) -> Any:
+    """With NumPy arrays, whose arithmetic compiles nothing."""
+    return jax.tree.map(np.asarray, tree)
+
+
+def join(*trees: Tree) -> Tree:
+    """The lanes of each, end to end."""
+    return jax.tree.map(lambda *x: jnp.concatenate(x, -1), *trees)
+
+
+def pieces(array: Any, *sizes: int, axis: int = 0) -> list[Any]:
+    """Consecutive parts of these sizes, and then whatever remains."""
+    edges = [0, *itertools.accumulate(sizes), None]
+    return [array[(slice(None),) * axis + (slice(a, b),)] for a, b in itertools.pairwise(edges)]
 
 
 def stack(entries: Sequence[Any]) -> Array:

@@ -3,19 +3,17 @@
 import math
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jaxorbit._errors import InputError
-from jaxorbit._fit.result import FitRecord, level_key
+from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.sampling import summarise
-from jaxorbit._models.elements import Elements, positions
-from jaxorbit._numerics.device import float64
+from jaxorbit._fit.sky import nearest_turn, offsets, polar
+from jaxorbit._models.elements import Elements
+from jaxorbit._numerics.levels import level_key
 
-_BLOCK = 1 << 15  # positions a call: one shape, so one compilation
 _AT_ONCE = 1 << 20  # draws × epochs held in memory
 _MOST_DATES, _PEAKS = 8192, 8
-_positions = jax.jit(positions)
 
 
 class Band(NamedTuple):
@@ -42,37 +40,13 @@ class Opportunity(NamedTuple):
     sigma: float  # arcsec: the error assumed for the new position
 
 
-def offsets(orbits: Elements, epoch: Any) -> np.ndarray:
-    """North and east on the first axis, in float64. Elements and epochs broadcast."""
-    arrays = np.broadcast_arrays(*(np.asarray(x, float) for x in (*orbits, epoch)))
-    flat, size = [x.ravel() for x in arrays], arrays[0].size
-    found = np.empty((2, size))
-    with float64():
-        for k in range(0, size, _BLOCK):
-            n = min(_BLOCK, size - k)
-            block = [np.pad(x[k : k + n], (0, _BLOCK - n), "edge") for x in flat]
-            found[:, k : k + n] = np.array(_positions(Elements(*block[:7]), block[7]))[:, :n]
-    return found.reshape(2, *arrays[0].shape)
-
-
 def orbits_of(draws: dict[str, np.ndarray]) -> Elements:
     return Elements(*(draws[name] for name in Elements._fields))
 
 
-def polar(north: np.ndarray, east: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """θ in [0°, 360°) and ρ."""
-    return np.degrees(np.arctan2(east, north)) % 360 % 360, np.hypot(north, east)
-
-
-def nearest_turn(angle: Any, centre: Any) -> Any:
-    """The same direction, within 180° of `centre`."""
-    return angle - 360 * np.round((angle - centre) / 360)
-
-
 def observed(fit: FitRecord) -> np.ndarray:
     """(N, 2) north and east as fitted, after any flips."""
-    data = fit.measurements
-    return np.stack([data.north, data.east], 1) * np.where(fit.flipped, -1, 1)[:, None]
+    return fit.adopted.position
 
 
 def polar_errors(fit: FitRecord) -> tuple[np.ndarray, np.ndarray]:

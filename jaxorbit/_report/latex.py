@@ -2,7 +2,8 @@
 
 import re
 
-from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.result import Estimate, FitRecord
+from jaxorbit._fit.review.words import flags
 from jaxorbit._report.numbers import LABELS, Row, fixed, percent, rows
 from jaxorbit._report.plain import printable
 from jaxorbit._report.tex import escaped
@@ -16,41 +17,66 @@ def _math(number: str) -> str:
     return number
 
 
+def _range(row: Row, level: str) -> str:
+    """The interval alone, with a star on a limited end."""
+    low, high = (
+        None if end is None else _math(row.show(end)) + "^{*}" * limited
+        for end, limited in zip(row.intervals[level], row.is_limited(level), strict=True)
+    )
+    if low and high:
+        return f"${low}$ to ${high}$"
+    return f"$>{low}$" if low else f"$<{high}$" if high else "unconstrained"
+
+
 def _cell(row: Row, level: str) -> str:
-    low, high = row.intervals[level]
-    centre = _math(row.show(row.centre))
-    if low is None and high is None:
-        return f"${centre}$ (unconstrained)"
-    if low is None or high is None:
-        sign, end = (">", low) if high is None else ("<", high)
-        return f"${centre}$ (${sign}{_math(row.show(end or 0.0))}$)"
-    places = row.places([low, row.centre])
-    if places > row.decimals or not low <= row.centre <= high:  # a difference would hide the smaller end
-        return f"${centre}$ (${_math(row.show(low))}$ to ${_math(row.show(high))}$)"
-    above, below = (_math(fixed(x, places)) for x in (high - row.centre, row.centre - low))
+    (low, high), centre = row.intervals[level], _math(row.show(row.centre))
+    plain = low is not None and high is not None and low <= row.centre <= high and not any(row.is_limited(level))
+    # A difference from the centre would hide an end that is far smaller.
+    if low is None or high is None or not plain or row.places([low, row.centre]) > row.decimals:
+        return f"${centre}$ ({_range(row, level)})"
+    above, below = (_math(fixed(x, row.decimals)) for x in (high - row.centre, row.centre - low))
     return rf"${centre} \pm {above}$" if above == below else f"${centre}^{{+{above}}}_{{-{below}}}$"
 
 
-def latex_table(fit: FitRecord) -> str:
-    """A tabular of the narrowest level, with a column for each kind of interval."""
-    level = next(iter(fit.elements["P"].credible))
-    columns = {kind: rows(fit, kind) for kind in _COLUMNS if kind == "credible" or fit.dof > 0}
-    columns = {kind: found for kind, found in columns.items() if found}
-    share = escaped(percent(level))
-    kinds = (f"({share} {'credible' if kind == 'credible' else 'confidence'})" for kind in columns)
-    body = [
-        [LABELS.get(line[0].name) or escaped(line[0].name), *(_cell(row, level) for row in line)]
-        for line in zip(*columns.values(), strict=True)
+def _tabular(elements: dict[str, Estimate], kinds: list[str], by_posterior: bool, notes: list[str]) -> list[str]:
+    """With `by_posterior` the best values are arbitrary, so their columns give only the limits."""
+    level = next(iter(elements["P"].credible))
+    columns = {kind: found for kind in kinds if (found := rows(elements, kind))}
+    titles = _COLUMNS | {"confidence": "Limits"} if by_posterior else _COLUMNS
+    levels = (f"({escaped(percent(level))} {'credible' if kind == 'credible' else 'confidence'})" for kind in columns)
+    cells = [
+        [(_range if by_posterior and kind != "credible" else _cell)(row, level) for row in column]
+        for kind, column in columns.items()
     ]
-    head = [["Element", *(_COLUMNS[kind] for kind in columns)], ["", *kinds]]
-    top, middle = ([" & ".join(cells) + r" \\" for cells in part] for part in (head, body))
-    source = escaped(fit.measurements.source.file or "data")
-    lines = [
-        f"% {source}: {fit.n_obs} positions, chi2 = {fit.chi2_min:.2f}, {fit.dof} degrees of freedom",
-        *(f"% warning: {printable(warning.code)}" for warning in fit.warnings),
+    body = list(zip((LABELS.get(name) or escaped(name) for name in elements), *cells, strict=True))
+    if any(any(row.is_limited(level)) for column in columns.values() for row in column):
+        notes = [*notes, "$^{*}$ Would move with a limit of the search."]
+    head = [["Element", *(titles[kind] for kind in columns)], ["", *levels]]
+    top, middle = ([" & ".join(line) + r" \\" for line in part] for part in (head, body))
+    return [
         r"{\renewcommand{\arraystretch}{1.3}",
         rf"\begin{{tabular}}{{l{'c' * len(columns)}}}",
         *[r"\hline", *top, r"\hline", *middle, r"\hline"],
+        *(rf"\multicolumn{{{len(columns) + 1}}}{{l}}{{\footnotesize {note}}} \\" for note in notes),
         r"\end{tabular}}",
+    ]
+
+
+def latex_table(fit: FitRecord) -> str:
+    """A tabular of the narrowest level, with a column for each kind of interval. What should be quoted comes first."""
+    advice, source = fit.advice, fit.measurements.source
+    elements, by_posterior, notes = fit.elements, advice is not None and advice.quote == "posterior", []
+    if advice and (other := advice.alternative):
+        elements, by_posterior = other.elements, other.by_posterior
+        notes = [rf"Fitted with \texttt{{{escaped(flags(other.options)).replace('--', '-{}-')}}}."]
+    elif advice and advice.quote == "nothing":
+        notes = ["Doubtful: see the warnings of the fit."]
+    kinds = ["credible", "confidence", "calibrated"] if by_posterior else list(_COLUMNS)
+    name = escaped(", ".join(filter(None, (source.file or "data", source.pair and f"pair {source.pair}"))))
+    lines = [
+        *([f"% {escaped(advice.message)}"] if advice else []),
+        f"% {name}: {fit.n_obs} positions, chi2 = {fit.chi2_min:.2f}, {fit.dof} degrees of freedom",
+        *(f"% warning: {printable(warning.code)}" for warning in fit.warnings),
+        *_tabular(elements, kinds if fit.dof > 0 else ["credible"], by_posterior, notes),
     ]
     return "\n".join(lines) + "\n"

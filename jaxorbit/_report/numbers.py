@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from jaxorbit._fit.result import FitRecord, Interval, Intervals
+from jaxorbit._fit.result import Estimate, Interval, Intervals, Marks
+from jaxorbit._numerics.levels import tail
 
 UNITS = {"P": "yr", "T": "yr", "a": "arcsec", "i": "deg", "omega": "deg", "Omega": "deg", "mass": "Msun"}
 SCALES = ("P", "a", "mass")  # positive, and uncertain by orders of magnitude on a short arc
@@ -58,30 +59,35 @@ class Row(NamedTuple):
     centre: float
     intervals: Intervals
     decimals: int
+    limited: Marks  # empty where no end can be
 
     def places(self, values: Iterable[float]) -> int:
         """A small period beside a large error keeps two digits, and is never shown as 0."""
         return max([self.decimals, *(decimals_for(x) for x in values if self.name in SCALES and x > 0)])
 
+    def is_limited(self, level: str) -> tuple[bool, bool]:
+        return self.limited.get(level, (False, False))
+
     def show(self, value: float) -> str:
         return fixed(value, self.places([value]))
 
 
-def rows(fit: FitRecord, kind: str) -> list[Row]:
+def rows(elements: dict[str, Estimate], kind: str) -> list[Row]:
     """`kind` is "confidence" or "calibrated", about the best value, or "credible", about the median."""
     found = []
-    for name, estimate in fit.elements.items():
+    for name, estimate in elements.items():
         if intervals := getattr(estimate, kind):
             centre = estimate.median if kind == "credible" else estimate.best
             error = error_of(centre, *intervals.values(), *estimate.credible.values())
             decimals = max(decimals_for(error), 2 * (name == "e"))
             if name == "e" and centre < 1:
                 decimals = max(decimals, min(decimals_for(1 - centre, 1), 4))  # 0.999 is no parabola
-            found.append(Row(name, centre, intervals, decimals))
+            limited = {"confidence": estimate.limited, "calibrated": estimate.calibrated_limited}.get(kind)
+            found.append(Row(name, centre, intervals, decimals, limited or {}))
     return found
 
 
 def percent(level: str) -> str:
     """The probability of a level in σ, as '68.3%'."""
-    outside = 100 * math.erfc(float(level) / math.sqrt(2))
+    outside = 100 * tail(float(level))
     return f"{100 - outside:.{max(decimals_for(outside, 1), 1)}f}%"

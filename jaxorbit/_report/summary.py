@@ -4,11 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxorbit._fit.result import FitRecord, Interval, Mode, skipped_summary
+from jaxorbit._fit.result import Alternative, Estimate, FitRecord, Interval, Mode, skipped_summary
+from jaxorbit._fit.review.findings import excess, is_poor
+from jaxorbit._fit.review.words import flags
+from jaxorbit._models.elements import Elements
 from jaxorbit._report.numbers import UNITS, Row, decimals_for, fixed, percent, rows
 from jaxorbit._report.render import Section
 
 _MOST_MODES, _MOST_ROWS = 8, 60
+_POSTERIOR = "Posterior median, with credible intervals"
+_MARKS = {"open": "open: the data do not set that end", "*": "*: limited, so it would move with a limit of the search"}
 _EPOCHS = {
     "jyear": "Julian years",
     "byear": "Besselian years",
@@ -21,17 +26,36 @@ _EPOCHS = {
 
 
 def sections(fit: FitRecord) -> list[Section]:
+    """What should be quoted comes first."""
+    advice = fit.advice
+    least = "Least χ²" + " (not to be quoted)" * (advice is not None and advice.quote != "nothing")
+    confidence = [
+        _intervals(fit.elements, "confidence", f"{least}, with confidence intervals")
+        if fit.dof > 0
+        else _one_draw(fit),
+        _intervals(fit.elements, "calibrated", "Calibrated confidence intervals (each end ± its Monte Carlo error)"),
+    ]
+    credible = [_intervals(fit.elements, "credible", _POSTERIOR)]
     found = [
+        Section("Read this first", [("", advice.message)] if advice else []),
+        *_alternative(advice.alternative if advice else None),
         Section(fit.measurements.source.file or "Data", list(_data(fit))),
         Section("Fit", list(_fit(fit))),
-        _intervals(fit, "confidence", "Least χ², with confidence intervals"),
-        _intervals(fit, "calibrated", "Calibrated confidence intervals (each end ± its Monte Carlo error)"),
-        _intervals(fit, "credible", "Posterior median, with credible intervals"),
-        _orbits(fit, "Modes", fit.modes if len(fit.modes) > 1 else ()),
-        _orbits(fit, "Rival solutions", fit.rivals),
+        *(credible + confidence if fit.dof <= 0 or (advice and advice.quote == "posterior") else confidence + credible),
+        _modes(fit),
+        _orbits("Rival solutions", fit.rivals, "", [mode.label for mode in fit.rivals]),
         Section("Warnings", [(warning.code, warning.message) for warning in fit.warnings]),
     ]
     return [section for section in found if section.rows]
+
+
+def _alternative(other: Alternative | None) -> list[Section]:
+    if other is None:
+        return []
+    kind, title = (
+        ("credible", _POSTERIOR) if other.by_posterior else ("confidence", "Least χ², with confidence intervals")
+    )
+    return [_intervals(other.elements, kind, f"With {flags(other.options)}: {title[0].lower()}{title[1:]}")]
 
 
 def _data(fit: FitRecord) -> Iterator[tuple[str, str]]:
@@ -69,7 +93,7 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
     p = "" if fit.p_value is None else f", p = {fit.p_value:.2g}" if fit.p_value > 1e-99 else ", p < 1e-99"
     yield "chi2", f"{fit.chi2_min:.2f} for {fit.dof} degree{'s' * (fit.dof != 1)} of freedom{p}"
     yield "periods", "{:.4g} to {:.5g} yr searched".format(*fit.period_range)
-    if parallax := settings.parallax or fit.measurements.parallax:
+    if parallax := settings.parallax_for(fit.measurements):
         origin = "" if settings.parallax else ", from the file"
         yield "parallax", f"{_with_error(*parallax)} mas{origin}" + ", taken as exact" * (not parallax[1])
     prior = f"{settings.prior} prior"
@@ -89,38 +113,49 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
         yield "flipped", _listed(fit.flipped)
 
 
-def _interval(row: Row, ends: Interval, errors: Interval = (None, None)) -> str:
-    def show(end: float | None, error: float | None) -> str:
+def _interval(row: Row, level: str, errors: Interval) -> str:
+    def show(end: float | None, error: float | None, limited: bool) -> str:
         if end is None:
             return "open"
         if not error:
-            return row.show(end)
+            return row.show(end) + "*" * limited
         places = min(max(row.places([end]), decimals_for(error, 1)), row.places([end]) + 2)
-        return f"{fixed(end, places)} ± {fixed(error, places)}"
+        return f"{fixed(end, places)}{'*' * limited} ± {fixed(error, places)}"
 
-    return " to ".join(map(show, ends, errors)) if ends != (None, None) else "open at both ends"
+    ends = row.intervals[level]
+    return " to ".join(map(show, ends, errors, row.is_limited(level))) if ends != (None, None) else "open at both ends"
 
 
-def _intervals(fit: FitRecord, kind: str, title: str) -> Section:
-    table, levels = [], list(fit.elements["P"].credible)
-    if kind == "confidence" and fit.dof <= 0:
-        title, levels = "Most probable draw (no degrees of freedom, so no confidence intervals)", []
-    for row in rows(fit, kind):
-        errors = (kind == "calibrated" and fit.elements[row.name].calibrated_error) or {}
-        cells = [_interval(row, row.intervals[k], errors.get(k, (None, None))) for k in levels]
+def _intervals(elements: dict[str, Estimate], kind: str, title: str) -> Section:
+    table, levels = [], list(elements["P"].credible)
+    for row in rows(elements, kind):
+        errors = (kind == "calibrated" and elements[row.name].calibrated_error) or {}
+        cells = [_interval(row, level, errors.get(level, (None, None))) for level in levels]
         table.append((row.name, UNITS.get(row.name, ""), row.show(row.centre), *cells))
     header = ("", "", "median" if kind == "credible" else "best", *(f"{k}σ ({percent(k)})" for k in levels))
-    unset = any("open" in cell for line in table for cell in line[3:])
-    return Section(title, table, header, "open: the data do not set that end" * unset)
+    shown = " ".join(cell for line in table for cell in line[-len(levels) :])
+    return Section(title, table, header, "; ".join(note for mark, note in _MARKS.items() if mark in shown))
 
 
-def _orbits(fit: FitRecord, title: str, modes: tuple[Mode, ...]) -> Section:
+def _one_draw(fit: FitRecord) -> Section:
+    table = [(row.name, UNITS.get(row.name, ""), row.show(row.centre)) for row in rows(fit.elements, "confidence")]
+    return Section("Most probable draw (no degrees of freedom, so no confidence intervals)", table, ("", "", "best"))
+
+
+def _modes(fit: FitRecord) -> Section:
+    """Errors that are too small exaggerate the weights beyond any use, so a poor fit shows Δχ² scaled instead."""
+    modes = fit.modes if len(fit.modes) > 1 else ()
+    if is_poor(fit) and not fit.settings.rescale:
+        return _orbits("Modes", modes, "with errors scaled", [f"{mode.delta_chi2 / excess(fit):.1f}" for mode in modes])
+    weights = (f"{mode.weight or 0:.3f}" for mode in modes)
+    return _orbits("Modes", modes, "weight", [weight if float(weight) else "<0.001" for weight in weights])
+
+
+def _orbits(title: str, modes: tuple[Mode, ...], heading: str, remarks: list[str]) -> Section:
     table = []
-    for mode in modes[:_MOST_MODES]:
+    for mode, remark in zip(modes[:_MOST_MODES], remarks, strict=False):
         P, e, T, a, *angles = mode.elements
         numbers = (f"{P:.5g}", f"{e:.3f}", f"{T:.2f}", f"{a:.4g}", *(f"{x:.1f}" for x in angles))
-        weight = "" if mode.weight is None else f"{mode.weight:.3f}" if mode.weight >= 5e-4 else "<0.001"
-        table.append((*numbers, f"{mode.delta_chi2:z.1f}", mode.label or weight))
-    last = "" if any(mode.label for mode in modes) else "weight"
+        table.append((*numbers, f"{mode.delta_chi2:z.1f}", remark))
     more = f"and {len(modes) - _MOST_MODES} more" * (len(modes) > _MOST_MODES)
-    return Section(title, table, (*fit.best._fields, "Δχ²", last), more)
+    return Section(title, table, (*Elements._fields, "Δχ²", heading), more)

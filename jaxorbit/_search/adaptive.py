@@ -1,4 +1,4 @@
-"""The global search that sizes itself from the epochs."""
+"""The global search of a Keplerian model over period, eccentricity and phase. It sizes itself from the epochs."""
 
 import math
 from typing import NamedTuple
@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._data.observations import Observations
 from jaxorbit._errors import InputError
+from jaxorbit._models.keplerian import ECCENTRICITY, Keplerian, node_at
+from jaxorbit._models.problem import Problem
 from jaxorbit._numerics.device import Tuning
 from jaxorbit._numerics.stages import stage
-from jaxorbit._search.nodes import Problem, node_at
-from jaxorbit._search.scan import cell_chi2, cells_per_slab
+from jaxorbit._search.scan import cells_per_slab
 
 PEAKS = 199  # starts from the deepest dips in frequency
 ARC_STARTS = 65  # starts spread over (e, phase), each at its best long period
@@ -24,7 +24,16 @@ _BLOCK = 64  # frequencies; the first block is the long periods
 # Eccentricities with their numbers of phases, in four bands of 65 cells. Sizes here avoid powers of two,
 # whose rows would fall on the same lines of a CPU's cache.
 _RINGS = ((0.1, 8), (0.3, 16), (0.45, 17), (0.6, 24), (0.72, 28), (0.82, 37), (0.9, 65), (0.96, 65))
+_BANDS = 4
 _ARC_RINGS = (0.1, 0.25, 0.4, 0.55, 0.7, 0.82, 0.9, 0.96, 0.99, 0.998)
+_ARC_PHASES = sum(phases for _, phases in _RINGS) // len(_ARC_RINGS)
+_LEAST_CAPACITY = 2048  # frequencies: enough for any default range, so that those all share one program
+_NO_DIP = 100  # added to the log depth of a cell that is no dip: more than any log depth
+
+_REVOLUTIONS_AN_EPOCH, _MOST_BY_DEFAULT = 8, 240  # beyond these, aliases outnumber what the epochs can tell apart
+_LATTICE_POINTS = 4  # two tight clusters share a phase too, but a lattice has at least this many occupied points
+_LATTICE_SAMPLE = 200  # epochs: enough to break any coherence that is not real
+_COHERENT = 0.999  # the mean phasor of epochs that are within a hundredth of a cycle of a lattice
 
 
 class Plan(NamedTuple):
@@ -41,21 +50,20 @@ def alias_frequency(epoch: np.ndarray, below: float) -> float:
     On such a lattice f and f ± this frequency fit exactly alike, so the search stops at half of it.
     """
     t = np.unique(epoch)
-    t = t[np.linspace(0, len(t) - 1, min(len(t), 200)).astype(int)] - t[0]
-    if len(t) < 4:
+    t = t[np.linspace(0, len(t) - 1, min(len(t), _LATTICE_SAMPLE)).astype(int)] - t[0]
+    if len(t) < _LATTICE_POINTS:
         return math.inf
     # The first and last epoch share a phase only at whole numbers of cycles over the baseline.
     cycles = np.arange(1, int(below * t[-1]) + 1)
-    coherent = np.abs(np.exp(2j * np.pi * np.outer(cycles, t / t[-1])).mean(1)) > 0.999
-    # Two tight clusters are coherent too, but real lattices have at least four occupied points.
-    occupied = (c for c in cycles[coherent] if len(np.unique(np.round(c * t / t[-1]))) >= 4)
+    coherent = np.abs(np.exp(2j * np.pi * np.outer(cycles, t / t[-1])).mean(1)) > _COHERENT
+    occupied = (c for c in cycles[coherent] if len(np.unique(np.round(c * t / t[-1]))) >= _LATTICE_POINTS)
     return next(occupied, math.inf) / t[-1]
 
 
 def default_periods(epoch: np.ndarray, depth: int = 1) -> tuple[float, float]:
-    """From 8 revolutions for each distinct epoch (240 at most, times `depth`) to 10,000 baselines."""
+    """From some revolutions for each distinct epoch, times `depth`, to LONGEST baselines."""
     baseline = float(np.ptp(epoch))
-    highest = depth * min(8 * len(np.unique(epoch)), 240) / baseline
+    highest = depth * min(_REVOLUTIONS_AN_EPOCH * len(np.unique(epoch)), _MOST_BY_DEFAULT) / baseline
     return 1 / min(highest, 0.5 * alias_frequency(epoch, 2 * highest)), LONGEST * baseline
 
 
@@ -77,80 +85,60 @@ def plan(epoch: np.ndarray, period: tuple[float, float] | None = None) -> Plan:
     slow = np.geomspace(low, min(high, max(2 / baseline, 2 * low)), _BLOCK)
     even = np.linspace(low, high, max(_BLOCK, math.ceil((high - low) * baseline * _STEPS_PER_REVOLUTION)))
     count = len(slow) + len(even)
-    capacity = max(2048, 1 << (count - 1).bit_length())
+    capacity = max(_LEAST_CAPACITY, 1 << (count - 1).bit_length())
     frequency = np.pad(np.concatenate([slow, even]), (0, capacity - count), mode="edge")
     return Plan(np.array([shortest, longest], float), frequency, np.array(count))
 
 
 def _cells() -> tuple[np.ndarray, np.ndarray]:
-    """e and phase, each (2, 260): even in eccentric anomaly for long periods, and even in time for the rest."""
-    arc_e = np.repeat(_ARC_RINGS, 26)
-    anomaly = np.tile(2 * np.pi * (np.arange(26) + 0.5) / 26, len(_ARC_RINGS))
+    """e and phase, each (2, cells): even in eccentric anomaly for long periods, and even in time for the rest."""
+    arc_e = np.repeat(_ARC_RINGS, _ARC_PHASES)
+    anomaly = np.tile(2 * np.pi * (np.arange(_ARC_PHASES) + 0.5) / _ARC_PHASES, len(_ARC_RINGS))
     e = np.concatenate([np.full(n, value) for value, n in _RINGS])
     phase = np.concatenate([(np.arange(n) + 0.5) / n for _, n in _RINGS])
     return np.stack([arc_e, e]), np.stack([(anomaly - arc_e * np.sin(anomaly)) / (2 * np.pi), phase])
 
 
-def _tempered(obs: Observations, dtype: str) -> Observations:
-    """Cap the weights at what a coarse grid can resolve, so that no precise point decides the ranking alone."""
-    live = obs.north_weight > 0
-
-    def mean(x: Array) -> Array:
-        return (live * x).sum(0) / live.sum(0)
-
-    spread = mean((obs.north - mean(obs.north)) ** 2 + (obs.east - mean(obs.east)) ** 2)
-    floor = 0.02**2 * spread + 10 * float(jnp.finfo(dtype).eps) * mean(obs.north**2 + obs.east**2)
-    # (C + floor·I)⁻¹ in terms of W = C⁻¹.
-    nn, ee = obs.north_weight, obs.east_weight
-    ne = 0.0 if obs.cross_weight is None else obs.cross_weight
-    extra = floor * (nn * ee - ne * ne)
-    scale = 1 / (1 + floor * (nn + ee + extra))
-    cross = None if obs.cross_weight is None else ne * scale
-    return obs._replace(north_weight=(nn + extra) * scale, east_weight=(ee + extra) * scale, cross_weight=cross)
+def _dips(table: Array, used: Array) -> tuple[Array, Array]:
+    """The rows and cells of the PEAKS deepest dips in frequency, within each band of eccentricity."""
+    bands = table.reshape(len(table), _BANDS, -1)
+    depth = jnp.where((jnp.arange(len(bands)) < used)[:, None], bands.min(2), jnp.inf)
+    around = jnp.pad(depth, ((1, 1), (0, 0)), constant_values=jnp.inf)
+    dips = (depth <= around[:-2]) & (depth < around[2:])
+    # Where there are too few dips, the lowest of the rest fill up.
+    rank = jnp.log1p(jnp.abs(depth).astype(jnp.float32)) + _NO_DIP * ~dips
+    row, band = jnp.divmod(lax.top_k(-rank.ravel(), PEAKS)[1], _BANDS)
+    return row, band * bands.shape[2] + bands[row, band].argmin(1)
 
 
-def _squares(obs: Observations) -> Observations:
-    """The positions squared as complex numbers, which a turn of 180° leaves alone, with round errors."""
-    live = obs.north_weight > 0
-    rho2 = obs.north**2 + obs.east**2
-    typical = jnp.exp((live * jnp.log(rho2 + 1e-3 * rho2.mean(0))).sum(0) / live.sum(0))
-    # The error of a square grows as ρ. Beyond the typical ρ the weight falls faster, to tame wild measures.
-    weight = (obs.north_weight + obs.east_weight) / (rho2 + typical) / jnp.maximum(rho2 / (3 * typical), 1)
-    return Observations(obs.epoch, obs.north**2 - obs.east**2, 2 * obs.north * obs.east, weight, weight)
+def _arcs(table: Array) -> tuple[Array, Array]:
+    """The row and cell of the least χ̂² in each of ARC_STARTS groups of neighbouring cells."""
+    group = table.shape[1] // ARC_STARTS
+    arcs = table.reshape(len(table), ARC_STARTS, group).swapaxes(0, 1).reshape(ARC_STARTS, -1)
+    row, member = jnp.divmod(arcs.argmin(1), group)
+    return row, jnp.arange(ARC_STARTS) * group + member
 
 
-@stage("tuning", "flips", kind="scan")
-def find_starts(task: Problem, search: Plan, tuning: Tuning, flips: bool = False) -> Array:
-    """Scan the plan, and return PEAKS + ARC_STARTS nodes to refine. With `flips`, signs do not count."""
-    obs = _tempered(task.obs, tuning.dtype)
-    obs = _squares(obs) if flips else obs
+@stage("tuning", kind="scan")
+def find_starts(problem: Problem, search: Plan, tuning: Tuning) -> Array:
+    """Scan the plan, and return PEAKS + ARC_STARTS nodes to refine."""
+    model = problem.model
+    assert isinstance(model, Keplerian)
+    data = model.for_scan(problem.data, tuning.dtype)
     e, phase = (jnp.asarray(x) for x in _cells())
-    e = jnp.clip(e, jnp.tanh(task.lower[1]), jnp.tanh(task.upper[1]))
+    e = jnp.clip(e, *(jnp.tanh(limit[ECCENTRICITY]) for limit in problem.limits))
     capacity, cells = len(search.frequency), e.shape[1]
-    rows = min(capacity, 1 << max(cells_per_slab(tuning, len(obs.epoch)) // cells, 1).bit_length() - 1)
+    rows = min(capacity, 1 << max(cells_per_slab(tuning, len(data.epoch)) // cells, 1).bit_length() - 1)
 
     def scan_rows(k: Array, table: Array) -> Array:
         frequency = lax.dynamic_slice_in_dim(search.frequency, k * rows, rows)
         even = (k * rows + jnp.arange(rows) >= _BLOCK)[:, None]
         cell_e, tau = (jnp.where(even, x[1], x[0]) for x in (e, -phase))
-        chi2 = cell_chi2(obs, (obs.epoch * frequency)[..., None], cell_e, tau, tuning.dtype, flips)
+        chi2 = model.cell_chi2(data, (data.epoch * frequency)[..., None], cell_e, tau, tuning.dtype)
         return lax.dynamic_update_slice_in_dim(table, chi2, k * rows, 0)
 
     table = lax.fori_loop(0, -(-search.used // rows), scan_rows, jnp.zeros((capacity, cells), tuning.dtype))
-
-    bands = table[_BLOCK:].reshape(-1, 4, cells // 4)
-    depth = jnp.where((_BLOCK + jnp.arange(len(bands)) < search.used)[:, None], bands.min(2), jnp.inf)
-    around = jnp.pad(depth, ((1, 1), (0, 0)), constant_values=jnp.inf)
-    dips = (depth <= around[:-2]) & (depth < around[2:])
-    # Where there are too few dips, the lowest of the rest fill up.
-    rank = jnp.log1p(jnp.abs(depth).astype(jnp.float32)) + 100 * ~dips
-    row, band = jnp.divmod(lax.top_k(-rank.ravel(), PEAKS)[1], 4)
-    peak_cell = band * (cells // 4) + bands[row, band].argmin(1)
-
-    group = cells // ARC_STARTS
-    arcs = table[:_BLOCK].reshape(_BLOCK, ARC_STARTS, group).swapaxes(0, 1).reshape(ARC_STARTS, -1)
-    arc_row, member = jnp.divmod(arcs.argmin(1), group)
-
-    cell = jnp.concatenate([cells + peak_cell, jnp.arange(ARC_STARTS) * group + member])
-    frequency = search.frequency[jnp.concatenate([_BLOCK + row, arc_row])]
+    (dip_row, dip_cell), (arc_row, arc_cell) = _dips(table[_BLOCK:], search.used - _BLOCK), _arcs(table[:_BLOCK])
+    cell = jnp.concatenate([cells + dip_cell, arc_cell])
+    frequency = search.frequency[jnp.concatenate([_BLOCK + dip_row, arc_row])]
     return node_at(1 / frequency, e.ravel()[cell], phase.ravel()[cell])

@@ -13,14 +13,18 @@ from jax import Array, lax
 
 from jaxorbit._data.observations import Observations
 from jaxorbit._models.elements import Elements
+from jaxorbit._models.keplerian import node_at
+from jaxorbit._models.positions.model import problem_of
+from jaxorbit._models.problem import Problem
 from jaxorbit._numerics.device import Tuning
 from jaxorbit._numerics.lanes import stored
 from jaxorbit._numerics.stages import stage
-from jaxorbit._search.nodes import Problem, node_at, problem
 from jaxorbit._search.scan import scan_grid
-from jaxorbit._search.survey import best_orbit, descend
+from jaxorbit._search.survey import best_of, descend
 
 State = TypeVar("State")
+
+_SLICES = 20  # in P, whose best cells are each refined: a flat valley has more than one dip
 
 
 class Grid(NamedTuple):
@@ -37,11 +41,11 @@ def first_box(grid: Grid) -> np.ndarray:
 
 
 def grid_problem(obs: Observations, grid: Grid) -> Problem:
-    return problem(obs, (10.0 ** grid.log_P[0], 10.0 ** grid.log_P[1]), grid.e)
+    return problem_of(obs, (10.0 ** grid.log_P[0], 10.0 ** grid.log_P[1]), grid.e)
 
 
-def from_first_epoch(task: Problem) -> Observations:
-    return task.obs._replace(epoch=task.obs.epoch + 0.5 * task.baseline)
+def from_first_epoch(problem: Problem) -> Observations:
+    return problem.data._replace(epoch=problem.data.epoch + 0.5 * problem.baseline)
 
 
 def cell_at(box: Array | np.ndarray, steps: int, index: tuple[Array, ...]) -> tuple[Array, Array, Array]:
@@ -57,13 +61,13 @@ def unravel(flat: Array, steps: int) -> tuple[Array, Array, Array]:
     return plane, row - plane * steps, flat - row * steps
 
 
-def cell_nodes(task: Problem, P: Array, e: Array, tau: Array) -> Array:
-    return node_at(P, e, 0.5 * task.baseline / P - tau)
+def cell_nodes(problem: Problem, P: Array, e: Array, tau: Array) -> Array:
+    return node_at(P, e, 0.5 * problem.baseline / P - tau)
 
 
-def scan_box(task: Problem, box: Array | np.ndarray, steps: int, tuning: Tuning) -> Array:
+def scan_box(problem: Problem, box: Array | np.ndarray, steps: int, tuning: Tuning) -> Array:
     """χ̂² (steps, steps, steps)."""
-    return scan_grid(from_first_epoch(task), *cell_at(box, steps, (jnp.arange(steps),) * 3), tuning)
+    return scan_grid(problem.model, from_first_epoch(problem), *cell_at(box, steps, (jnp.arange(steps),) * 3), tuning)
 
 
 def pruned(grid: Grid, occupied: Array) -> Array:
@@ -89,22 +93,22 @@ class GridFit(NamedTuple):
     chi2_min: Array
     box: Array  # (3, 2) the edges of the second grid in log P, e and τ
     chi2: Array  # (steps, steps, steps)
-    task: Problem  # private
+    problem: Problem  # private
 
 
 @stage("grid", "tuning", kind="scan")
-def two_grids(task: Problem, grid: Grid, tuning: Tuning) -> GridFit:
+def two_grids(problem: Problem, grid: Grid, tuning: Tuning) -> GridFit:
     """The literal procedure. The values on the grids are the answer here, so both are scanned in float64."""
     tuning = tuning._replace(dtype="float64")
-    coarse = scan_box(task, first_box(grid), grid.steps, tuning)
+    coarse = scan_box(problem, first_box(grid), grid.steps, tuning)
     inside = coarse < coarse.min() + grid.margin
     box = pruned(grid, jnp.stack([inside.any((1, 2)), inside.any((0, 2)), inside.any((0, 1))]))
-    chi2 = scan_box(task, box, grid.steps, tuning)
-    # The best cell of each of a few slices in P is refined: a flat valley has more than one dip.
-    slices = math.gcd(grid.steps, 20)
+    chi2 = scan_box(problem, box, grid.steps, tuning)
+    slices = math.gcd(grid.steps, _SLICES)
     flat = chi2.reshape(slices, -1).argmin(1) + jnp.arange(slices) * (chi2.size // slices)
-    starts = cell_nodes(task, *cell_at(box, grid.steps, unravel(flat, grid.steps)))
-    return GridFit(*best_orbit(task, descend(task, starts)), box, chi2, task)
+    starts = cell_nodes(problem, *cell_at(box, grid.steps, unravel(flat, grid.steps)))
+    best = best_of(problem, descend(problem, starts))
+    return GridFit(best.elements, best.chi2, box, chi2, problem)
 
 
 def fold(mask: Array, chunk: int, update: Callable[[State, Array, Array], State], state: State) -> State:

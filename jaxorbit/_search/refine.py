@@ -1,4 +1,4 @@
-"""Levenberg-Marquardt on χ̂²(z) for many starts at once."""
+"""Levenberg-Marquardt on the least χ² at each node, for many starts at once."""
 
 from typing import NamedTuple
 
@@ -7,20 +7,28 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxorbit._models.linear import LinearFit
-from jaxorbit._numerics.lanes import dot, matvec, stored
-from jaxorbit._search.local import local_model
-from jaxorbit._search.nodes import Problem
-from jaxorbit._search.step import Directions, advance, damped_inverse, next_damping, through_zero, within_bounds
+from jaxorbit._models.problem import Problem
+from jaxorbit._numerics.lanes import add_all, choose, dot, matvec, pieces, stored
+from jaxorbit._search.known import conditional
+from jaxorbit._search.step import Directions, damped_inverse, next_damping, within_limits
+
+QUIET_STEPS = 2  # in a row that promise nothing, before a lane stops
+
+_FIRST_DAMPING = 0.2  # of χ²: a start that fits badly says little of where to go
+_RELATIVE = 1e-3  # the tolerance grows by this share of χ², whose rounding does
+_GRACE, _PATIENCE = 6, 300  # after so many steps, a lane stops if so many more like its last would not bring it in
 
 
 class Refined(NamedTuple):
-    """Nodes with the fit and its curvature at each."""
+    """Nodes with the best point at each, and the curvature there. Any outside measurements are counted."""
 
-    z: Array  # (3, lanes)
-    fit: LinearFit
-    gradient: Array  # (3, lanes)
-    hessian: Array  # (3, 3, lanes)
+    node: Array  # (node, lanes)
+    chi2: Array
+    psi: Array  # (linear, lanes)
+    outside: Array  # (outside, lanes) ξ
+    log_eta: Array  # the log volume of the Gaussian about that point, at the fixed node
+    gradient: Array  # (node, lanes), of χ²/2
+    hessian: Array  # (node, node, lanes)
 
 
 class _State(NamedTuple):
@@ -33,52 +41,77 @@ class _State(NamedTuple):
     steps: Array
 
 
+def at_nodes(problem: Problem, node: Array) -> Refined:
+    local = problem.model.local(problem, node, twisting=bool(problem.known))
+    fit = local.fit
+    if not problem.known:
+        return Refined(node, fit.chi2, fit.psi, problem.point(node).outside, fit.log_eta, local.gradient, local.hessian)
+    given = conditional(problem, node, fit)
+    point = problem.point(node, given.centre)
+    slopes = given.residuals.along_node(local.psi_slope(point.zeta))
+    # The offsets absorb a part of each residual's change, and the rest curves the χ² of the node.
+    rest = add_all(given.root[:, k, None] * slope for k, slope in enumerate(slopes))
+    return Refined(
+        node,
+        fit.chi2 + given.chi2,
+        fit.psi_at(point.zeta),
+        point.outside,
+        fit.log_eta + given.log_volume,
+        local.gradient + dot(slopes, given.residuals.value[:, None]),
+        local.hessian + add_all(row[:, None] * row for row in rest),
+    )
+
+
+def _step(problem: Problem, at: Refined, damping: Array) -> tuple[Array, Array]:
+    """The damped step, and the fall in χ² that it promises."""
+    inverse = damped_inverse(at.hessian, damping)
+    newton = -matvec(inverse, at.gradient)
+    free = Directions.of(newton, jnp.zeros_like(newton), inverse[: len(problem.model.axes)])
+    bounded = within_limits(at.node, problem.model.passable(problem.limits), free, lambda _: jnp.zeros(()))
+    return bounded.downhill, stored(-dot(at.gradient, newton) - bounded.cost)
+
+
+def _blank(problem: Problem, start: Array) -> Refined:
+    zero, point = jnp.zeros(start.shape[1]), problem.point(start)
+    return Refined(start, zero, point.zeta, point.outside, zero, 0 * start, jnp.zeros((len(start), *start.shape)))
+
+
 def refine(
-    task: Problem,
+    problem: Problem,
     start: Array,
     iterations: ArrayLike = 200,
     least_damping: ArrayLike = 0.0,
     tolerance: ArrayLike = 1e-8,
     reach: ArrayLike = jnp.inf,
 ) -> Refined:
-    """Descend from each start, never uphill and never out of bounds.
+    """Descend from each start, never uphill and never out of the limits.
 
     `least_damping` holds nodes near their starts along a flat valley. A lane stops once its steps promise
     less than `tolerance`, or cannot bring it within `reach` of the lowest lane.
     """
-    lower = through_zero(task)
-    lanes = start.shape[1]
+    model = problem.model
 
     def iterate(state: _State) -> _State:
-        local = local_model(task, state.trial)
-        first, active = state.steps == 0, state.quiet < 2
-        fall = state.best.fit.chi2 - local.fit.chi2
+        tried = jax.jit(at_nodes)(problem, state.trial)
+        first, active = state.steps == 0, state.quiet < QUIET_STEPS
+        fall = state.best.chi2 - tried.chi2
         accepted = first | ((fall > 0) & active)
-        tried = Refined(state.trial, local.fit, local.gradient, local.hessian)
-        best = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), tried, state.best)
-        chi2 = best.fit.chi2
+        best = choose(accepted, tried, state.best)
 
         error = state.gain + state.damping * state.length2 - fall
         damping = next_damping(state.damping, error, state.gain, state.length2, accepted)
-        damping = stored(jnp.maximum(jnp.where(first, 1 + 0.2 * chi2, damping), least_damping))
-        inverse = damped_inverse(best.hessian, damping)
-        newton = -matvec(inverse, best.gradient)
-        free = Directions(jnp.stack([newton, jnp.zeros_like(newton), inverse[0], inverse[1]]), jnp.zeros(lanes))
-        bounded = within_bounds(best.z, lower, task.upper, free, lambda _: jnp.zeros(()))
-        step = bounded.columns[0]
-        gain = stored(-dot(best.gradient, newton) - bounded.cost)
+        damping = stored(jnp.maximum(jnp.where(first, 1 + _FIRST_DAMPING * best.chi2, damping), least_damping))
+        step, gain = _step(problem, best, damping)
 
-        hopeless = 300 * gain < chi2 - jnp.nanmin(chi2) - reach
-        idle = ~(jnp.abs(gain) > tolerance * (1 + 1e-3 * chi2)) | (hopeless & (state.steps > 6))
+        hopeless = (_PATIENCE * gain < best.chi2 - jnp.nanmin(best.chi2) - reach) & (state.steps > _GRACE)
+        idle = ~(jnp.abs(gain) > tolerance * (1 + _RELATIVE * best.chi2)) | hopeless
         quiet = jnp.where(idle | ~active, state.quiet + 1, 0)
-        trial = advance(task, best.z, step, lower)
+        trial = model.advance(problem, best.node, step, model.passable(problem.limits))
         return _State(best, trial, gain, dot(step, step), damping, quiet, state.steps + 1)
 
-    zero = jnp.zeros(lanes)
-    fit = LinearFit(zero, jnp.zeros((4, lanes)), jnp.zeros((4, 4, lanes)), zero)
-    blank = Refined(start, fit, jnp.zeros((3, lanes)), jnp.zeros((3, 3, lanes)))
-    start = start.at[:2].set(jnp.clip(start[:2], task.lower, task.upper))
-    state = _State(blank, start, zero, zero, zero, jnp.zeros(lanes, int), jnp.zeros((), int))
-    best = lax.while_loop(lambda s: (s.steps <= iterations) & (s.quiet < 2).any(), iterate, state).best
+    bounded, angles = pieces(start, len(model.axes))
+    start, zero = jnp.concatenate([jnp.clip(bounded, *problem.limits), angles]), jnp.zeros(start.shape[1])
+    state = _State(_blank(problem, start), start, zero, zero, zero, zero.astype(int), jnp.zeros((), int))
+    best = lax.while_loop(lambda s: (s.steps <= iterations) & (s.quiet < QUIET_STEPS).any(), iterate, state).best
     # A broken candidate loses.
-    return best._replace(fit=best.fit._replace(chi2=jnp.where(best.fit.chi2 >= 0, best.fit.chi2, jnp.inf)))
+    return best._replace(chi2=jnp.where(best.chi2 >= 0, best.chi2, jnp.inf))

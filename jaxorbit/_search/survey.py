@@ -1,22 +1,27 @@
-"""From starts to every place where the data allow an orbit."""
+"""From starts to every place where the data allow a solution."""
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxorbit._models.elements import Elements
-from jaxorbit._numerics.lanes import add_all
+from jaxorbit._models.base import Model
+from jaxorbit._models.problem import Problem
+from jaxorbit._numerics.lanes import TINY, add_all, join, take
 from jaxorbit._numerics.stages import stage
 from jaxorbit._numerics.trig import wrap
-from jaxorbit._search.nodes import Problem, node_elements
 from jaxorbit._search.refine import Refined, refine
 
 REACH = 40.0  # Δχ² beyond which a mode matters to no interval
+
+# The way down to the floor of a valley: a few steps, too stiff to slide along it, and no lane given up.
+_TO_FLOOR = (6, 30.0, 1e-3, math.inf)
+_SAME_PLACE = 0.3  # Δχ² between two nodes, by the curvature at one, below which they count as one
+_LOWEST_RANK = -1e30  # finite in float32
 
 refine_stage = stage()(refine)
 
@@ -28,67 +33,73 @@ class Survey(NamedTuple):
     minima: Refined
 
 
+class Best(NamedTuple):
+    """The lowest minimum."""
+
+    elements: Any
+    chi2: Array
+    outside: Array  # (outside,) ξ
+
+
 @stage()
-def descend(task: Problem, starts: Array, iterations: int = 300, tolerance: float = 1e-8) -> Survey:
+def descend(problem: Problem, starts: Array, iterations: int = 300, tolerance: float = 1e-8) -> Survey:
     """A few stiff steps down to the floor, then free ones along it. One loop runs both, so one is compiled."""
 
-    def one_pass(z: Array, limits: Array) -> tuple[Array, Refined]:
-        found = refine(task, z, *limits)
-        return found.z, found
+    def one_pass(node: Array, settings: Array) -> tuple[Array, Refined]:
+        found = refine(problem, node, *settings)
+        return found.node, found
 
-    passes = jnp.array([[6, 30.0, 1e-3, math.inf], [iterations, 0.0, tolerance, REACH]])
-    both = lax.scan(one_pass, starts, passes)[1]
+    both = lax.scan(one_pass, starts, jnp.array([_TO_FLOOR, (iterations, 0.0, tolerance, REACH)]))[1]
     return Survey(jax.tree.map(lambda x: x[0], both), jax.tree.map(lambda x: x[1], both))
 
 
 @stage(kind="glue")
-def best_orbit(task: Problem, survey: Survey) -> tuple[Elements, Array]:
-    """The elements and χ² of the lowest minimum."""
-    minima = survey.minima
-    k = minima.fit.chi2.argmin()
-    return node_elements(task.middle, minima.z[:, k], minima.fit.psi[:, k]), minima.fit.chi2[k]
+def best_of(problem: Problem, survey: Survey) -> Best:
+    best = take(survey.minima, survey.minima.chi2.argmin())
+    return Best(problem.elements(best.node, best.psi), best.chi2, best.outside)
 
 
-def _separation(z: Array, hessian: Array, others: Array, damping: ArrayLike) -> Array:
-    """How far the other nodes lie from z, as a Δχ² by the damped curvature at z."""
-    d = [others[0] - z[0], others[1] - z[1], wrap(others[2] - z[2])]
-    pairs = ((i, j) for i in range(3) for j in range(i + 1))
+def differences(model: Model, node: Any, origin: Any) -> list[Array]:
+    """Each coordinate of `node` less that of `origin`, with angles the shorter way round."""
+    return [x - y if k < len(model.axes) else wrap(x - y) for k, (x, y) in enumerate(zip(node, origin, strict=True))]
+
+
+def _separation(model: Model, node: Array, hessian: Array, others: Array, damping: ArrayLike) -> Array:
+    """How far the other nodes lie from this one, as a Δχ² by its damped curvature."""
+    d = differences(model, others, node)
+    pairs = ((i, j) for i in range(len(d)) for j in range(i + 1))
     return add_all((hessian[i, j] * (1 + (i > j)) + damping * (i == j)) * d[i] * d[j] for i, j in pairs)
 
 
-def _all_nodes(survey: Survey) -> Refined:
-    return jax.tree.map(lambda *x: jnp.concatenate(x, -1), survey.minima, survey.floor)
-
-
-def best_first(survey: Survey, score: Callable[[Refined], Array], count: int, damping: ArrayLike) -> Refined:
+def best_first(
+    model: Model, survey: Survey, score: Callable[[Refined], Array], count: int, damping: ArrayLike
+) -> Refined:
     """The `count` nodes of highest score, less those that repeat a better one, which come last with χ² = ∞."""
-    nodes = _all_nodes(survey)
+    nodes = join(survey.minima, survey.floor)
     scores = jnp.nan_to_num(score(nodes), nan=-jnp.inf)
     order = jnp.arange(len(scores))
     better = (scores[:, None] > scores) | ((scores[:, None] == scores) & (order[:, None] < order))
-    near = _separation(nodes.z[..., None], nodes.hessian[..., None], nodes.z, damping) < 0.3
+    near = _separation(model, nodes.node[..., None], nodes.hessian[..., None], nodes.node, damping) < _SAME_PLACE
     repeat = (better & near).any(0)
-    nodes = nodes._replace(fit=nodes.fit._replace(chi2=jnp.where(repeat, jnp.inf, nodes.fit.chi2)))
-    rank = jnp.where(repeat, -jnp.inf, jnp.maximum(scores - scores.max(), -1e30))
-    pick = lax.top_k(rank.astype(jnp.float32), count)[1]
-    return jax.tree.map(lambda x: x[..., pick], nodes)
+    nodes = nodes._replace(chi2=jnp.where(repeat, jnp.inf, nodes.chi2))
+    rank = jnp.where(repeat, -jnp.inf, jnp.maximum(scores - scores.max(), _LOWEST_RANK))
+    return take(nodes, lax.top_k(rank.astype(jnp.float32), min(count, len(rank)))[1])
 
 
-def spread_out(survey: Survey, delta: ArrayLike, count: int) -> Refined:
+def spread_out(model: Model, survey: Survey, delta: ArrayLike, count: int) -> Refined:
     """`count` nodes within Δχ² = delta of the best: the best itself, and then each the farthest from those before.
 
     Distinct modes are far apart, so they come first, and the rest are strung along any flat valley. A node
     near the limit has little room about it, and counts for less. If there are too few, the best repeats.
     """
-    nodes = _all_nodes(survey)
-    first = nodes.fit.chi2.argmin()
-    room = jnp.clip(1 - (nodes.fit.chi2 - nodes.fit.chi2[first]) / delta, 0, 1)
+    nodes = join(survey.minima, survey.floor)
+    first = nodes.chi2.argmin()
+    room = jnp.clip(1 - (nodes.chi2 - nodes.chi2[first]) / delta, 0, 1)
 
     def pick_next(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         k, nearest = state
-        nearest = jnp.fmin(nearest, _separation(nodes.z[:, k], nodes.hessian[..., k], nodes.z, 1.0))
-        merit = jnp.where(nearest > 0.3, jnp.sqrt(room) * jnp.log1p(nearest), 0.0)
+        nearest = jnp.fmin(nearest, _separation(model, nodes.node[:, k], nodes.hessian[..., k], nodes.node, 1.0))
+        merit = jnp.where(nearest > _SAME_PLACE, jnp.sqrt(room) * jnp.log1p(nearest), 0.0)
         return (jnp.where(merit.max() > 0, merit.argmax(), first), nearest), k
 
-    pick = lax.scan(pick_next, (first, jnp.full_like(room, 1e300)), length=count)[1]
-    return jax.tree.map(lambda x: x[..., pick], nodes)
+    return take(nodes, lax.scan(pick_next, (first, jnp.full_like(room, 1 / TINY)), length=count)[1])

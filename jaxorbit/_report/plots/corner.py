@@ -1,6 +1,5 @@
 """The posterior of each quantity and of each pair."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy.ndimage import gaussian_filter
 
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.sampling import quantiles
+from jaxorbit._numerics.levels import probability
 from jaxorbit._report.numbers import SCALES, percent
 from jaxorbit._report.plots import style
 
@@ -73,7 +73,7 @@ def _pair(axes: Axes, fit: FitRecord, x: _Scale, y: _Scale) -> None:
     # The outermost bins reach the frame, so that a region against a bound is drawn up to it.
     grid = [np.concatenate([s.edges[:1], (s.edges[1:] + s.edges[:-1]) / 2, s.edges[-1:]]) for s in (x, y)]
     for level, shade in _SHADES.items():
-        share = min(math.erf(float(level) / math.sqrt(2)), 0.999 * enclosed[-1])
+        share = min(probability(float(level)), 0.999 * enclosed[-1])
         floor = density.ravel()[order[np.searchsorted(enclosed, share)]]
         axes.contourf(*grid, np.pad(density, 1, "edge"), [0.999 * floor, 2], colors=[shade])
     axes.plot(fit.elements[x.name].best, fit.elements[y.name].best, "+", color=style.BEST)

@@ -6,10 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxorbit._errors import InputError
-from jaxorbit._fit.likelihood import thresholds
-from jaxorbit._fit.result import FitRecord, level_key
-from jaxorbit._fit.settings import ELEMENT_NAMES
-from jaxorbit._questions.profiles import profile
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._numerics.levels import level_key, thresholds
+from jaxorbit._questions.profiles import CURVE_SIGMA, profile
 from jaxorbit._report.numbers import SCALES
 from jaxorbit._report.plots import style
 
@@ -24,9 +23,9 @@ def _is_bound(name: str, end: float) -> bool:
 def draw(fit: FitRecord) -> Figure:
     if fit.dof <= 0:
         raise InputError("a fit with no degrees of freedom has no profile curves: use the corner plot")
-    names = [name for name in fit.elements if name in ELEMENT_NAMES or name in fit.settings.derived]
+    names = [name for name in fit.elements if name in fit.settings.reported]
     sigmas = fit.settings.sigmas
-    *levels, top = thresholds((*sigmas, max(3.0, *sigmas)), fit.error_dof)
+    *levels, top = thresholds((*sigmas, max(CURVE_SIGMA, *sigmas)), fit.error_dof)
     rows = math.ceil(len(names) / _COLUMNS)
     figure = style.new_figure(11, 2.7 * rows + 0.3)
     for k, name in enumerate(names):

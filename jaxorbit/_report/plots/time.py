@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxorbit._fit.result import FitRecord
-from jaxorbit._questions.predict import nearest_turn, observed, offsets, polar, polar_errors, polar_residuals
+from jaxorbit._fit.sky import nearest_turn, offsets, polar
+from jaxorbit._questions.predict import observed, polar_errors, polar_residuals
 from jaxorbit._report.plots import style
 
 _ORBITS = 30

@@ -4,6 +4,7 @@ Each point is uniform, so importance sampling with them is unbiased; together th
 than independent draws, and cost a multiplication where a random number costs a hash.
 """
 
+import itertools
 import math
 
 import jax
@@ -13,18 +14,23 @@ from jax import Array, lax
 
 from jaxorbit._numerics.lanes import stored
 
-_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
-DIMENSIONS = len(_PRIMES)
+_SHORT_SUM = 128  # up to here a product with a triangle of ones is cheaper than a scan
+
+
+def _strides(dimensions: int) -> np.ndarray:
+    """The fractional parts of the roots of the first primes, which no whole numbers relate to each other."""
+    primes = (n for n in itertools.count(2) if all(n % k for k in range(2, math.isqrt(n) + 1)))
+    return np.sqrt(list(itertools.islice(primes, dimensions))) % 1
 
 
 def shifts(key: Array, *shape: int) -> Array:
-    """Random shifts (*shape, DIMENSIONS)."""
-    return jax.random.uniform(key, (*shape, DIMENSIONS), jnp.float32).astype(float)
+    """Random shifts, with the dimensions on the last axis."""
+    return jax.random.uniform(key, shape, jnp.float32).astype(float)
 
 
-def uniforms(shift: Array | None, n: int) -> Array:
-    """(DIMENSIONS, n) in [0, 1). Without a shift they are the same every time."""
-    x = (0.5 if shift is None else shift[:, None]) + (np.sqrt(_PRIMES) % 1)[:, None] * jnp.arange(n)
+def uniforms(shift: Array | np.ndarray, n: int) -> Array:
+    """(len(shift), n) in [0, 1)."""
+    x = shift[:, None] + _strides(len(shift))[:, None] * jnp.arange(n)
     return x - jnp.floor(x)
 
 
@@ -36,7 +42,7 @@ def to_normal(u: Array) -> Array:
 
 def running_sum(x: Array) -> Array:
     """As `jnp.cumsum`. A short one is a product with a triangle: one kernel, where XLA would compile five."""
-    return jnp.tri(len(x)) @ x if len(x) <= 128 else jnp.cumsum(x, 0)
+    return jnp.tri(len(x)) @ x if len(x) <= _SHORT_SUM else jnp.cumsum(x, 0)
 
 
 def allot(weight: Array, u: Array) -> Array:

@@ -1,0 +1,129 @@
+"""One trial of any model: simulate its data, and see whether each kind of interval holds the truth."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit._inference.confidence import STARTS, exact_ends
+from jaxorbit._inference.neyman import margins
+from jaxorbit._inference.posterior import COMPONENTS, DRAWS, effective_size, sample
+from jaxorbit._inference.surface import CHILDREN, PARENTS, sample_surface
+from jaxorbit._models.problem import Problem, Quantity
+from jaxorbit._models.quantities import evaluate
+from jaxorbit._models.simulation import Truth, deviates, numbers_needed, simulated
+from jaxorbit._numerics.levels import probabilities, thresholds
+from jaxorbit._search.survey import Best, Survey
+
+SIGMAS = (1.0, 2.0)
+NOMINAL = probabilities(SIGMAS)
+DELTA = thresholds(SIGMAS, None)
+
+_LEAST_ESS = 30  # with fewer, a quantile at 2σ rests on one draw
+_RAREST = 1e-15  # of the noise: a trial beyond it is counted as failed
+_MISSED = 1e-3  # in χ² above the truth's own
+
+
+class Effort(NamedTuple):
+    """How hard each trial works."""
+
+    parents: int = PARENTS
+    children: int = CHILDREN
+    starts: int = STARTS
+    iterations: int = 200
+    tolerance: float = 1e-6
+    draws: int = DRAWS
+    components: int = COMPONENTS
+
+
+AS_A_FIT = Effort()
+ONE_VALLEY = Effort(8, 33, 2, 100, 1e-5, 1544, 12)  # enough where a grid has found a single mode
+
+
+class Outcome(NamedTuple):
+    """What a trial leaves. Batched, each field gains a leading axis."""
+
+    covered: Any  # (levels, quantities) bool
+    residual: Any  # (quantities,) the best value or posterior mean, less the truth
+    failed: Any
+    detail: Any  # the ends less the truth (levels, quantities, 2); F(truth); or a calibrated test's margin
+
+
+def noise_limit(numbers: int) -> float:
+    """A χ² that the noise of so many numbers all but never exceeds."""
+    from scipy import special
+
+    return float(special.chdtri(numbers, _RAREST))
+
+
+def _normal(key: Array, *shape: int) -> Array:
+    return jax.random.normal(key, shape, jnp.float32).astype(float)
+
+
+def simulate(problem: Problem, truth: Truth, seed: Array, index: Array) -> tuple[Problem, Array, Array]:
+    """The problem of a trial, the χ² of the truth on it, and a key for the rest. All follow from seed and index."""
+    key = jax.random.fold_in(jax.random.wrap_key_data(seed, impl="threefry2x32"), index)
+    rows = problem.model.row_count(problem.data)
+    others = _normal(jax.random.fold_in(key, 1), numbers_needed(problem) - rows, 1)
+    each, true_chi2 = simulated(problem, truth, jnp.concatenate([_normal(key, rows, 1), others]))
+    return each, true_chi2[0], jax.random.fold_in(key, 0)
+
+
+class Trial(NamedTuple):
+    """A simulated problem with its best fit, and the truth behind it."""
+
+    problem: Problem
+    quantities: tuple[Quantity, ...]
+    truth: Truth
+    best: Best
+
+    def _values(self, elements: Any, outside: Array) -> Array:
+        return evaluate(self.problem, self.quantities, elements, self.best.elements, outside)
+
+    def _true_values(self) -> Array:
+        """(quantities, 1), on the branch of the best fit."""
+        problem, truth = self.problem, self.truth
+        return self._values(problem.elements(truth.node, truth.psi), deviates(problem, truth))
+
+    def _residual(self) -> Array:
+        return (self._values(self.best.elements, self.best.outside[:, None]).T - self._true_values().T).ravel()
+
+    def by_ends(self, ends: Array) -> Outcome:
+        ends = ends - self._true_values()
+        return Outcome((ends[..., 0] <= 0) & (ends[..., 1] >= 0), self._residual(), jnp.isnan(ends).any(), ends)
+
+    def by_draws(self, elements: Any, outside: Array, log_weight: Array) -> Outcome:
+        """An equal-tail interval holds the truth exactly when F(truth) lies between its two levels: no sort."""
+        weight = jnp.exp(log_weight - log_weight.max())
+        weight /= weight.sum()
+        miss = self._values(elements, outside) - self._true_values()
+        below = (miss < 0) @ weight
+        covered = jnp.abs(2 * below - 1) < NOMINAL[:, None]
+        return Outcome(covered, miss @ weight, ~(effective_size(log_weight) > _LEAST_ESS), below)
+
+    def confidence(self, survey: Survey, effort: Effort) -> Outcome:
+        surface = sample_surface(self.problem, survey, DELTA[-1], effort.parents, effort.children)
+        levels = self.best.chi2 + DELTA[:, None, None] * np.ones((1, len(self.quantities), 2))
+        solver = (effort.starts, effort.iterations, effort.tolerance)
+        return self.by_ends(
+            exact_ends(self.problem, surface, self.quantities, self.best.elements, levels, *solver).value
+        )
+
+    def credible(self, survey: Survey, effort: Effort, prior: Any, key: Array) -> Outcome:
+        draws = sample(self.problem, survey, prior, key, effort.draws, effort.components)
+        return self.by_draws(draws.elements, draws.outside, draws.log_weight)
+
+    def calibrated(self, survey: Survey, simulations: int, key: Array) -> Outcome:
+        normal = _normal(jax.random.fold_in(key, 1), 1, numbers_needed(self.problem), simulations)
+        margin = margins(self.problem, survey, self.quantities, self.best.elements, self.truth, normal, NOMINAL)
+        return Outcome(margin >= 0, self._residual(), jnp.isnan(margin).any(), margin)
+
+    def checked(self, outcome: Outcome, true_chi2: Array) -> Outcome:
+        """A minimum above the truth's own χ² shows that the search missed. A failed trial covers nothing."""
+        usual = true_chi2 <= noise_limit(self.problem.model.row_count(self.problem.data))
+        failed = outcome.failed | ~(
+            usual & (self.best.chi2 <= true_chi2 + _MISSED) & jnp.isfinite(outcome.residual).all()
+        )
+        return outcome._replace(covered=outcome.covered & ~failed, failed=failed)

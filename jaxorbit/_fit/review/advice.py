@@ -1,0 +1,78 @@
+"""What to quote, where that is not the orbit of least χ²."""
+
+from dataclasses import replace
+
+from jaxorbit._fit import pipeline
+from jaxorbit._fit.result import Advice, Alternative, FitRecord
+from jaxorbit._fit.review import plausibility
+from jaxorbit._fit.review.findings import Findings, SecondFit, examine, excess, is_poor, limit_met
+from jaxorbit._fit.review.warnings import warnings_for
+from jaxorbit._fit.review.words import flags, positions
+from jaxorbit._numerics.device import float64
+
+
+def _why_arbitrary(fit: FitRecord) -> str | None:
+    """Why the best values mean little, though the fit itself is sound."""
+    if fit.dof <= 0:
+        return None
+    limit, best = limit_met(fit), fit.best
+    if limit:
+        return f"lies on a limit of the search ({f'e = {best.e:.3f}' if limit == 'e' else f'P = {best.P:.5g} yr'})"
+    innermost = next(iter(fit.elements["a"].confidence.values()))
+    if innermost[1] is None:
+        return "lies in a valley that runs out to orbits of any size"
+    if not plausibility.is_plausible(fit, best):
+        return "belongs to an orbit that no real pair has, and the data allow others"
+    return None
+
+
+def _alternative(second: SecondFit, cause: str) -> Advice:
+    record = second.record
+    other = Alternative(second.options, record.chi2_min, record.elements, _why_arbitrary(record) is not None)
+    return Advice("alternative", f"{cause} Quote the fit with {flags(second.options)}, which follows.", other)
+
+
+def _on_chosen_limit(fit: FitRecord) -> bool:
+    """On a limit of P that the data would cross, as opposed to the far end of a short arc's valley."""
+    limit = limit_met(fit)
+    return limit == "shortest" or (limit == "longest" and fit.elements["P"].median > fit.period_range[1] / 2)
+
+
+def advice_for(fit: FitRecord, found: Findings) -> Advice | None:
+    """The first cause that applies: each hides those after it."""
+    rows = found.mending_rows
+    if found.tight:
+        cause = f"The stated errors of {positions(found.tight.rows)} are far too small, and bend the orbit."
+        return _alternative(found.tight.ignoring, cause)
+    if found.rival:
+        fault = "lies on a limit of the search" if plausibility.is_plausible(fit, fit.best) else "is no real orbit"
+        scaled = f" once the errors are scaled by {excess(fit) ** 0.5:.2g}" * is_poor(fit)
+        cause = f"The least χ², at P = {fit.best.P:.4g} yr, {fault}, and a plausible one fits about as well{scaled}."
+        return _alternative(found.rival, cause + f" Check {positions(rows)} too: see poor_fit." * bool(rows))
+    if rows:
+        return Advice("nothing", f"The fit is poor, and good without {positions(rows)}. Check that: see poor_fit.")
+    if found.likely_flips or found.opposite:
+        return Advice("nothing", "Some positions seem to be 180° wrong. Check that first: see possible_flips.")
+    if found.absurd:
+        return Advice("nothing", found.absurd[0])
+    if found.apart:
+        return Advice("nothing", "Positions of one date lie far apart. Check that first: see implausible.")
+    if fit.dof > 0 and _on_chosen_limit(fit):
+        message = f"The least χ² lies on a limit of the search (P = {fit.best.P:.5g} yr), which sets the answer."
+        return Advice("nothing", f"{message} Widen --period, unless you know that limit to be true.")
+    if why := _why_arbitrary(fit):
+        return Advice(
+            "posterior",
+            f"The least χ² {why}, so its 'best' values are arbitrary. Quote the posterior with its priors, or the "
+            "ends of the confidence intervals as limits.",
+        )
+    return None
+
+
+def reviewed(solved: pipeline.Solved) -> FitRecord:
+    """The fit with its warnings, its suspect rows and its advice."""
+    fit = solved.record
+    with float64():
+        found = examine(solved)
+        rows = [row + 1 for row in found.mending_rows]
+        return replace(fit, warnings=warnings_for(fit, found), suspect_rows=rows, advice=advice_for(fit, found))

@@ -1,0 +1,197 @@
+"""The warnings of a fit. Each names its cause and its remedy, and a healthy fit has none.
+
+docs/coverage.md shows how the thresholds for short arcs, circles and face-on orbits follow from coverage.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxorbit._fit.result import FitRecord, FitWarning, Interval, skipped_summary
+from jaxorbit._fit.review.findings import RULED_OUT, Findings, excess, is_poor
+from jaxorbit._fit.review.suspects import Suspects, likely_slip
+from jaxorbit._fit.review.words import flags, listed, positions
+
+SHORT_ARC = 0.4  # of a revolution
+NEAR_CIRCULAR = 3.0  # e, in its own standard errors
+NEAR_FACE_ON = 9.0  # Δχ² of the best face-on orbit
+LOW_ESS = 1000
+
+_LOW_E, _LOW_TILT = 0.4, 45.0  # an interval that reaches beyond these is wide, and not near that boundary
+_NOTABLE_WEIGHT = 0.01  # of a mode in the posterior
+_MODES_NAMED = 4
+
+
+def _of_pair(fit: FitRecord) -> str:
+    """Where the file holds others too."""
+    source = fit.measurements.source
+    return f" of the pair {source.pair!r}" * any("another pair" in row.reason for row in source.skipped)
+
+
+def _nights(fit: FitRecord, rows: list[tuple[int, int]]) -> str:
+    each = (f"{first + 1} and {second + 1} ({fit.measurements.epoch[first]:.3f})" for first, second in rows)
+    return f"Positions {listed(each)}{_of_pair(fit)} share a date"
+
+
+def _input(fit: FitRecord, found: Findings) -> Iterator[tuple[str, str]]:
+    absurd = list(found.absurd)
+    if found.apart:
+        absurd.append(
+            f"{_nights(fit, found.apart)} but lie far apart: they are two pairs, or one is wrong. If they are two, "
+            "name each in a column 'pair'."
+        )
+    if absurd:
+        yield "implausible", " ".join(absurd)
+    if skipped := fit.measurements.source.skipped:
+        yield (
+            "rows_skipped",
+            f"{len(skipped)} of the file's rows are not used: {skipped_summary(fit.measurements)}. "
+            f"Check that none of them is a position{_of_pair(fit)} that you meant to fit.",
+        )
+    if fit.scatter:
+        groups = ", ".join(f"{name} {1e3 * sigma:.3g} mas" for name, sigma in fit.scatter.items())
+        outliers = f" Down-weighted as outliers: {positions(np.flatnonzero(fit.downweighted))}."
+        yield (
+            "assumed_errors",
+            f"Errors were estimated from the residuals ({groups}), so χ² is no test of those positions."
+            f"{outliers * bool(fit.downweighted.any())} Give the errors if you know them.",
+        )
+    evidence = [f"The data fit far better with {found.likely_flips} turned by 180°."] * bool(found.likely_flips)
+    evidence += [f"{_nights(fit, found.opposite)} but lie on opposite sides."] * bool(found.opposite)
+    if evidence:
+        yield "possible_flips", f"{' '.join(evidence)} Fit again with --flips."
+
+
+def _blame(fit: FitRecord, suspects: Suspects) -> str:
+    refit, data = suspects.refit, fit.unscaled
+    where = "line" if data.source.file else "row"
+    each = (
+        f"Position {row + 1} ({where} {data.line[row]}): {likely_slip(data, row, refit.orbit)}."
+        for row in sorted(refit.without)
+    )
+    outcome = (
+        "still poor" if refit.is_poor else f"a good fit, with P = {refit.orbit.P:.5g} yr and e = {refit.orbit.e:.3f}"
+    )
+    rival = "" if suspects.rival is None else f" Removing {positions([suspects.rival])} instead does about as well."
+    return f"Without {positions(sorted(refit.without))} it is {refit.chi2:.4g}: {outcome}. {' '.join(each)}{rival}"
+
+
+def _cure(fit: FitRecord, found: Findings) -> str:
+    if found.mending_rows:
+        return "Correct or remove that, and fit again."
+    if fit.settings.rescale:
+        alike = "as they seem to be" if found.remedy == "rescale" else "and they do not seem to be"
+        return (
+            f"The errors were scaled by {fit.error_scale:.3g}, which is right if they are all too small alike, {alike}."
+        )
+    return (
+        "The intervals are too narrow. "
+        + {
+            "rescale": "The errors seem all too small alike: use --rescale.",
+            "estimate_errors": "The errors are not all too small alike: use --estimate-errors.",
+            None: "Larger errors would only hide the cause: look at the residuals, the other warnings and --period.",
+        }[found.remedy]
+    )
+
+
+def _misfit(fit: FitRecord, found: Findings) -> Iterator[str]:
+    if is_poor(fit):
+        p = f"p = {fit.p_value:.2g}" if (fit.p_value or 0) > 1e-99 else "p < 1e-99"
+        yield f"χ²{_of_pair(fit)} is {fit.chi2_min:.4g} for {fit.dof} degrees of freedom ({p})."
+        if found.suspects:
+            yield _blame(fit, found.suspects)
+        if not found.tight:
+            yield _cure(fit, found)
+    if found.tight:
+        options, other = found.tight.ignoring
+        yield (
+            f"The stated errors of {positions(found.tight.rows)} force the orbit through them, at the cost of the "
+            f"others: with {flags(options)} the scatter falls from {1e3 * min(fit.scatter.values()):.2g} to "
+            f"{1e3 * min(other.scatter.values()):.2g} mas."
+        )
+
+
+def _quality(fit: FitRecord, found: Findings) -> Iterator[tuple[str, str]]:
+    if misfit := " ".join(_misfit(fit, found)):
+        yield "poor_fit", misfit
+    if fit.ess < min(LOW_ESS, fit.settings.ess):
+        yield (
+            "low_ess",
+            f"The posterior has only {fit.ess:.0f} effective samples, so the credible intervals are rough. "
+            "Narrow --period, or check that the priors agree with the data.",
+        )
+    others = [m for m in fit.modes[1:] if m.delta_chi2 < RULED_OUT * excess(fit) or (m.weight or 0) > _NOTABLE_WEIGHT]
+    if others:
+        named = ", ".join(f"{m.elements.P:.5g} yr (Δχ² {m.delta_chi2:.1f})" for m in others[:_MODES_NAMED])
+        yield (
+            "multiple_modes",
+            f"{len(others)} other orbit{'s' * (len(others) > 1)} cannot be ruled out: {named}. The intervals span "
+            "all that reach them. Choose with --period, or observe at the date that `jaxorbit predict` suggests.",
+        )
+
+
+def _disagree(confidence: Interval, credible: Interval) -> bool:
+    ends = np.array([confidence, credible], float)
+    return bool(np.isnan(ends).any() or np.abs(ends[0] - ends[1]).max() > 0.5 * (ends[0, 1] - ends[0, 0]))
+
+
+def _unset_ends(fit: FitRecord, level: str) -> Iterator[str]:
+    if names := [name for name, x in fit.elements.items() if None in x.confidence[level]]:
+        yield (
+            f"The data do not set both ends of the {level}σ confidence interval of {', '.join(names)}. "
+            "Quote the other end as a limit."
+        )
+    if names := [name for name, x in fit.elements.items() if x.limited and any(x.limited[level])]:
+        yield f"An end of {', '.join(names)} is limited: it would move with the limit of the search in P or e."
+
+
+def _geometry(fit: FitRecord, face_on: float) -> Iterator[tuple[str, str]]:
+    elements, sigmas = fit.elements, fit.settings.sigmas
+    inner, *_, outer = [*elements["P"].confidence] * 2
+    calibrate = "Quote the calibrated intervals." if fit.settings.calibrate else "Use --calibrate."
+    if fit.dof <= 0:
+        yield (
+            "prior_dominated",
+            "Three positions cannot fix seven elements: there are no confidence intervals, 'best' is only the most "
+            "probable draw, and the credible intervals rest on the priors. Add a position.",
+        )
+    elif unset := " ".join(_unset_ends(fit, outer)):
+        yield "open_interval", unset
+    if fit.dof > 0 and (
+        soft := [n for n in ("P", "a") if _disagree(elements[n].confidence[outer], elements[n].credible[outer])]
+    ):
+        remedy = "State the priors with them" if fit.settings.mass else "Give --mass and --parallax, or more data"
+        yield (
+            "prior_dominated",
+            f"The credible intervals of {' and '.join(soft)} depend on the prior and the period range. {remedy}.",
+        )
+
+    # Where nothing bounds the period its best value is arbitrary, and the posterior's median says more.
+    unbounded = elements["P"].confidence[outer][1] is None
+    arc = np.ptp(fit.measurements.epoch) / (elements["P"].median if unbounded else elements["P"].best)
+    if arc < (1 if unbounded else SHORT_ARC):
+        prior = "" if fit.settings.mass else "A mass prior (--mass with --parallax) gives usable credible intervals."
+        yield (
+            "short_arc",
+            f"The data span about {100 * arc:.2g}% of the period. There a fixed Δχ² does not give the stated "
+            f"coverage, and the best orbit is one of many. {calibrate if fit.dof > 0 else ''} {prior}",
+        )
+    e, upper = elements["e"].best, elements["e"].confidence[inner][1]
+    if upper is not None and upper < _LOW_E and e < NEAR_CIRCULAR * (upper - e) / sigmas[0]:
+        yield (
+            "near_circular",
+            f"e = {e:.2g} is within {NEAR_CIRCULAR:g}σ of 0. Then ω and T are poorly defined, and a fixed Δχ² gives "
+            f"too little coverage for e. {calibrate}",
+        )
+    tilt = np.abs(np.array(elements["i"].confidence[inner], float) - 90)
+    if face_on < NEAR_FACE_ON and (tilt > _LOW_TILT).all():
+        yield (
+            "near_face_on",
+            f"A face-on orbit fits within Δχ² = {face_on:.2g}. Then only the sum or difference of ω and Ω is "
+            f"defined, and a fixed Δχ² gives too little coverage for i, a and the mass. {calibrate}",
+        )
+
+
+def warnings_for(fit: FitRecord, found: Findings) -> tuple[FitWarning, ...]:
+    each = (*_input(fit, found), *_quality(fit, found), *_geometry(fit, found.face_on))
+    return tuple(FitWarning(code, " ".join(message.split())) for code, message in each)

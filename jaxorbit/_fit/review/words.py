@@ -1,0 +1,25 @@
+"""Phrases that several messages share."""
+
+from collections.abc import Iterable
+
+_MOST_LISTED = 12
+
+
+def listed(numbers: Iterable[object]) -> str:
+    items = [str(number) for number in numbers]
+    more = f" and {len(items) - _MOST_LISTED} more" * (len(items) > _MOST_LISTED)
+    return ", ".join(items[:_MOST_LISTED]) + more
+
+
+def positions(rows: Iterable[int]) -> str:
+    """Rows counted from 0, as 'position 8' or 'positions 3, 8'."""
+    numbers = [row + 1 for row in rows]
+    return f"position{'s' * (len(numbers) > 1)} {listed(numbers)}"
+
+
+def flags(options: dict[str, object]) -> str:
+    """Keywords of `fit` as the command line spells them."""
+    words = []
+    for name, value in options.items():
+        words += [f"--{name.replace('_', '-')}", *(f"{x:g}" for x in (value if isinstance(value, tuple) else ()))]
+    return " ".join(words)

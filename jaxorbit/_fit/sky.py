@@ -1,0 +1,46 @@
+"""Positions on the sky, for code on the host."""
+
+from typing import Any
+
+import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
+
+from jaxorbit._data.measurements import Measurements
+from jaxorbit._models.elements import Elements, positions
+from jaxorbit._numerics.device import float64
+from jaxorbit._numerics.lanes import stack
+from jaxorbit._numerics.stages import stage
+
+_BLOCK = 8192  # positions a call: one shape, so one compilation
+
+
+@stage()
+def _block(rows: Array) -> Array:
+    *elements, epoch = rows
+    return stack(positions(Elements(*elements), epoch))
+
+
+def offsets(orbits: Elements, epoch: ArrayLike) -> np.ndarray:
+    """North and east on the first axis, in float64. Elements and epochs broadcast."""
+    arrays = np.broadcast_arrays(*(np.asarray(x, float) for x in (*orbits, epoch)))
+    flat = np.stack([x.ravel() for x in arrays])
+    padded = np.pad(flat, ((0, 0), (0, -flat.shape[1] % _BLOCK)), "edge")
+    with float64():
+        blocks = [_block(padded[:, k : k + _BLOCK]) for k in range(0, padded.shape[1], _BLOCK)]
+    return np.concatenate(blocks, 1)[:, : flat.shape[1]].reshape(2, *arrays[0].shape)
+
+
+def residuals_of(data: Measurements, orbit: Elements) -> np.ndarray:
+    """(N, 2) observed less computed."""
+    return data.position - offsets(orbit, data.epoch).T
+
+
+def polar(north: Any, east: Any) -> tuple[np.ndarray, np.ndarray]:
+    """θ in [0°, 360°) and ρ."""
+    return np.degrees(np.arctan2(east, north)) % 360 % 360, np.hypot(north, east)
+
+
+def nearest_turn(angle: Any, centre: Any) -> Any:
+    """The same direction, within 180° of `centre`."""
+    return angle - 360 * np.round((angle - centre) / 360)

@@ -1,0 +1,213 @@
+"""What a model tells the engine. docs/contributing.md shows how to write one.
+
+A model has a few non-linear coordinates, its node, and is linear in the rest. Five methods are its own. The others
+have general forms, which it replaces to be faster, or to describe its symmetries and its prior.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxorbit._models import general
+from jaxorbit._models.problem import Limits, Problem, Quantity
+from jaxorbit._numerics.lanes import pieces
+from jaxorbit._numerics.linear import LinearFit, Local
+from jaxorbit._numerics.trig import wrap
+
+
+class Axis(NamedTuple):
+    """A bounded coordinate of the node."""
+
+    quantities: tuple[str, ...]  # those that depend on it alone, so that its limits are their own
+    widening: float  # how far to move a limit, to see whether an end of another quantity follows it
+    floor: float = -math.inf  # physical boundaries, which no limit passes
+    ceiling: float = math.inf
+
+
+class Cone(NamedTuple):
+    """Where some quantities have a cone and no derivative: at the zero of a vector that is linear in ψ."""
+
+    vector: Array  # (k, lanes)
+    by_linear: Array  # (k, linear, lanes), with orthogonal rows of equal length
+
+
+class Reach(NamedTuple):
+    """Where the search for each end of each interval stopped. Arrays end in (levels, quantities, 2)."""
+
+    quantities: tuple[Quantity, ...]
+    value: Array
+    level: Array  # the χ² of the end
+    node: Array
+    elements: Any
+    visited: Array  # (node, lanes): where every start stopped, whichever end it was seeking
+
+    def named(self, *names: str) -> np.ndarray:
+        """(quantities, 1): whether each is one of these."""
+        return np.array([[quantity in names] for quantity in self.quantities])
+
+
+class Verdict(NamedTuple):
+    """What a model's boundaries and symmetries make of those ends."""
+
+    boundary: ArrayLike  # the end's exact value where it lies on a physical boundary, and otherwise NaN
+    free: ArrayLike  # whether the quantity can take any value
+    special: dict[str, Array]  # the least χ² seen for orbits of a special kind, by name
+
+
+class SpecialCase(NamedTuple):
+    """A simpler problem within this one, at whose solutions a quantity has no derivative."""
+
+    problem: Problem
+    value: float | None  # of the quantity there; None if it is undefined, so that any value will do
+
+
+class Model(ABC):
+    """A subclass is a frozen dataclass with no arrays in it: it is static under `jit`."""
+
+    axes: tuple[Axis, ...]  # the node's bounded coordinates
+    angles: int = 0  # and after them, how many are angles in radians
+    linear_size: int  # how many columns depend on the node
+    finite: tuple[str, ...] = ()  # quantities that cannot run to infinity, however far the limits move
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_static(cls)
+
+    @property
+    def node_size(self) -> int:
+        return len(self.axes) + self.angles
+
+    # The data, as independent rows of unit variance. A row of padding is 0 throughout.
+
+    @abstractmethod
+    def measured(self, data: Any) -> Array:
+        """(rows, lanes): each measurement over its error."""
+
+    @abstractmethod
+    def remeasured(self, data: Any, rows: Array) -> Any:
+        """The data that would have given these rows."""
+
+    @abstractmethod
+    def columns(self, data: Any, node: Array) -> Array:
+        """(rows, linear, lanes): the model is their sum, weighted by the linear parameters."""
+
+    def row_count(self, data: Any) -> int:
+        return jax.eval_shape(self.measured, data).shape[0]
+
+    # What a point means.
+
+    @abstractmethod
+    def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> Any:
+        """A NamedTuple of the parameters as users know them. Any batch axes broadcast."""
+
+    @abstractmethod
+    def parameters(self, problem: Problem, elements: Any) -> tuple[Array, Array]:
+        """The node and the linear parameters of these elements."""
+
+    def fixed_parameters(self, problem: Problem, elements: Any) -> Array:
+        """And those of the fixed columns."""
+        return jnp.zeros(problem.fixed_size)
+
+    def quantities(self, problem: Problem, elements: Any, centre: Any, outside: dict[Any, Array]) -> dict[str, Array]:
+        """All that can have an interval, by name. A name that starts with "log_" is reported as its power of 10."""
+        return elements._asdict() | outside
+
+    # Symmetries and boundaries.
+
+    def on_branch(self, problem: Problem, elements: Any, centre: Any) -> Any:
+        """Of the elements that give the same data, those nearest to `centre`."""
+        return elements
+
+    def recentred(self, problem: Problem, centre: Any, elements: Any, inside: Array) -> Any:
+        """A centre whose branch holds `centre` and is cut as far as can be from the elements flagged `inside`."""
+        return centre
+
+    def centred_on(self, problem: Problem, quantity: Quantity, values: np.ndarray, centre: Any) -> Any:
+        """On the host: a centre for each of these values of a quantity, whose branch has that value in its middle."""
+        return centre
+
+    def difference(self, quantity: Quantity, value: Any, other: Any, centre: Any) -> Any:
+        """`value` less `other`, by the shorter way if the quantity is periodic. It serves on the host too."""
+        return value - other
+
+    def mirrors(self, elements: Any) -> tuple[Any, ...]:
+        """The physically different orbits that give the same data. A user's prior sees them all."""
+        return (elements,)
+
+    def cone(self, linear: Array) -> Cone | None:
+        return None
+
+    def settle(self, problem: Problem, reach: Reach, centre: Any) -> Verdict:
+        return Verdict(jnp.nan, False, {})
+
+    def special_cases(self, problem: Problem, quantity: Quantity) -> list[SpecialCase]:
+        return []
+
+    # Moving among nodes.
+
+    def widened(self, limits: Limits, steps: ArrayLike) -> Limits:
+        """The limits moved outward, as far as the physical boundaries allow."""
+        widening, floor, ceiling = np.array([(a.widening, a.floor, a.ceiling) for a in self.axes]).T[..., None]
+        lower, upper = limits.lower - steps * widening, limits.upper + steps * widening
+        return Limits(jnp.maximum(lower, floor), jnp.minimum(upper, ceiling))
+
+    def passable(self, limits: Limits) -> Limits:
+        """The limits of a step: wider, where `advance` can fold a coordinate back."""
+        return limits
+
+    def advance(self, problem: Problem, node: Array, step: Array, limits: Limits) -> Array:
+        """The node after a step."""
+        bounded, angles = pieces(node + step, len(self.axes))
+        return jnp.concatenate([jnp.clip(bounded, *limits), wrap(angles)])
+
+    def shear(self, node: Array) -> Array:
+        """A function of the other coordinates that, added to the first, straightens a curved valley of χ²."""
+        return jnp.zeros_like(node[0])
+
+    def shear_slope(self, node: Array) -> Array:
+        """(node, lanes): its gradient."""
+        return jnp.zeros_like(node)
+
+    def shear_share(self, problem: Problem, node: Array) -> Array:
+        """How much of the shear applies near this node, from 0 to 1."""
+        return jnp.zeros_like(node[0])
+
+    # The prior, relative to one that is flat in the node and in ψ. `prior` is a pytree of the model's own.
+
+    def log_density(self, node: Array) -> Array:
+        """The part that depends on the node alone."""
+        return jnp.zeros_like(node[0])
+
+    def weigh(self, problem: Problem, prior: Any, node: Array, linear: Array, normal: Array) -> tuple[Array, Array]:
+        """The log weight of the rest, and the ξ that go with it, from standard normal numbers (outside, lanes)."""
+        return jnp.zeros_like(linear[0]), normal
+
+    def promise(self, problem: Problem, prior: Any, node: Array, linear: Array) -> Array:
+        """A smooth guess at that weight near a node, which only decides where sampling starts."""
+        return jnp.zeros_like(node[0])
+
+    def tries(self, prior: Any) -> int:
+        """How many draws of ψ to weigh at each node. More pay where the weight varies much among them."""
+        return 1
+
+    # Kernels.
+
+    def solve(self, problem: Problem, node: Array) -> LinearFit:
+        return general.solve(problem, node)
+
+    def local(self, problem: Problem, node: Array, twisting: bool = False) -> Local:
+        """With `twisting`, it can give the slope of ψ too."""
+        return general.local(problem, node, twisting)
+
+    def rough_chi2(self, problem: Problem, nodes: Array) -> Array:
+        """(nodes, lanes): χ̂² of each lane's data at each node, well enough to rank them."""
+        return jax.vmap(lambda node: self.solve(problem, node[:, None]).chi2, 1)(nodes)
+
+    def simulate(self, problem: Problem, node: Array, psi: Array, normal: Array) -> Any:
+        """The data that these points would give, with errors from standard normal numbers (rows, lanes)."""
+        return self.remeasured(problem.data, general.predicted(problem, node, psi) + normal)

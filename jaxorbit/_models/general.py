@@ -1,0 +1,93 @@
+"""The general path: least squares from a model's columns alone. A model may replace it with a tuned kernel."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit._models.problem import Problem
+from jaxorbit._numerics.lanes import add_all, dot, lower_triangle, matvec, pieces, stored, sum_of
+from jaxorbit._numerics.linear import LinearFit, Local, SlopeSums, local_from, solution
+
+
+def _fixed_share(problem: Problem, rows: Array) -> Array:
+    """(fixed, ...): how much of each fixed column there is in `rows` (rows, ...)."""
+    assert problem.fixed is not None
+    return jnp.tensordot(problem.fixed.basis.T, rows, 1)
+
+
+def _fixed_part(problem: Problem, amounts: Array) -> Array:
+    assert problem.fixed is not None
+    return jnp.tensordot(problem.fixed.basis, amounts, 1)
+
+
+def _least_squares(columns: Array, values: Array) -> LinearFit:
+    normal, right = sum_of(lambda row, value: (row[:, None] * row, row * value), columns, values)
+    psi, factor, log_eta = solution(lower_triangle(stored(normal)), stored(right))
+    # From the residuals, χ̂² holds its precision on precise data.
+    chi2 = sum_of(lambda row, value: (value - dot(psi, row)) ** 2, columns, values)
+    return LinearFit(stored(chi2), psi, factor, log_eta)
+
+
+def _solve(problem: Problem, columns: Array) -> LinearFit:
+    values = problem.model.measured(problem.data)
+    if problem.fixed is None:
+        return _least_squares(columns, values)
+    in_columns, in_values = _fixed_share(problem, columns), _fixed_share(problem, values)
+    fit = _least_squares(columns - _fixed_part(problem, in_columns), values - _fixed_part(problem, in_values))
+    # The fixed columns take up what the others leave, and each has unit variance of its own.
+    fixed, linear, lanes = in_columns.shape
+    following = -add_all(in_columns[:, k, None] * fit.factor[k] for k in range(linear))
+    own = jnp.broadcast_to(jnp.eye(fixed + linear, fixed)[..., None], (fixed + linear, fixed, lanes))
+    factor = jnp.concatenate([own, jnp.concatenate([following, fit.factor])], 1)
+    psi = jnp.concatenate([in_values - matvec(in_columns, fit.psi), fit.psi])
+    return LinearFit(fit.chi2, stored(psi), stored(factor), fit.log_eta)
+
+
+def solve(problem: Problem, node: Array) -> LinearFit:
+    return _solve(problem, stored(problem.model.columns(problem.data, node)))
+
+
+def _predicted(problem: Problem, columns: Array, psi: Array) -> Array:
+    amounts, linear = pieces(psi, problem.fixed_size)
+    varying = matvec(columns, linear)
+    return varying if problem.fixed is None else varying + _fixed_part(problem, amounts)
+
+
+def predicted(problem: Problem, node: Array, psi: Array) -> Array:
+    """(rows, lanes), each over its error."""
+    return _predicted(problem, problem.model.columns(problem.data, node), psi)
+
+
+def _columns_and_slopes(problem: Problem, node: Array) -> tuple[Array, Array]:
+    """(rows, linear, lanes) and (rows, node, linear, lanes). Lanes are independent, so one tangent serves all."""
+
+    def along(axis: Array) -> tuple[Array, Array]:
+        tangent = jnp.broadcast_to(axis[:, None], node.shape)
+        return jax.jvp(lambda node: problem.model.columns(problem.data, node), (node,), (tangent,))
+
+    columns, slopes = jax.vmap(along, out_axes=(None, 1))(jnp.eye(len(node)))
+    return stored(columns), stored(slopes)
+
+
+def local(problem: Problem, node: Array, twisting: bool) -> Local:
+    columns, slopes = _columns_and_slopes(problem, node)
+    fit, fixed = _solve(problem, columns), problem.fixed_size
+    residual = stored(problem.model.measured(problem.data) - _predicted(problem, columns, fit.psi))
+    motion = stored(add_all(slopes[:, :, k] * amount for k, amount in enumerate(fit.psi[fixed:])))
+
+    def terms(row: Array, slope: Array, residual: Array, motion: Array) -> SlopeSums:
+        twist = slope[:, :, None] * row if twisting else None
+        return SlopeSums(slope * residual, motion[:, None] * row, motion[:, None] * motion, twist)
+
+    torque, overlap, square, twist = jax.tree.map(stored, sum_of(terms, columns, slopes, residual, motion))
+    if fixed:
+
+        def unmoved(x: Array) -> Array:
+            """With zeros for the derivatives of the fixed columns."""
+            return jnp.concatenate([jnp.zeros((len(x), fixed, *x.shape[2:])), x], 1)
+
+        torque = unmoved(torque)
+        overlap = jnp.concatenate([_fixed_share(problem, motion).swapaxes(0, 1), overlap], 1)
+        if twisting:
+            twist = unmoved(jnp.concatenate([jnp.moveaxis(_fixed_share(problem, slopes), 0, 2), twist], 2))
+    return local_from(fit, SlopeSums(torque, overlap, square, twist))

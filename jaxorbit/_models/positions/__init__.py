@@ -1,0 +1,1 @@
+"""Relative positions of a visual binary, and their tuned kernels."""

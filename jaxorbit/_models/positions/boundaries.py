@@ -1,0 +1,81 @@
+"""Circular and face-on orbits, where intervals end on a physical boundary and angles lose their meaning."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit._models.base import Reach, Verdict
+from jaxorbit._models.elements import Elements, on_branch
+from jaxorbit._models.keplerian import ECCENTRICITY
+from jaxorbit._models.problem import Problem
+from jaxorbit._numerics.lanes import add_all, dot
+from jaxorbit._numerics.linear import LinearFit
+from jaxorbit._numerics.trig import wrap
+
+LEAST_PARALLAX = 1e-6  # of the measured one: keeps the mass finite where the parallax could be 0
+
+_CIRCULAR = 1e-6  # in artanh e: the solver stops about this close to a boundary
+_FAR_SIDE = 0.49  # of a turn from the centre: the branch is cut at 0.5, and the solver stops just short of it
+_CLEAR = 0.4  # of a turn: a branch whose values lie within this of its centre stays where it is
+_CUTS = 32  # places around a turn where a branch may be cut
+
+
+def face_on_chi2(fit: LinearFit) -> Array:
+    """(2, lanes): the least χ² at each node with i = 0 (z₋ = 0), and with i = 180° (z₊ = 0)."""
+    sense = jnp.array([-1.0, 1.0])[:, None]
+    (A, B, F, G), (dA, dB, dF, dG) = fit.psi[-4:], fit.factor[-4:, :, None]
+    u, v, du, dv = A + sense * G, B - sense * F, dA + sense * dG, dB - sense * dF
+    uu, uv, vv = dot(du, du), dot(du, dv), dot(dv, dv)
+    return fit.chi2 + add_all([vv * u * u, -2 * uv * u * v, uu * v * v]) / (uu * vv - uv * uv)
+
+
+def _turns_from_centre(problem: Problem, reach: Reach, centre: Elements) -> Array:
+    """How far each end of an angle or a phase lies from the centre of its branch."""
+    orbit: Elements = reach.elements
+    phase = (orbit.T - problem.middle) / orbit.P - (centre.T - problem.middle) / centre.P
+    turns = jnp.where(reach.named("T"), phase, reach.value - centre.T / centre.P % 1)
+    turns = jnp.where(reach.named("omega"), (reach.value - centre.omega) / 360, turns)
+    return wrap(jnp.where(reach.named("Omega"), (reach.value - centre.Omega) / 180, turns), 1.0)
+
+
+def settle(problem: Problem, reach: Reach, centre: Elements) -> Verdict:
+    """An angle is free if it reaches the far side of its branch, or if the orbit may be circular or face-on."""
+    named = reach.named
+
+    def at_that_level(flag: Array) -> Array:
+        return flag.any((1, 2), keepdims=True)
+
+    circular = reach.node[ECCENTRICITY] < _CIRCULAR
+    face_on = face_on_chi2(problem.model.solve(problem, reach.visited)).min(1)
+    boundary = jnp.where(named("e") & circular, 0.0, jnp.nan)
+    boundary = jnp.where(named("i") & (face_on <= reach.level), jnp.array([0.0, 180.0]), boundary)
+
+    far_side = (jnp.abs(_turns_from_centre(problem, reach, centre)) > _FAR_SIDE).any(2, keepdims=True)
+    round_about = far_side & named("T", "tau", "omega", "Omega")
+    no_node = (face_on.min() <= reach.level) | at_that_level(round_about & named("Omega"))
+    no_periastron = at_that_level(circular & (problem.limits.lower[ECCENTRICITY] == 0))
+    free = round_about | (no_node & named("omega", "Omega")) | (no_periastron & named("omega", "T", "tau"))
+
+    # A parallax that may be 0 leaves the mass no upper end.
+    log_parallax = jnp.log10(reach.elements.a) - (reach.value + 2 * jnp.log10(reach.elements.P)) / 3
+    vanishes = log_parallax < jnp.log10(LEAST_PARALLAX**0.5 * problem.outside[0].value)
+    return Verdict(boundary, free | (named("log_M") & vanishes), {"face_on": face_on.min()})
+
+
+def _shift_into_gap(turns: Array, inside: Array) -> Array:
+    """How far to move a branch's centre, in turns, so that its cut falls furthest from the values inside."""
+    shifts = np.arange(1, _CUTS) / _CUTS - 0.5
+    shifts = shifts[np.argsort(np.abs(shifts), kind="stable")]
+    spread = jnp.where(inside, jnp.abs(wrap(turns - shifts[:, None], 1.0)), 0.0).max(1)
+    return jnp.asarray(shifts)[jnp.maximum(spread, np.maximum(np.abs(shifts), _CLEAR)).argmin()]
+
+
+def recentred(problem: Problem, centre: Elements, orbits: Elements, inside: Array) -> Elements:
+    """An interval may reach over half a turn to one side of the best orbit, and still not close on itself."""
+    phase = (orbits.T - problem.middle) / orbits.P - (centre.T - problem.middle) / centre.P
+    centre = centre._replace(
+        T=centre.T + centre.P * _shift_into_gap(phase, inside),
+        Omega=centre.Omega + 180 * _shift_into_gap((orbits.Omega - centre.Omega) / 180, inside),
+    )
+    omega = on_branch(orbits, centre, problem.middle).omega
+    return centre._replace(omega=centre.omega + 360 * _shift_into_gap((omega - centre.omega) / 360, inside))

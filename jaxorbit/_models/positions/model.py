@@ -1,0 +1,214 @@
+"""Relative positions: four Thiele-Innes constants at each node, and a parallax that gives the mass."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxorbit._data.observations import Observations, middle_and_baseline, noise, whitened, with_lanes
+from jaxorbit._errors import InputError
+from jaxorbit._models import general
+from jaxorbit._models.base import Cone, Reach, SpecialCase, Verdict
+from jaxorbit._models.elements import DEGREE, Elements, campbell, on_branch, positive, project, thiele_innes
+from jaxorbit._models.keplerian import E_MAX, ECCENTRICITY, PERIOD, Keplerian, limits_of, node_at, shape, turned_basis
+from jaxorbit._models.positions import boundaries, kernel, priors, scan, tempering
+from jaxorbit._models.problem import Outside, Problem, Quantity
+from jaxorbit._numerics.lanes import stack, stored
+from jaxorbit._numerics.linear import LinearFit, Local
+from jaxorbit._numerics.trig import arctan2, wrap
+
+# The quantities of the paper's tables, and those behind each name that a fit reports.
+PAPER = ("log_P", "e", "tau", "log_a", "i", "omega", "Omega", "log_M")
+REPORTED = dict(zip((*Elements._fields, "mass"), ("log_P", "e", "T", *PAPER[3:]), strict=True))
+
+
+def _log10(x: Array) -> Array:
+    return jnp.log(x) * (1 / math.log(10))
+
+
+def _true_anomaly(node: Array) -> Array:
+    """f₀ in degrees."""
+    x, y = shape(node).direction
+    return stored(arctan2(y, x)) * (1 / DEGREE)
+
+
+@jax.jit
+def _campbell_elements(middle: Array, node: Array, psi: Array) -> Elements:
+    at, P = shape(node), jnp.exp(node[PERIOD])
+    a, i, latitude, Omega = campbell(psi)
+    return Elements(P, at.e, middle - at.phase * P, a, i, positive(latitude - _true_anomaly(node), 360.0), Omega)
+
+
+def sky_offsets(epoch: Array, node: Array, psi: Array) -> tuple[Array, Array]:
+    """North and east (N, lanes) at epochs (N, 1) counted from the middle."""
+    basis = turned_basis(epoch, shape(node))[0]
+    return project(psi, basis[:, 0], basis[:, 1])
+
+
+@dataclass(frozen=True)
+class Positions(Keplerian):
+    """Its data are `Observations`, and its one outside parameter is the parallax, in arcsec."""
+
+    signless: bool = False  # whether the scan ignores turns of 180°
+
+    linear_size = 4
+    finite = ("e", "tau", "i", "omega", "Omega")
+
+    def measured(self, data: Observations) -> Array:
+        return jnp.concatenate(whitened(data, data.north, data.east))
+
+    def remeasured(self, data: Observations, rows: Array) -> Observations:
+        north, east = noise(data, rows.reshape(2, len(data.epoch), -1))
+        return data._replace(north=north, east=east)
+
+    def columns(self, data: Observations, node: Array) -> Array:
+        X, Y = turned_basis(data.epoch, shape(node))[0].swapaxes(0, 1)
+        each = (project(unit, X, Y) for unit in jnp.eye(self.linear_size))
+        return jnp.stack([jnp.concatenate(whitened(data, *column)) for column in each], 1)
+
+    def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> Elements:
+        """T is the periastron nearest the middle of the data."""
+        return _campbell_elements(problem.middle, node, linear)
+
+    def parameters(self, problem: Problem, elements: Elements) -> tuple[Array, Array]:
+        node = node_at(elements.P, elements.e, (problem.middle - elements.T) / elements.P)
+        return node, thiele_innes(elements._replace(omega=elements.omega + _true_anomaly(node)))
+
+    def quantities(
+        self, problem: Problem, elements: Elements, centre: Elements, outside: dict[Any, Array]
+    ) -> dict[str, Array]:
+        log_P, log_a = _log10(elements.P), _log10(elements.a)
+        tau = centre.T / centre.P % 1
+        parallax = jnp.maximum(outside["parallax"], boundaries.LEAST_PARALLAX * problem.outside[0].value)
+        return {
+            **elements._asdict(),
+            "log_P": log_P,
+            "log_a": log_a,
+            "tau": tau + wrap(elements.T / elements.P - tau, 1.0),
+            "log_M": 3 * (log_a - _log10(parallax)) - 2 * log_P,
+        }
+
+    def on_branch(self, problem: Problem, elements: Elements, centre: Elements) -> Elements:
+        return on_branch(elements, centre, problem.middle)
+
+    def recentred(self, problem: Problem, centre: Elements, elements: Elements, inside: Array) -> Elements:
+        return boundaries.recentred(problem, centre, elements, inside)
+
+    def centred_on(self, problem: Problem, quantity: Quantity, values: np.ndarray, centre: Elements) -> Elements:
+        each = Elements(*(np.broadcast_to(x, values.shape) for x in centre))
+        return each._replace(**{str(quantity): values}) if quantity in ("T", "omega", "Omega") else each
+
+    def difference(self, quantity: Quantity, value: Any, other: Any, centre: Elements) -> Any:
+        turn = {"T": centre.P, "omega": 360.0, "Omega": 180.0}.get(str(quantity))
+        return value - other if turn is None else (value - other + turn / 2) % turn - turn / 2
+
+    def mirrors(self, elements: Elements) -> tuple[Elements, Elements]:
+        """Positions cannot tell which node is the ascending one."""
+        return elements, elements._replace(omega=positive(elements.omega + 180, 360.0), Omega=elements.Omega + 180)
+
+    def cone(self, linear: Array) -> Cone:
+        """a and i have one where the orbit is face-on: at the zero of the smaller of z₊ and z₋."""
+        A, B, F, G = linear
+        sense = jnp.where(A * G > B * F, -1.0, 1.0)
+        by_linear = jnp.stack([stack([1.0, 0.0, 0.0, sense]), stack([0.0, 1.0, -sense, 0.0])])
+        return Cone(jnp.stack([A + sense * G, B - sense * F]), by_linear)
+
+    def settle(self, problem: Problem, reach: Reach, centre: Elements) -> Verdict:
+        return boundaries.settle(problem, reach, centre)
+
+    def special_cases(self, problem: Problem, quantity: Quantity) -> list[SpecialCase]:
+        found = []
+        if quantity in ("i", "omega", "Omega"):
+            for i, sense in ((0.0, 1), (180.0, -1)):
+                found.append(SpecialCase(problem._replace(model=_FaceOn(sense=sense)), i if quantity == "i" else None))
+        lower, upper = map(np.array, problem.limits)
+        if quantity in ("T", "tau", "omega") and lower[ECCENTRICITY] == 0:
+            upper[ECCENTRICITY] = 0
+            found.append(SpecialCase(problem._replace(limits=problem.limits._replace(upper=upper)), None))
+        return found
+
+    def weigh(
+        self, problem: Problem, prior: priors.Prior, node: Array, linear: Array, normal: Array
+    ) -> tuple[Array, Array]:
+        log_weight, deviate = priors.weigh(prior, problem.outside[0], node[PERIOD], linear, normal[0])
+        return log_weight, deviate[None]
+
+    def promise(self, problem: Problem, prior: priors.Prior, node: Array, linear: Array) -> Array:
+        return priors.promise(prior, problem.outside[0].value, node[PERIOD], linear)
+
+    def tries(self, prior: priors.Prior) -> int:
+        return 1 if prior.mass is None else priors.MASS_TRIES
+
+    def _is_tuned(self, problem: Problem) -> bool:
+        """The tuned kernels know nothing of fixed columns."""
+        return problem.fixed is None
+
+    def solve(self, problem: Problem, node: Array) -> LinearFit:
+        return kernel.solve_nodes(problem.data, node) if self._is_tuned(problem) else general.solve(problem, node)
+
+    def local(self, problem: Problem, node: Array, twisting: bool = False) -> Local:
+        if self._is_tuned(problem):
+            return kernel.local(problem.data, node, twisting)
+        return general.local(problem, node, twisting)
+
+    def simulate(self, problem: Problem, node: Array, psi: Array, normal: Array) -> Observations:
+        if not self._is_tuned(problem):
+            return super().simulate(problem, node, psi, normal)
+        north, east = sky_offsets(problem.data.epoch, node, psi)
+        errors = self.remeasured(problem.data, normal)
+        return errors._replace(north=stored(north + errors.north), east=stored(east + errors.east))
+
+    def for_scan(self, data: Observations, dtype: str) -> Observations:
+        data = tempering.tempered(data, dtype)
+        return tempering.squares(data) if self.signless else data
+
+    def cell_chi2(self, data: Observations, elapsed: Array, e: Array, tau: Array, dtype: str = "float64") -> Array:
+        return scan.cell_chi2(data, elapsed, e, tau, dtype, self.signless)
+
+
+@dataclass(frozen=True)
+class _FaceOn(Positions):
+    """Orbits with i = 0, or with `sense` −1, i = 180°. A and B then give F and G."""
+
+    sense: int = 1
+
+    linear_size = 2
+
+    def _all_four(self, linear: Array) -> Array:
+        A, B = linear
+        return jnp.stack([A, B, -self.sense * B, self.sense * A])
+
+    def columns(self, data: Observations, node: Array) -> Array:
+        return jnp.einsum("rkl,kj->rjl", Positions().columns(data, node), self._all_four(jnp.eye(self.linear_size)))
+
+    def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> Elements:
+        return super().elements(problem, node, self._all_four(linear), fixed)
+
+    def _is_tuned(self, problem: Problem) -> bool:
+        return False
+
+
+def problem_of(
+    obs: Observations, period: tuple[ArrayLike, ArrayLike], eccentricity: tuple[float, float] = (0.0, E_MAX)
+) -> Problem:
+    """The problem of the pure functions, in which the parallax is 1″."""
+    middle, baseline = middle_and_baseline(obs)
+    data, parallax = (
+        with_lanes(obs._replace(epoch=obs.epoch - middle)),
+        Outside("parallax", jnp.ones(()), jnp.zeros(())),
+    )
+    return Problem(Positions(), data, limits_of(period, eccentricity), middle, baseline, outside=(parallax,))
+
+
+def named_quantities(derived: Mapping[str, Quantity] | None) -> dict[str, Quantity]:
+    """The quantities of the pure functions' intervals: the elements, log_M, then the user's."""
+    standard: dict[str, Quantity] = {name: name for name in (*Elements._fields, "log_M")}
+    if clash := set(standard) & set(derived or {}):
+        raise InputError(f"derived quantity {clash.pop()!r} needs a name of its own")
+    return {**standard, **(derived or {})}

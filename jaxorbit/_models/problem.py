@@ -1,0 +1,107 @@
+"""What the engine is given: a model, its data, the limits of the search, and what is known from elsewhere."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxorbit._numerics.lanes import Numbers, dot, pieces
+
+if TYPE_CHECKING:
+    from jaxorbit._models.base import Model
+
+# One of the names in `Model.quantities`, or a function of one orbit's elements.
+Quantity = str | Callable[[Any], ArrayLike]
+
+
+class Limits(NamedTuple):
+    """Of the search, on the node's bounded axes."""
+
+    lower: Any  # (bounded, 1), or with limits for each lane
+    upper: Any
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Outside:
+    """A measurement from outside the data. The value is a number, or one for each lane."""
+
+    quantity: Quantity = field(metadata={"static": True})
+    value: Numbers
+    error: Numbers
+
+
+class Fixed(NamedTuple):
+    """The columns that do not depend on the node, made orthonormal once so that every solve can project them out."""
+
+    basis: Array  # (rows, fixed)
+    to_coefficients: Array  # (fixed, fixed): from amounts of the basis to amounts of the original columns
+
+
+def fixed_columns(whitened: Array | np.ndarray) -> Fixed:
+    """From independent columns (rows, fixed), each row over its error. Host arrays stay on the host."""
+    xp: Any = np if isinstance(whitened, np.ndarray) else jnp
+    basis, triangle = xp.linalg.qr(whitened)
+    return Fixed(basis, xp.linalg.inv(triangle))
+
+
+class Point(NamedTuple):
+    """A value for every parameter, in lanes. Its χ² is χ̂²(node) + |ζ|² + |ξ|², plus the terms of `Problem.known`."""
+
+    node: Array  # (node, lanes)
+    zeta: Array  # (linear, lanes): ψ's distance from its best value at that node, in standard errors
+    outside: Array  # (outside, lanes): ξ, each outside parameter's distance from its measured value, likewise
+
+    @property
+    def offsets(self) -> Array:
+        """ζ and ξ together: the coordinates in which χ² is a sum of squares."""
+        return jnp.concatenate([self.zeta, self.outside])
+
+    @property
+    def excess(self) -> Array:
+        """|ζ|² + |ξ|²."""
+        offsets = self.offsets
+        return dot(offsets, offsets)
+
+
+class Problem(NamedTuple):
+    """One least-squares problem, as a pytree. The model and the names of outside quantities are static."""
+
+    model: "Model"
+    data: Any  # the model's own record. Each array ends in a lane axis: of size 1, or with data for each lane
+    limits: Limits
+    middle: Any = 0.0  # of the data's span of time; their epochs count from it
+    baseline: Any = 1.0
+    fixed: Fixed | None = None
+    outside: tuple[Outside, ...] = ()  # parameters that the data say nothing of, such as a parallax
+    known: tuple[Outside, ...] = ()  # measurements of quantities, each one more residual
+
+    @property
+    def fixed_size(self) -> int:
+        return 0 if self.fixed is None else self.fixed.basis.shape[1]
+
+    @property
+    def linear_size(self) -> int:
+        """The length of ψ, which holds the fixed columns' parameters and then the model's."""
+        return self.fixed_size + self.model.linear_size
+
+    @property
+    def offset_size(self) -> int:
+        return self.linear_size + len(self.outside)
+
+    def point(self, node: Array, offsets: Array | None = None) -> Point:
+        """The point with these ζ and ξ together, or with none."""
+        if offsets is None:
+            offsets = jnp.zeros((self.offset_size, *node.shape[1:]))
+        return Point(node, *pieces(offsets, self.linear_size))
+
+    def elements(self, node: Array, psi: Array) -> Any:
+        """The model's named parameters."""
+        amounts, linear = pieces(psi, self.fixed_size)
+        fixed = amounts if self.fixed is None else jnp.tensordot(self.fixed.to_coefficients, amounts, 1)
+        return self.model.elements(self, node, linear, fixed)

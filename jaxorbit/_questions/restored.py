@@ -1,0 +1,29 @@
+"""The problem that a finished fit solved, built again for further questions."""
+
+from functools import lru_cache
+
+from jaxorbit._errors import InputError
+from jaxorbit._fit.likelihood import Likelihood
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.searcher import Searcher, node_of, padded_size
+from jaxorbit._numerics.device import tuning
+
+
+def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihood:
+    """For questions about the named quantities, up to this Δχ²."""
+    if fit.dof <= 0:
+        raise InputError("three positions give no confidence regions")
+    available = [name for name in fit.settings.reported if name in fit.elements]
+    for name in names:
+        if name not in available:
+            lost = " (a derived quantity's function is not saved with a result)" * (name in fit.elements)
+            raise InputError(f"no quantity {name!r}{lost}: choose from {', '.join(available)}")
+    return _searched_again(fit, widest)
+
+
+@lru_cache(maxsize=1)  # questions come in runs, such as a profile of every element
+def _searched_again(fit: FitRecord, widest: float) -> Likelihood:
+    searcher, data = Searcher(padded_size(fit.n_obs), tuning(fit.settings.precision)), fit.adopted
+    problem = searcher.problem(data, fit.period_range)
+    survey = searcher.survey(data, fit.period_range, node_of(problem, fit.best))
+    return Likelihood([problem], [survey], fit.settings.reported, widest)
