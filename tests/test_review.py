@@ -142,6 +142,34 @@ def test_far_apart_positions_of_one_date(factor, code, errors):
     assert "Positions 4 and 13 (2005.500), 10 and 14" in warned(jo.fit(data))[code]
 
 
+def test_messages_name_the_pair_that_was_taken():
+    assert "of the pair 'XYZ1AB'" in warned(jo.fit(FAULTS / "two_stars.csv", unit="arcsec"))["rows_skipped"]
+    with pytest.raises(jo.InputError, match="pair 'XYZ2AB': 4 positions are too few"):
+        jo.fit(FAULTS / "two_stars.csv", unit="arcsec", pair="XYZ2AB", estimate_errors=True)
+
+
+def test_angles_in_radians_are_implausible():
+    assert "radians" in warned(jo.fit(FAULTS / "radians.csv", epoch_format="mjd", unit="mas"))["implausible"]
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "remedy"),
+    [
+        (3, {}, {"mass": (1.5, 0.1), "parallax": 30}),
+        (12, {"mass": (1.5, 0.1)}, {"parallax": 30}),
+        (4, {"estimate_errors": True}, {"estimate_errors": False}),
+        (12, {"period": (1e-5, 50)}, {"period": (1, 50)}),
+        (2, {}, {}),
+    ],
+)
+def test_the_options_in_a_refusal_of_the_fit_mend_it(rows, options, remedy):
+    data = jo.read(HEALTHY).only(np.arange(rows))
+    with pytest.raises(jo.InputError) as refusal:
+        jo.fit(data, **options)
+    assert set(re.findall(r"--([a-z-]+)", str(refusal.value))) == {name.replace("_", "-") for name in options | remedy}
+    assert not remedy or jo.fit(data, ess=100, **options | remedy).n_obs == rows
+
+
 def test_errors_that_are_too_tight_are_found():
     result = jo.fit(FAULTS / "tight_errors.txt", flips=True)
     assert "positions 11, 13" in warned(result)["poor_fit"]
@@ -177,6 +205,6 @@ def test_a_spurious_short_period_gives_way_to_the_slow_orbit(real, tmp_path):
     assert pytest.approx(0.628, abs=0.001) == result.best.P == result.modes[0].elements.P
     assert 100 < float(re.search(r"P +yr +(\S+)", str(result))[1]) < 5000 and "1.000" not in str(result)
     assert 100 < float(re.search(r"\(yr\) & \$(\d+)", result.latex())[1]) < 5000
-    assert "--rescale" not in str(result) and "REP 21" in warned(result)["poor_fit"]
+    assert "--rescale" not in str(result) and result.suspect_rows == [5]
     result.save(tmp_path)
     assert jo.load(tmp_path).to_dict() == json.loads(json.dumps(result.to_dict()))
