@@ -64,8 +64,11 @@ def entry_for(label: str, program: Any, settings: Mapping[str, Any], devices: Se
         _log.debug("%s is not kept, since it depends on %s", label, foreign)
         return None
     home = folder.private_folder()
-    versions = home and environment.versions(devices)
-    if not home or not versions:
+    if home is None:
+        return None
+    versions = environment.versions(devices)
+    if versions is None:
+        _log.debug("%s is not kept, since the source has changed or cannot be read", label)
         return None
     key = hashlib.sha256(ascii((identity, environment.circumstances(settings, devices))).encode()).hexdigest()
     return Entry(home, f"{label}-{key}", key + versions, devices)

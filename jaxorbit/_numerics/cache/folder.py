@@ -23,6 +23,7 @@ _ENTRY, _PARTIAL = ".jaxorbit-program", ".jaxorbit-partial"
 _ABANDONED_SECONDS = 600  # no write takes this long, so its writer was killed
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
+_log = logging.getLogger("jaxorbit")
 _refused: set[Path] = set()
 _refusing = threading.Lock()
 
@@ -45,7 +46,8 @@ def private_folder() -> Path | None:
             return None
         folder.mkdir(mode=stat.S_IRWXU, parents=True, exist_ok=True)
         fault = _fault(folder.stat())
-    except (OSError, RuntimeError):  # RuntimeError: the user has no home
+    except (OSError, RuntimeError) as error:  # RuntimeError: the user has no home
+        _log.debug("there is no folder for compiled code: %s", error)
         return None
     if fault:
         _refuse(folder, fault)
@@ -65,7 +67,7 @@ def _refuse(folder: Path, fault: str) -> None:
     with _refusing:
         if folder not in _refused:
             _refused.add(folder)
-            logging.getLogger("jaxorbit").warning(
+            _log.warning(
                 f"jaxorbit: not keeping compiled code in {folder}, since {fault}; "
                 f"set {VARIABLE} to a private folder, or to off"
             )
