@@ -9,10 +9,13 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxorbit._numerics.trig import TWO_PI, Pair, arctan2, half_sincos, wrap
+
+_STEPS = 2.0**22  # in a turn: float32 holds every whole number of them up to two turns, with a bit to spare
 
 
 def _two_thirds_power(x: Array) -> Array:
@@ -33,14 +36,14 @@ def _starter(M: Array, e: Array) -> Array:
     r = (3 * alpha * d * (d - gap) + m * m) * m
     w = _two_thirds_power(r + jnp.sqrt(q * q * q + r * r))
     below = w * w + w * q + q * q
-    return ((2 * r * w + m * below) / (d * below)).astype(M.dtype)
+    return (2 * r * w + m * below) / (d * below)
 
 
 @jax.jit
-def _corrected(M: Array, e: Array) -> Pair:
-    """sin(E/2) and cos(E/2), times a common positive factor, for M in [−π, π]."""
+def _corrected(M: Array, e: Array, start: Array | None = None) -> Pair:
+    """sin(E/2) and cos(E/2), times a common positive factor, for M in [−π, π]. `start` is near |E|."""
     m = jnp.abs(M)
-    start = _starter(m, e)
+    start = (_starter(m, e) if start is None else start).astype(M.dtype)
     s, c = half_sincos(start)
     # In h = tan((E − start)/2) the equation is c0 + c1 h + c2 h² + (4/3) h³ = O(h⁵).
     e_sin = 2 * e * s * c
@@ -64,12 +67,45 @@ def sin_versin(M: Array, e: Array) -> Pair:
     return sin, t * sin
 
 
-@sin_versin.defjvp
-def _sin_versin_jvp(primals: Pair, tangents: Pair) -> tuple[Pair, Pair]:
-    (M, e), (dM, de) = primals, tangents
-    sin, versin = sin_versin(M, e)
+def _with_slopes(sin: Array, versin: Array, e: Array, dM: Array, de: Array) -> tuple[Pair, Pair]:
     dE = (dM + sin * de) * (1 / (1 - e + e * versin))
     return (sin, versin), ((1 - versin) * dE, sin * dE)
+
+
+@sin_versin.defjvp
+def _sin_versin_jvp(primals: Pair, tangents: Pair) -> tuple[Pair, Pair]:
+    return _with_slopes(*sin_versin(*primals), primals[1], *tangents)
+
+
+def _in_two_floats(turns: Array) -> Pair:
+    """A float64 less its whole turns, as the sum of two float32. Differences of the first are exact."""
+    turns = wrap(turns, 1.0)
+    coarse = jnp.floor(turns * _STEPS + 0.5) * (1 / _STEPS)
+    return coarse.astype(jnp.float32), (turns - coarse).astype(jnp.float32)
+
+
+@jax.custom_jvp
+def sin_versin_between(now: Array, periastron: Array, e: Array) -> Pair:
+    """`sin_versin` at `now − periastron` turns, and faster where the two broadcast to a much larger array.
+
+    The solver is one long chain of dependent operations, and a CPU idles along it. Here the starter is a kernel of
+    its own, which sees only float32 and so fills twice the lanes.
+    """
+    M = TWO_PI * wrap(now - periastron, 1.0)
+    if M.dtype == np.float32:
+        return sin_versin(M, e)
+    coarse, fine = (a - b for a, b in zip(_in_two_floats(now), _in_two_floats(periastron), strict=True))
+    start = _starter(jnp.abs(TWO_PI * (wrap(coarse, 1.0) + fine)), e)
+    t = jnp.divide(*_corrected(M, e, start))
+    one = 1 + 0 * start  # XLA stores only what a second kernel reads
+    sin = 2 * t / (one + t * t)
+    return sin, t * sin
+
+
+@sin_versin_between.defjvp
+def _sin_versin_between_jvp(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Pair, Pair]:
+    d_now, d_periastron, de = tangents
+    return _with_slopes(*sin_versin_between(*primals), primals[2], TWO_PI * (d_now - d_periastron), de)
 
 
 @jax.custom_jvp

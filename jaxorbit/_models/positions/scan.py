@@ -9,9 +9,9 @@ from jax import Array
 
 from jaxorbit._data.observations import Observations, squared_norm, weighted, with_lanes
 from jaxorbit._models.positions.kernel import normal_matrix, weights_of
-from jaxorbit._numerics.kepler import sin_versin
+from jaxorbit._numerics.kepler import sin_versin_between
 from jaxorbit._numerics.lanes import UNROLL, add_all, inverse_cholesky, sparse_dot, sum_of
-from jaxorbit._numerics.trig import TWO_PI, Pair, wrap
+from jaxorbit._numerics.trig import Pair, wrap
 
 
 def quick_chi2(
@@ -51,7 +51,7 @@ def cell_chi2(
     gap = (1 - e).astype(dtype)
 
     def anomaly(turns: Array) -> Pair:
-        return sin_versin(TWO_PI * wrap(turns - tau.astype(dtype), 1.0), e.astype(dtype))
+        return sin_versin_between(turns, tau.astype(dtype), e.astype(dtype))
 
     # Whole revolutions go before the precision drops.
     turns = wrap(elapsed, 1.0).astype(dtype)
