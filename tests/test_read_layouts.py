@@ -81,6 +81,11 @@ def test_latex_rows_keep_their_lines(tmp_path):
             load(tmp_path, text.replace("$205.0\\pm2.0$", cell))
 
 
+def test_latex_with_an_origin_in_its_head_and_an_empty_first_row(tmp_path):
+    head = r"HJD & Star & PA & Sep \\ $-$2450000 & & (deg) & (arcsec) \\ 1000.5 & X & \nodata & \nodata \\"
+    assert_usual(load(tmp_path, table(head, MJD - 49999.5, "X", THETA, [rf"{x} \\" for x in RHO], mark=" & ")))
+
+
 def test_latex_headings_may_split_the_rows(tmp_path):
     other = table(r"\cutinhead{AC}", EPOCH, degrees(OTHER), [rf"{x} \\" for x in abs(OTHER)], mark=" & ")
     content = filled("epoch & theta & rho \\\\\n\\sidehead{AB}", r"<T> & <A> & <R> \\", other)

@@ -73,6 +73,7 @@ def test_epochs_in_words(tmp_path, words, where):
         "PA in degrees east of north, counter-clockwise; separations in arcsec, not mas",
         "observed in hours of good seeing by J. D. Smith (JD)",
         "exposure time in seconds",
+        "units: arcsec degrees",
         "the true north offset in degrees is 0.25; RA offset of the star in mas",
         "observed for 15 years since 2000, and 30 days after 2001-03-01",
         "the position angle of the observed companion falls, so the motion is clockwise",

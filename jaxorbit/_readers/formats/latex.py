@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from jaxorbit._readers.columns.names import parse_name
 from jaxorbit._readers.formats.libraries import best_table
 from jaxorbit._readers.log import Log
 from jaxorbit._readers.problem import Problem, quote
@@ -58,7 +57,7 @@ def latex_sheet(lines: list[str], log: Log) -> Sheet:
             raise Problem(
                 f"{quote(' & '.join(cells))} has {len(cells)} cells where the table has {width}; correct it", n
             )
-        cells[:] = (cells + [""] * width)[:width]
+        cells[:] = _padded(cells, width)
     for n, line in enumerate(lines, 1):
         if line.lstrip().startswith("%") and is_data([tex.to_text(cell) for cell in line.strip("% \\").split("&")]):
             log.skip(n, "commented out")
@@ -93,19 +92,16 @@ def _lines(text: str, start: int, end: int) -> Iterator[_Line]:
 
 def _sheet(lines: list[_Line], log: Log) -> Sheet:
     first = next((j for j, line in enumerate(lines) if is_data(line.cells)), len(lines))
-    while first and any(map(is_value, lines[first - 1].cells[:1])):  # a first row that lacks its position
-        first -= 1
+    while first and any(map(is_value, cells := lines[first - 1].cells)) and not heads.are_units(cells):
+        first -= 1  # a first row that lacks its position
     body = lines[first:]
     widths = Counter(len(line.cells) for line in body if is_data(line.cells)).most_common(1)
     head = [line for line in lines[:first] if sum(map(bool, line.cells)) > 1 or _is_partial(line)]
     width = max((len(line.cells) for line in head), default=widths[0][0] if widths else 0)
     sheet = Sheet([""] * width, [""] * width, [], header_line=head[0].number if head else None)
     if head:
-        rows, spans = (
-            [(part + [""] * width)[:width] for part in parts]
-            for parts in zip(*(line[1:3] for line in head), strict=True)
-        )
-        sheet.names, sheet.units = heads.stacked(rows, spans)
+        rows = [_padded(line.cells, width) for line in head]
+        sheet.names, sheet.units = heads.stacked(rows, [_padded(line.spans, width) for line in head])
     head_cells = [line.cells for line in head]
     for line in lines:
         if line.cells in head_cells:  # a longtable repeats its head
@@ -116,15 +112,20 @@ def _sheet(lines: list[_Line], log: Log) -> Sheet:
             log.skip(line.number, "a cell is spread over several columns")
         else:
             sheet.rows.append(Row(line.number, list(line.cells)))
-    for k in range(width):
-        marked = [
-            unit
-            for unit, mark in _UNIT_MARKS.items()
-            if any(mark.search("".join(line.source[k : k + 1])) for line in body)
-        ]
-        if marked and not sheet.units[k] and parse_name(sheet.names[k]).role != "epoch":
-            sheet.units[k] = marked[0]
+    _add_marked_units(sheet, body)
     return sheet
+
+
+def _padded(cells: list[str], width: int) -> list[str]:
+    return (cells + [""] * width)[:width]
+
+
+def _add_marked_units(sheet: Sheet, body: list[_Line]) -> None:
+    """A number may carry its column's unit, as a mark over its decimal point."""
+    for k in range(len(sheet.names)):
+        source = " ".join(piece for line in body for piece in line.source[k : k + 1])
+        marked = next((unit for unit, mark in _UNIT_MARKS.items() if mark.search(source)), "")
+        sheet.units[k] = sheet.units[k] or marked
 
 
 def _is_partial(line: _Line) -> bool:

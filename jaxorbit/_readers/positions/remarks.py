@@ -53,7 +53,7 @@ def is_specific(mention: Mention) -> bool:
 
 
 def _targets(mention: Mention, named: set[str]) -> list[str]:
-    subject, size = mention.subject, mention.size
+    subject = mention.subject
     is_pa = bool(_POSITION_ANGLE.search(subject)) or "theta" in named
     is_length = bool(_LENGTH.search(subject) or named - {"theta"})
     parallax = ["parallax"] * bool(_PARALLAX.search(subject))
@@ -65,16 +65,20 @@ def _targets(mention: Mention, named: set[str]) -> list[str]:
         return parallax
     is_error = bool(_ERROR.search(subject))
     only_errors = is_error and not (_BOTH.search(subject) and (is_pa or is_length) and not _leads(subject))
-    is_angle = is_pa or bool(_ANGLE.search(subject))
-    if size is None:  # pixels, au, hours or gons: only a plain subject makes these the positions' unit
-        kind = "angle" if is_angle and mention.unit not in ("pixels", "au") else "length" if is_length else ""
-        if kind == "length" and mention.unit not in ("pixels", "au"):
-            kind = ""
-    elif size >= DEGREE:
-        kind = "length" if is_length and not is_angle and re.search("sep|rho|offset", subject) else "angle"
-    else:
-        kind = "angle" if is_pa and not is_length else "length"
+    kind = _kind(mention, is_pa, is_length)
     return [*parallax, f"{kind} errors" if only_errors else f"{kind}s"] if kind else parallax
+
+
+def _kind(mention: Mention, is_pa: bool, is_length: bool) -> str:
+    """Whether the unit is that of an "angle" or of a "length", or "" for neither."""
+    is_angle = is_pa or bool(_ANGLE.search(mention.subject))
+    if mention.unit in ("pixels", "au"):
+        return "length" * is_length
+    if mention.size is None:  # hours or gons
+        return "angle" * is_angle
+    if mention.size >= DEGREE:
+        return "length" if not is_angle and re.search("sep|rho|offset", mention.subject) else "angle"
+    return "angle" if is_pa and not is_length else "length"
 
 
 def _leads(subject: str) -> bool:

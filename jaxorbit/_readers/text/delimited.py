@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
+from typing import NamedTuple
 
 from jaxorbit._readers.columns.names import parse_name
 from jaxorbit._readers.log import Log
@@ -30,31 +31,53 @@ from jaxorbit._readers.text.splitting import (
 
 _COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|[A-Z/0]{3,5}[!?])|%|!|//)[#%]*")  # not a spreadsheet's #REF!
 _RULE = re.compile(r"(?:[-=_+|:,;\"\s]|\\hline|\\(?:top|mid|bottom)rule)*")
-_PROSE = {"and", "are", "in", "is", "of", "the", "then", "with"}
 _HEAD_ROWS = 3  # at most: two of names, and one of units
 _SURE_HEADER = 7  # known names in a row are a header even if the rows have further numbers, as orvara allows
 _SAMPLE = 300  # lines that decide the delimiter, and that may stand above the first row
 
 
-def parse_sheet(lines: list[str], log: Log, roles: Sequence[str] | None, delimiter: str | None = None) -> Sheet:
-    """The table in a text file. Lines of the table that are not rows go to the log."""
-    lines = lines if delimiter else join_quoted(lines)
+class _Parts(NamedTuple):
+    """The lines of a file by their numbers, sorted under one delimiter."""
+
+    remarks: dict[int, str]  # comments, without their marks
+    body: dict[int, str]  # all else that is not blank or a rule
+    first: int  # the first row of numbers
+    above: dict[int, str]  # the remarks and body just before it
+    data: list[str]  # a sample of the body from there on
+
+
+def _parts(lines: list[str], delimiter: str | None) -> tuple[_Parts, str]:
     remarks = {n: line[mark.end() :] for n, line in enumerate(lines, 1) if (mark := _COMMENT.match(line))}
     body = {n: line for n, line in enumerate(lines, 1) if n not in remarks and not _RULE.fullmatch(line)}
-    is_known = delimiter is not None
     delimiter = delimiter or find_delimiter(list(body.values())[:_SAMPLE])
     first = _first_row(body, delimiter) or len(lines) + 1
-    above = {n: line for n, line in sorted((remarks | body).items()) if n < first}
-    above = dict(list(above.items())[-_SAMPLE:])
-    data = [line for n, line in body.items() if n >= first][:_SAMPLE]
-    if delimiter == "\t" and not is_known and tabs_only_align(data, list(above.values())):
+    above = [(n, line) for n, line in sorted((remarks | body).items()) if n < first]
+    data = [line for n, line in body.items() if n >= first]
+    return _Parts(remarks, body, first, dict(above[-_SAMPLE:]), data[:_SAMPLE]), delimiter
+
+
+def _detected(lines: list[str]) -> tuple[_Parts, str]:
+    """The parts and their delimiter, once tabs that only align, gaps that delimit and borders are allowed for."""
+    parts, delimiter = _parts(lines, None)
+    above = list(parts.above.values())
+    if delimiter == "\t" and tabs_only_align(parts.data, above):
         delimiter = BLANKS
-    if delimiter == BLANKS and gaps_delimit(data, list(above.values())):
-        return parse_sheet(list(map(gaps_to_tabs, lines)), log, roles, "\t")
-    if delimiter == "|" and not is_known and body and 2 * sum(map(has_borders, body.values())) > len(body):
-        named = [line for line in above.values() if known_names(split(line, "|")) >= 2]
-        if all(map(has_borders, named)):
-            return parse_sheet(list(map(without_borders, lines)), log, roles, "|")
+    if delimiter == BLANKS and gaps_delimit(parts.data, above):
+        return _parts(list(map(gaps_to_tabs, lines)), "\t")
+    if delimiter == "|" and 2 * sum(map(has_borders, parts.body.values())) > len(parts.body):
+        headers = [line for line in above if known_names(split(line, "|")) >= 2]
+        if all(map(has_borders, headers)):
+            return _parts(list(map(without_borders, lines)), "|")
+    return parts, delimiter
+
+
+def parse_sheet(lines: list[str], log: Log, roles: Sequence[str] | None, delimiter: str | None = None) -> Sheet:
+    """The table in a text file. Lines of the table that are not rows go to the log.
+
+    `roles` are the user's names for the columns, and `delimiter` is given where the format settles it.
+    """
+    parts, delimiter = _parts(lines, delimiter) if delimiter else _detected(join_quoted(lines))
+    remarks, body, first, above, data = parts
     sample = [split(line, delimiter) for line in data]
     width = Counter(map(len, sample)).most_common(1)[0][0] if sample else 0
     if width > MAX_COLUMNS:
@@ -145,7 +168,7 @@ def _find_header(
         names = split_header(line, delimiter, width)
         known, fits = known_names(names), len(names) == width
         if n in remarks:
-            usable = fits and known >= max(3, width / 2) and not _PROSE & {name.lower() for name in names}
+            usable = fits and known >= max(3, width / 2) and not heads.PROSE & {name.lower() for name in names}
         else:
             usable = known >= 2 or (fits and not any(map(is_value, names)) and not heads.are_units(names))
         rank = (n not in remarks and fits and known >= 2, known, fits, n)

@@ -8,6 +8,7 @@ from jaxorbit._readers.columns.units import arcsec_per, is_unit
 from jaxorbit._readers.text.cells import is_missing, is_number
 from jaxorbit._readers.time.phrases import read_phrase
 
+PROSE = {"and", "are", "given", "in", "is", "of", "the", "then", "with"}
 _COLUMN_NUMBER = re.compile(r"\([0-9]{1,2}\)")
 _LONGEST_UNIT = 30  # characters: enough for "(seconds since 1970-01-01)"
 
@@ -18,13 +19,15 @@ def _is_time_unit(cell: str) -> bool:
 
 def are_units(cells: Sequence[str]) -> bool:
     marked = [cell for cell in cells if not is_missing(cell)]
+    if any(cell.lower() in PROSE or cell.endswith(":") for cell in marked):
+        return False  # a sentence that happens to have a word for each column
     if any(is_number(cell) and not _is_time_unit(cell) for cell in marked):
         return False
     if any(parse_name(cell).role not in ("", "epoch") and not is_unit(cell) for cell in marked):
         return False
     count = sum(is_unit(cell) or _is_time_unit(cell) for cell in marked)
     if any(arcsec_per(cell) is not None for cell in marked):
-        return 2 * count >= len(marked)
+        return 2 * count > len(marked)
     # With no angle among them, only brackets or an offset tell a unit of time from a name.
     has_time = any(_is_time_unit(cell) and (cell[0] in "([" or read_phrase(cell).offset) for cell in marked)
     return has_time and count == len(marked)

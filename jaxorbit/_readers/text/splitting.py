@@ -97,7 +97,7 @@ def _header_fits(rows: list[list[str]], line_count: int) -> bool:
     # Where tabs and blanks are mixed, the header may join the same two columns as the rows do.
     joined = any(len(words := name.split()) == known_names(words) > 1 and not known_names([name]) for name in header)
     fitting = sum(len(cells) == len(header) for cells in data)
-    return known_names(header) >= 3 and not joined and 2 * fitting > max(len(data), line_count - _MOST_TITLES)
+    return known_names(header) >= 2 and not joined and 2 * fitting > max(len(data), line_count - _MOST_TITLES)
 
 
 def _several_numbers(cell: str) -> bool:
@@ -111,9 +111,8 @@ def tabs_only_align(data: list[str], above: list[str]) -> bool:
     by_tab = [split(line.rstrip(), "\t") for line in data]
     if len(by_blank) > 1 or any(" " in cell for cells in by_tab for cell in cells):
         return False
-    if all(map(all, by_tab)) and any(
-        known_names(c := split(line.rstrip(), "\t")) >= 3 and len(c) in by_blank for line in above
-    ):
+    tabbed = [split(line.rstrip(), "\t") for line in above]
+    if all(map(all, by_tab)) and any(known_names(names) >= 3 and len(names) in by_blank for names in tabbed):
         return False  # no tab is doubled, and a row of units may have empty cells
     headers = [names for line in above if known_names(names := split_header(line, BLANKS, 0)) >= 3]
     if headers:
