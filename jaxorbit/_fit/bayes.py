@@ -73,6 +73,10 @@ def most_probable(samples: dict[str, np.ndarray], mass: tuple[float, float]) -> 
     return k, Elements(*(float(samples[name][k]) for name in Elements._fields))
 
 
+def prior_of(settings: Settings) -> Prior:
+    return Prior(settings.prior == "campbell", settings.mass)
+
+
 def _periods_for_mass(data: Measurements, searched: Period, mass: tuple[float, float] | None) -> Period:
     """The periods that a mass prior allows."""
     if mass is None or data.parallax is None:
@@ -89,7 +93,7 @@ def posterior(
     searcher: Searcher, cleaned: Cleaned, likelihood: Likelihood, settings: Settings, error_dof: float | None
 ) -> Posterior:
     """Draws for every choice of signs, each choice weighted by its evidence."""
-    data, prior = cleaned.patterns[0].data, Prior(settings.prior == "campbell", settings.mass)
+    data, prior = cleaned.patterns[0].data, prior_of(settings)
     scale = Scale(error_dof or Scale().dof, likelihood.least)
     period = settings.period or _periods_for_mass(data, cleaned.period, settings.mass)
     parts = []

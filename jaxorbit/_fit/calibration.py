@@ -95,7 +95,7 @@ def calibrate(
     """Calibrate the named quantities, starting from the thresholds `start` (levels,)."""
     likelihood = replace(likelihood, widest=_WIDER * likelihood.widest)
     problems, quantities, confidence = likelihood.problems, likelihood.quantities, probabilities(sigmas)
-    normal, library = simulations.numbers(problems[0]), library_of(problems[0], likelihood.surveys[0])
+    normal, library = simulations.numbers(problems[0]), library_of(problems[0].bare, likelihood.surveys[0])
     n = len(normal) * LANES
     resamples = np.random.default_rng(0).integers(0, n, (_RESAMPLES, n))
 

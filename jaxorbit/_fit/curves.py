@@ -57,7 +57,7 @@ def _values(problem: Problem, quantities: tuple[Quantity, ...], centre: Any, poi
 
 def _pool(likelihood: Likelihood, centre: Any) -> _Pool:
     level = likelihood.least + likelihood.widest
-    return to_host(_filled(likelihood.problems[0], likelihood.surfaces[0], likelihood.quantities, centre, level))
+    return to_host(_filled(likelihood.problems[0].bare, likelihood.surfaces[0], likelihood.quantities, centre, level))
 
 
 def _joined(*points: Point) -> Point:
@@ -148,7 +148,7 @@ def outline(likelihood: Likelihood, x_name: str, y_name: str) -> tuple[np.ndarra
     question = Question(likelihood.quantities, y * every, sign, best, anchor)
     found = _optimise(problem, question, Extreme(level * every), start, _ITERATIONS, _TOLERANCE)
 
-    corners = np.asarray(_values(problem, likelihood.quantities, best, found.point, found.psi))[[x, y]]
+    corners = np.asarray(_values(problem.bare, likelihood.quantities, best, found.point, found.psi))[[x, y]]
     value = np.asarray(found.value).reshape(2, -1)
     corners = np.where(value[0] >= value[1], *np.split(corners, 2, 1))
     order = np.concatenate([np.arange(POINTS), np.arange(2 * POINTS - 1, POINTS - 1, -1)])

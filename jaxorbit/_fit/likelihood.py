@@ -20,7 +20,7 @@ _elements = stage(kind="glue")(Problem.elements)
 
 def minima_of(problem: Problem, survey: Survey) -> Any:
     """The elements of every minimum, on the host."""
-    return to_host(_elements(problem, survey.minima.node, survey.minima.psi))
+    return to_host(_elements(problem.bare, survey.minima.node, survey.minima.psi))
 
 
 def least_chi2(survey: Survey) -> float:

@@ -1,7 +1,7 @@
 """One fit, from measurements to its numbers. `review` then adds what a user should be told about them."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from jaxorbit._fit.calibration import Calibrated, Simulations, calibrate
 from jaxorbit._fit.errors.cleaning import Cleaned, clean
 from jaxorbit._fit.errors.signs import Pattern
 from jaxorbit._fit.likelihood import Likelihood, best_on_host, least_chi2
+from jaxorbit._fit.rehearsal import rehearse
 from jaxorbit._fit.result import Estimate, FitRecord, Intervals, Marks, Mode, finite
 from jaxorbit._fit.searcher import MOST_POSITIONS, Searcher, padded_size
 from jaxorbit._fit.settings import Settings
@@ -22,6 +23,7 @@ from jaxorbit._inference.confidence import Ends
 from jaxorbit._models.elements import Elements
 from jaxorbit._numerics.device import float64, tuning
 from jaxorbit._numerics.levels import chi2_tail, level_key, thresholds
+from jaxorbit._search.adaptive import plan
 from jaxorbit._search.survey import descend
 
 FEWEST_DATES = 4  # for seven elements and a degree of freedom
@@ -66,6 +68,8 @@ def check(measured: Measurements, settings: Settings) -> None:
         raise InputError(f"{counted} are too few to estimate errors from their residuals: {remedy}")
     if np.ptp(measured.north) == 0 and np.ptp(measured.east) == 0:
         raise InputError("all the positions are the same, so there is no motion to fit: check the columns")
+    if settings.period:
+        plan(measured.epoch, settings.period)  # it refuses a range of too many revolutions
 
 
 def _p_value(chi2: np.ndarray, stated: np.ndarray) -> float | None:
@@ -141,8 +145,9 @@ def _rivals(searcher: Searcher, cleaned: Cleaned, best: Elements, least: float, 
 def solve(measured: Measurements, settings: Settings, size: int = 0, progress: bool = False) -> Solved:
     """Fit, padding to `size` positions if that is more than these need."""
     check(measured, settings)
-    with float64():
-        solved = _solve(measured, settings, Searcher(max(size, padded_size(len(measured))), tuning(settings.precision)))
+    searcher = Searcher(max(size, padded_size(len(measured))), tuning(settings.precision))
+    with float64(), ThreadPoolExecutor(2) as pool:
+        solved = _solve(measured, settings, searcher, pool)
         if not settings.calibrate:
             return solved
         record, likelihood, sigmas = solved.record, solved.likelihood, settings.sigmas
@@ -151,9 +156,10 @@ def solve(measured: Measurements, settings: Settings, size: int = 0, progress: b
         return solved._replace(record=_with_calibration(record, likelihood, tuned))
 
 
-def _solve(measured: Measurements, settings: Settings, searcher: Searcher) -> Solved:
+def _solve(measured: Measurements, settings: Settings, searcher: Searcher, pool: Executor) -> Solved:
     dof = 2 * len(measured) - len(Elements._fields) if len(np.unique(measured.epoch)) >= FEWEST_DATES else 0
     parallax, sigmas = settings.parallax_for(measured), settings.sigmas
+    rehearse(pool, searcher, measured, settings, intervals=dof > 0)
     cleaned = clean(replace(measured, parallax=parallax), settings, searcher)
     estimated = cleaned.estimated
     scale, error_dof = 1.0, estimated.dof if estimated else None
@@ -166,11 +172,10 @@ def _solve(measured: Measurements, settings: Settings, searcher: Searcher) -> So
     likelihood = Likelihood(problems, [p.survey for p in cleaned.patterns], settings.reported, float(delta[-1]))
     best, least = Elements(*map(float, likelihood.best.elements)), likelihood.least
 
-    # The two halves share nothing but the search, so they compile and run side by side.
-    with ThreadPoolExecutor(1) as pool:
-        pending = pool.submit(bayes.posterior, searcher, cleaned, likelihood, settings, error_dof)
-        ends = likelihood.ends_at(*delta) if dof else None
-        drawn = pending.result()
+    # The two halves share nothing but the search, so they run side by side.
+    pending = pool.submit(bayes.posterior, searcher, cleaned, likelihood, settings, error_dof)
+    ends = likelihood.ends_at(*delta) if dof else None
+    drawn = pending.result()
     samples = drawn.samples(best, data.middle, settings)
 
     if dof:

@@ -41,6 +41,11 @@ def _has_settled(shares: list[float]) -> bool:
     return max(shares[-_RECENT:]) < _PROGRESS * max(shares[:-_RECENT])
 
 
+def round_size(problem: Problem) -> int:
+    epochs = max(len(array) for array in jax.tree.leaves(problem.data))
+    return DRAWS if epochs <= _LONG_SERIES else _FEWER_DRAWS
+
+
 def joined(parts: list[Draws]) -> Draws:
     return jax.tree.map(lambda *x: np.concatenate(x, -1), *parts)
 
@@ -49,9 +54,8 @@ def sample(
     problem: Problem, survey: Survey, prior: Any, scale: Scale, log_prior: LogPrior | None, seed: int, ess: float
 ) -> Draws:
     """Weighted draws whose weights sum to the evidence. Rounds that served to adapt the proposal are dropped."""
-    epochs = max(len(array) for array in jax.tree.leaves(problem.data))
-    n, rng = DRAWS if epochs <= _LONG_SERIES else _FEWER_DRAWS, np.random.default_rng(seed)
-    mixture = first_mixture(problem, survey, prior, scale, COMPONENTS)
+    n, rng = round_size(problem), np.random.default_rng(seed)
+    mixture = first_mixture(problem.bare, survey, prior, scale, COMPONENTS)
     kept: list[Draws] = []
     shares: list[float] = []
     for _ in range(_MOST_ADAPTING + max(math.ceil(ess / (_POOREST * n)), _LEAST_ROUNDS)):

@@ -95,4 +95,4 @@ def _node(problem: Problem, orbit: Elements) -> Array:
 
 def node_of(problem: Problem, orbit: Elements) -> np.ndarray:
     """(node, 1)."""
-    return np.asarray(_node(problem, orbit))[:, None]
+    return np.asarray(_node(problem.bare, orbit))[:, None]

@@ -156,6 +156,6 @@ def exact_ends(
     tolerance: float = 1e-6,
 ) -> Ends:
     """The ends at the χ² in `levels` (levels, quantities, 2), on the branch of the elements `best`."""
-    question, goal, start = extreme_samples(problem, surface, quantities, best, levels, starts)
+    question, goal, start = extreme_samples(problem.bare, surface, quantities, best, levels, starts)
     found, beyond = _search(problem, question, goal, start, starts, iterations, tolerance)
     return collect(problem, question, goal, found, beyond, best, starts)

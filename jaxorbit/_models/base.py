@@ -99,7 +99,7 @@ class Model(ABC):
     def row_count(self, data: Any) -> int:
         return jax.eval_shape(self.measured, data).shape[0]
 
-    # What a point means.
+    # What a point means. These may not look at `problem.data`.
 
     @abstractmethod
     def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> Any:

@@ -94,6 +94,11 @@ class Problem(NamedTuple):
     def offset_size(self) -> int:
         return self.linear_size + len(self.outside)
 
+    @property
+    def bare(self) -> "Problem":
+        """Without the data, for a stage that only names points: one program then serves data of every size."""
+        return self._replace(data=None)
+
     def point(self, node: Array, offsets: Array | None = None) -> Point:
         """The point with these ζ and ξ together, or with none."""
         if offsets is None:

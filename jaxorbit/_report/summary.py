@@ -22,6 +22,8 @@ _EPOCHS = {
     "jd": "Julian dates",
     "rjd": "JD - 2400000",
     "iso": "calendar dates",
+    "excel": "spreadsheet days from 1900",
+    "excel1904": "spreadsheet days from 1904",
 }
 
 

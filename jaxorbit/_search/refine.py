@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -71,9 +72,11 @@ def _step(problem: Problem, at: Refined, damping: Array) -> tuple[Array, Array]:
     return bounded.downhill, stored(-dot(at.gradient, newton) - bounded.cost)
 
 
-def _blank(problem: Problem, start: Array) -> Refined:
-    zero, point = jnp.zeros(start.shape[1]), problem.point(start)
-    return Refined(start, zero, point.zeta, point.outside, zero, 0 * start, jnp.zeros((len(start), *start.shape)))
+def filled(problem: Problem, lanes: int, value: float) -> Refined:
+    """The shapes that `at_nodes` gives, as host arrays of one value."""
+    size = problem.model.node_size
+    shapes = (size,), (), (problem.linear_size,), (len(problem.outside),), (), (size,), (size, size)
+    return Refined._make(np.full((*shape, lanes), value) for shape in shapes)
 
 
 def refine(
@@ -111,7 +114,7 @@ def refine(
 
     bounded, angles = pieces(start, len(model.axes))
     start, zero = jnp.concatenate([jnp.clip(bounded, *problem.limits), angles]), jnp.zeros(start.shape[1])
-    state = _State(_blank(problem, start), start, zero, zero, zero, zero.astype(int), jnp.zeros((), int))
+    state = _State(filled(problem, len(zero), 0.0), start, zero, zero, zero, zero.astype(int), jnp.zeros((), int))
     best = lax.while_loop(lambda s: (s.steps <= iterations) & (s.quiet < QUIET_STEPS).any(), iterate, state).best
     # A broken candidate loses.
     return best._replace(chi2=jnp.where(best.chi2 >= 0, best.chi2, jnp.inf))
