@@ -11,7 +11,7 @@ from jaxorbit._inference.confidence import STARTS, exact_ends
 from jaxorbit._inference.neyman import margins
 from jaxorbit._inference.posterior import COMPONENTS, DRAWS, effective_size, sample
 from jaxorbit._inference.surface import CHILDREN, PARENTS, sample_surface
-from jaxorbit._models.problem import Problem, Quantity
+from jaxorbit._models.problem import ModelElements, Problem, Quantity
 from jaxorbit._models.quantities import evaluate
 from jaxorbit._models.simulation import Truth, deviates, numbers_needed, simulated
 from jaxorbit._numerics.levels import probabilities, thresholds
@@ -79,7 +79,7 @@ class Trial(NamedTuple):
     truth: Truth
     best: Best
 
-    def _values(self, elements: Any, outside: Array) -> Array:
+    def _values(self, elements: ModelElements, outside: Array) -> Array:
         return evaluate(self.problem, self.quantities, elements, self.best.elements, outside)
 
     def _true_values(self) -> Array:
@@ -94,7 +94,7 @@ class Trial(NamedTuple):
         ends = ends - self._true_values()
         return Outcome((ends[..., 0] <= 0) & (ends[..., 1] >= 0), self._residual(), jnp.isnan(ends).any(), ends)
 
-    def by_draws(self, elements: Any, outside: Array, log_weight: Array) -> Outcome:
+    def by_draws(self, elements: ModelElements, outside: Array, log_weight: Array) -> Outcome:
         """An equal-tail interval holds the truth exactly when F(truth) lies between its two levels: no sort."""
         weight = jnp.exp(log_weight - log_weight.max())
         weight /= weight.sum()

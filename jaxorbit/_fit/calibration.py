@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxorbit._fit.likelihood import Likelihood
 from jaxorbit._inference.neyman import library_of, margins, simulate_statistic, threshold
-from jaxorbit._models.problem import Problem
+from jaxorbit._models.problem import ModelElements, Problem
 from jaxorbit._models.simulation import truth_of
 from jaxorbit._numerics.lanes import take
 from jaxorbit._numerics.levels import probabilities
@@ -55,7 +55,7 @@ def accepts(
     likelihood: Likelihood,
     simulations: Simulations,
     sigmas: tuple[float, ...],
-    elements: Any,
+    elements: ModelElements,
     outside: tuple[float, ...] | None,
 ) -> np.ndarray:
     """(levels, quantities): whether the calibrated intervals would hold the values of these parameters."""

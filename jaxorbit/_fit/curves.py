@@ -13,9 +13,9 @@ from jaxorbit._inference.solver.goals import Extreme, Held
 from jaxorbit._inference.solver.loop import optimise
 from jaxorbit._inference.solver.slopes import Anchor, Question
 from jaxorbit._inference.surface import Surface
-from jaxorbit._models.problem import Limits, Point, Problem, Quantity
+from jaxorbit._models.problem import Limits, ModelElements, Point, Problem, Quantity
 from jaxorbit._models.quantities import evaluate
-from jaxorbit._numerics.lanes import TINY, take, to_host
+from jaxorbit._numerics.lanes import TINY, Numbers, take, to_host
 from jaxorbit._numerics.stages import stage
 from jaxorbit._search.survey import descend
 
@@ -39,11 +39,13 @@ class _Pool(NamedTuple):
 
     point: Point
     values: Any  # (quantities, n)
-    chi2: Any
+    chi2: Numbers
 
 
 @stage("quantities", kind="glue")
-def _filled(problem: Problem, surface: Surface, quantities: tuple[Quantity, ...], best: Any, level: Array) -> _Pool:
+def _filled(
+    problem: Problem, surface: Surface, quantities: tuple[Quantity, ...], best: ModelElements, level: Array
+) -> _Pool:
     """Points that fill the volume under χ² = level."""
     room = jnp.maximum(level - surface.chi2, 0) * (jnp.arange(len(surface.chi2)) * _GOLDEN % 1)
     point = surface.point(problem, room)
@@ -51,11 +53,13 @@ def _filled(problem: Problem, surface: Surface, quantities: tuple[Quantity, ...]
 
 
 @stage("quantities", kind="glue")
-def _values(problem: Problem, quantities: tuple[Quantity, ...], centre: Any, point: Point, psi: Array) -> Array:
+def _values(
+    problem: Problem, quantities: tuple[Quantity, ...], centre: ModelElements, point: Point, psi: Array
+) -> Array:
     return evaluate(problem, quantities, problem.elements(point.node, psi), centre, point.outside)
 
 
-def _pool(likelihood: Likelihood, centre: Any) -> _Pool:
+def _pool(likelihood: Likelihood, centre: ModelElements) -> _Pool:
     level = likelihood.least + likelihood.widest
     return to_host(_filled(likelihood.problems[0].bare, likelihood.surfaces[0], likelihood.quantities, centre, level))
 

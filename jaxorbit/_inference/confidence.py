@@ -12,7 +12,7 @@ from jaxorbit._inference.solver.loop import optimise
 from jaxorbit._inference.solver.slopes import Question
 from jaxorbit._inference.surface import Surface
 from jaxorbit._models.base import Reach
-from jaxorbit._models.problem import Point, Problem, Quantity
+from jaxorbit._models.problem import ModelElements, Point, Problem, Quantity
 from jaxorbit._models.quantities import evaluate
 from jaxorbit._numerics.lanes import choose, stored, take
 from jaxorbit._numerics.stages import stage
@@ -41,14 +41,19 @@ class Ends(NamedTuple):
 
 @stage("quantities", "starts", kind="glue")
 def extreme_samples(
-    problem: Problem, surface: Surface, quantities: tuple[Quantity, ...], best: Any, levels: Array, starts: int
+    problem: Problem,
+    surface: Surface,
+    quantities: tuple[Quantity, ...],
+    best: ModelElements,
+    levels: Array,
+    starts: int,
 ) -> tuple[Question, Extreme, Point]:
     """For each end, the most extreme sample in each of `starts` shares of the surface.
 
     `levels` is (levels, quantities, 2): the χ² of each end. Lanes are in that order, and then by start.
     """
 
-    def at_level(level: Array) -> tuple[Any, Array]:
+    def at_level(level: Array) -> tuple[ModelElements, Array]:
         room = level.mean() - surface.chi2
         point = surface.point(problem, room)
         elements = problem.elements(point.node, surface.fit.psi_at(point.zeta))
@@ -112,7 +117,13 @@ def _search(
 
 @stage("starts", kind="glue")
 def collect(
-    problem: Problem, question: Question, goal: Extreme, found: Solution, beyond: Array, best: Any, starts: int
+    problem: Problem,
+    question: Question,
+    goal: Extreme,
+    found: Solution,
+    beyond: Array,
+    best: ModelElements,
+    starts: int,
 ) -> Ends:
     """Take the furthest lane of each end, and decide which ends are open, limited, or on a physical boundary."""
     model, quantities = problem.model, question.quantities
@@ -149,7 +160,7 @@ def exact_ends(
     problem: Problem,
     surface: Surface,
     quantities: tuple[Quantity, ...],
-    best: Any,
+    best: ModelElements,
     levels: Array,
     starts: int = STARTS,
     iterations: int = 200,

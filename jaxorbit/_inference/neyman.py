@@ -14,7 +14,7 @@ from jax.typing import ArrayLike
 from jaxorbit._inference.solver.goals import Held
 from jaxorbit._inference.solver.loop import optimise
 from jaxorbit._inference.solver.slopes import Question
-from jaxorbit._models.problem import Point, Problem, Quantity
+from jaxorbit._models.problem import ModelElements, Point, Problem, Quantity
 from jaxorbit._models.quantities import chosen, evaluate
 from jaxorbit._models.simulation import Truth, point_of, simulated, truth_at
 from jaxorbit._numerics.lanes import choose, join, stored, take
@@ -125,7 +125,7 @@ def margins(
     problem: Problem,
     survey: Survey,
     quantities: tuple[Quantity, ...],
-    best: Any,
+    best: ModelElements,
     truth: Truth,
     normal: Array,
     confidence: Array,

@@ -6,7 +6,7 @@ have general forms, which it replaces to be faster, or to describe its symmetrie
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,10 +15,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxorbit._models import general
-from jaxorbit._models.problem import Limits, Problem, Quantity
+from jaxorbit._models.problem import Limits, ModelElements, Problem, Quantity
 from jaxorbit._numerics.lanes import pieces
 from jaxorbit._numerics.linear import LinearFit, Local
 from jaxorbit._numerics.trig import wrap
+
+Data = TypeVar("Data")  # a model's record of measurements
+Named = TypeVar("Named", bound=ModelElements)
+Beliefs = TypeVar("Beliefs")  # the settings of its prior, as a pytree
 
 
 class Axis(NamedTuple):
@@ -37,14 +41,14 @@ class Cone(NamedTuple):
     by_linear: Array  # (k, linear, lanes), with orthogonal rows of equal length
 
 
-class Reach(NamedTuple):
+class Reach(NamedTuple, Generic[Named]):
     """Where the search for each end of each interval stopped. Arrays end in (levels, quantities, 2)."""
 
     quantities: tuple[Quantity, ...]
     value: Array
     level: Array  # the χ² of the end
     node: Array
-    elements: Any
+    elements: Named
     visited: Array  # (node, lanes): where every start stopped, whichever end it was seeking
 
     def named(self, *names: str) -> np.ndarray:
@@ -67,7 +71,7 @@ class SpecialCase(NamedTuple):
     value: float | None  # of the quantity there; None if it is undefined, so that any value will do
 
 
-class Model(ABC):
+class Model(ABC, Generic[Data, Named, Beliefs]):
     """A subclass is a frozen dataclass with no arrays in it: it is static under `jit`."""
 
     axes: tuple[Axis, ...]  # the node's bounded coordinates
@@ -76,6 +80,7 @@ class Model(ABC):
     finite: tuple[str, ...] = ()  # quantities that cannot run to infinity, however far the limits move
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         jax.tree_util.register_static(cls)
 
     @property
@@ -85,64 +90,66 @@ class Model(ABC):
     # The data, as independent rows of unit variance. A row of padding is 0 throughout.
 
     @abstractmethod
-    def measured(self, data: Any) -> Array:
+    def measured(self, data: Data) -> Array:
         """(rows, lanes): each measurement over its error."""
 
     @abstractmethod
-    def remeasured(self, data: Any, rows: Array) -> Any:
+    def remeasured(self, data: Data, rows: Array) -> Data:
         """The data that would have given these rows."""
 
     @abstractmethod
-    def columns(self, data: Any, node: Array) -> Array:
+    def columns(self, data: Data, node: Array) -> Array:
         """(rows, linear, lanes): the model is their sum, weighted by the linear parameters."""
 
-    def row_count(self, data: Any) -> int:
+    def row_count(self, data: Data) -> int:
         return jax.eval_shape(self.measured, data).shape[0]
 
     # What a point means. These may not look at `problem.data`.
 
     @abstractmethod
-    def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> Any:
-        """A NamedTuple of the parameters as users know them. Any batch axes broadcast."""
+    def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> Named:
+        """A NamedTuple of the parameters as users know them. Named batch axes broadcast."""
 
     @abstractmethod
-    def parameters(self, problem: Problem, elements: Any) -> tuple[Array, Array]:
+    def parameters(self, problem: Problem, elements: Named) -> tuple[Array, Array]:
         """The node and the linear parameters of these elements."""
 
-    def fixed_parameters(self, problem: Problem, elements: Any) -> Array:
+    def fixed_parameters(self, problem: Problem, elements: Named) -> Array:
         """And those of the fixed columns."""
         return jnp.zeros(problem.fixed_size)
 
-    def quantities(self, problem: Problem, elements: Any, centre: Any, outside: dict[Any, Array]) -> dict[str, Array]:
+    def quantities(
+        self, problem: Problem, elements: Named, centre: Named, outside: dict[str, Array]
+    ) -> dict[str, Array]:
         """All that can have an interval, by name. A name that starts with "log_" is reported as its power of 10."""
         return elements._asdict() | outside
 
     # Symmetries and boundaries.
 
-    def on_branch(self, problem: Problem, elements: Any, centre: Any) -> Any:
+    def on_branch(self, problem: Problem, elements: Named, centre: Named) -> Named:
         """Of the elements that give the same data, those nearest to `centre`."""
         return elements
 
-    def recentred(self, problem: Problem, centre: Any, elements: Any, inside: Array) -> Any:
+    def recentred(self, problem: Problem, centre: Named, elements: Named, inside: Array) -> Named:
         """A centre whose branch holds `centre` and is cut as far as can be from the elements flagged `inside`."""
         return centre
 
-    def centred_on(self, problem: Problem, quantity: Quantity, values: np.ndarray, centre: Any) -> Any:
+    def centred_on(self, problem: Problem, quantity: Quantity, values: np.ndarray, centre: Named) -> Named:
         """On the host: a centre for each of these values of a quantity, whose branch has that value in its middle."""
         return centre
 
-    def difference(self, quantity: Quantity, value: Any, other: Any, centre: Any) -> Any:
-        """`value` less `other`, by the shorter way if the quantity is periodic. It serves on the host too."""
+    def difference(self, quantity: Quantity, value: np.ndarray, other: np.ndarray, centre: Named) -> np.ndarray:
+        """On the host: `value` less `other`, by the shorter way if the quantity is periodic."""
         return value - other
 
-    def mirrors(self, elements: Any) -> tuple[Any, ...]:
+    def mirrors(self, elements: Named) -> tuple[Named, ...]:
         """The physically different orbits that give the same data. A user's prior sees them all."""
         return (elements,)
 
     def cone(self, linear: Array) -> Cone | None:
         return None
 
-    def settle(self, problem: Problem, reach: Reach, centre: Any) -> Verdict:
+    def settle(self, problem: Problem, reach: Reach[Named], centre: Named) -> Verdict:
         return Verdict(jnp.nan, False, {})
 
     def special_cases(self, problem: Problem, quantity: Quantity) -> list[SpecialCase]:
@@ -177,21 +184,21 @@ class Model(ABC):
         """How much of the shear applies near this node, from 0 to 1."""
         return jnp.zeros_like(node[0])
 
-    # The prior, relative to one that is flat in the node and in ψ. `prior` is a pytree of the model's own.
+    # The prior, relative to one that is flat in the node and in ψ.
 
     def log_density(self, node: Array) -> Array:
         """The part that depends on the node alone."""
         return jnp.zeros_like(node[0])
 
-    def weigh(self, problem: Problem, prior: Any, node: Array, linear: Array, normal: Array) -> tuple[Array, Array]:
+    def weigh(self, problem: Problem, prior: Beliefs, node: Array, linear: Array, normal: Array) -> tuple[Array, Array]:
         """The log weight of the rest, and the ξ that go with it, from standard normal numbers (outside, lanes)."""
         return jnp.zeros_like(linear[0]), normal
 
-    def promise(self, problem: Problem, prior: Any, node: Array, linear: Array) -> Array:
+    def promise(self, problem: Problem, prior: Beliefs, node: Array, linear: Array) -> Array:
         """A smooth guess at that weight near a node, which only decides where sampling starts."""
         return jnp.zeros_like(node[0])
 
-    def tries(self, prior: Any) -> int:
+    def tries(self, prior: Beliefs) -> int:
         """How many draws of ψ to weigh at each node. More pay where the weight varies much among them."""
         return 1
 
@@ -208,6 +215,6 @@ class Model(ABC):
         """(nodes, lanes): χ̂² of each lane's data at each node, well enough to rank them."""
         return jax.vmap(lambda node: self.solve(problem, node[:, None]).chi2, 1)(nodes)
 
-    def simulate(self, problem: Problem, node: Array, psi: Array, normal: Array) -> Any:
+    def simulate(self, problem: Problem, node: Array, psi: Array, normal: Array) -> Data:
         """The data that these points would give, with errors from standard normal numbers (rows, lanes)."""
         return self.remeasured(problem.data, general.predicted(problem, node, psi) + normal)

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxorbit._models.base import Axis, Model
+from jaxorbit._models.base import Axis, Beliefs, Data, Model, Named
 from jaxorbit._models.problem import Limits, Problem
 from jaxorbit._numerics.kepler import eccentric_anomaly, sin_versin
 from jaxorbit._numerics.lanes import stack, stored
@@ -94,18 +94,18 @@ def basis_and_slopes(epoch: Array, node: Array) -> Pair:
     return basis, turn(at, dX[:, :, None], dY[:, :, None])
 
 
-class Keplerian(Model):
+class Keplerian(Model[Data, Named, Beliefs]):
     """A model whose data have an `epoch`, and which the searches over period, eccentricity and phase can scan."""
 
     axes = (Axis(("P", "log_P"), _WIDER_P), Axis(("e",), _WIDER_E, floor=0.0))
     angles = 1
 
-    def for_scan(self, data: Any, dtype: str) -> Any:
+    def for_scan(self, data: Data, dtype: str) -> Data:
         """The data as a coarse scan should see them."""
         return data
 
     @abstractmethod
-    def cell_chi2(self, data: Any, elapsed: Array, e: Array, tau: Array, dtype: str = "float64") -> Array:
+    def cell_chi2(self, data: Data, elapsed: Array, e: Array, tau: Array, dtype: str = "float64") -> Array:
         """χ̂² at each cell, or infinity. `elapsed` (N, ...) is time over period, and e and τ broadcast against it."""
 
     def rough_chi2(self, problem: Problem, nodes: Array) -> Array:
@@ -117,7 +117,9 @@ class Keplerian(Model):
     def passable(self, limits: Limits) -> Limits:
         """e is free to pass through 0: a negative e is the same orbit half a turn on."""
         lowest, highest = limits.lower[ECCENTRICITY], limits.upper[ECCENTRICITY]
-        return limits._replace(lower=limits.lower.at[ECCENTRICITY].set(jnp.where(lowest > 0, lowest, -highest)))
+        return limits._replace(
+            lower=jnp.asarray(limits.lower).at[ECCENTRICITY].set(jnp.where(lowest > 0, lowest, -highest))
+        )
 
     def advance(self, problem: Problem, node: Array, step: Array, limits: Limits) -> Array:
         """The step is bent to follow the curved valley of a short arc."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,13 @@ from jaxorbit._numerics.lanes import Numbers, dot, pieces
 if TYPE_CHECKING:
     from jaxorbit._models.base import Model
 
+
+class ModelElements(Protocol):
+    """A model's parameters as users know them: a NamedTuple of numbers or arrays, such as `Elements`."""
+
+    def _asdict(self) -> dict[str, Any]: ...
+
+
 # One of the names in `Model.quantities`, or a function of one orbit's elements.
 Quantity = str | Callable[[Any], ArrayLike]
 
@@ -22,8 +29,8 @@ Quantity = str | Callable[[Any], ArrayLike]
 class Limits(NamedTuple):
     """Of the search, on the node's bounded axes."""
 
-    lower: Any  # (bounded, 1), or with limits for each lane
-    upper: Any
+    lower: Numbers  # (bounded, 1), or with limits for each lane
+    upper: Numbers
 
 
 @jax.tree_util.register_dataclass
@@ -75,8 +82,8 @@ class Problem(NamedTuple):
     model: "Model"
     data: Any  # the model's own record. Each array ends in a lane axis: of size 1, or with data for each lane
     limits: Limits
-    middle: Any = 0.0  # of the data's span of time; their epochs count from it
-    baseline: Any = 1.0
+    middle: Numbers | float = 0.0  # of the data's span of time; their epochs count from it
+    baseline: Numbers | float = 1.0
     fixed: Fixed | None = None
     outside: tuple[Outside, ...] = ()  # parameters that the data say nothing of, such as a parallax
     known: tuple[Outside, ...] = ()  # measurements of quantities, each one more residual
@@ -106,7 +113,7 @@ class Problem(NamedTuple):
         return Point(node, *pieces(offsets, self.linear_size))
 
     def elements(self, node: Array, psi: Array) -> Any:
-        """The model's named parameters."""
+        """The named parameters, of the model's own type."""
         amounts, linear = pieces(psi, self.fixed_size)
         fixed = amounts if self.fixed is None else jnp.tensordot(self.fixed.to_coefficients, amounts, 1)
         return self.model.elements(self, node, linear, fixed)

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxorbit._models.problem import Problem, Quantity
+from jaxorbit._models.problem import ModelElements, Problem, Quantity
 from jaxorbit._numerics.lanes import Numbers, stack
 
 
-def call_on_each(function: Callable[[Any], ArrayLike], elements: Any) -> Array:
+def call_on_each(function: Callable[[Any], ArrayLike], elements: ModelElements) -> Array:
     """A user's function of one orbit's elements, on every lane."""
     fields, tree = jax.tree.flatten(elements)
     fields = jnp.broadcast_arrays(*fields)
@@ -22,17 +22,23 @@ def call_on_each(function: Callable[[Any], ArrayLike], elements: Any) -> Array:
     return flat.reshape(fields[0].shape)
 
 
-def _named(problem: Problem, elements: Any, centre: Any, outside: Array | None) -> tuple[Any, dict[str, Array]]:
+def _named(
+    problem: Problem, elements: ModelElements, centre: ModelElements, outside: Array | None
+) -> tuple[ModelElements, dict[str, Array]]:
     elements = problem.model.on_branch(problem, elements, centre)
     values = {
-        measured.quantity: jnp.asarray(measured.value) + (0.0 if outside is None else measured.error * outside[k])
+        str(measured.quantity): jnp.asarray(measured.value) + (0.0 if outside is None else measured.error * outside[k])
         for k, measured in enumerate(problem.outside)
     }
     return elements, problem.model.quantities(problem, elements, centre, values)
 
 
 def evaluate(
-    problem: Problem, quantities: tuple[Quantity, ...], elements: Any, centre: Any, outside: Array | None = None
+    problem: Problem,
+    quantities: tuple[Quantity, ...],
+    elements: ModelElements,
+    centre: ModelElements,
+    outside: Array | None = None,
 ) -> Array:
     """(quantities, lanes), on the branch of `centre`. `outside` is ξ; without it, they are as measured."""
     elements, named = _named(problem, elements, centre, outside)
@@ -40,7 +46,12 @@ def evaluate(
 
 
 def chosen(
-    problem: Problem, quantities: tuple[Quantity, ...], index: Array, elements: Any, centre: Any, outside: Array
+    problem: Problem,
+    quantities: tuple[Quantity, ...],
+    index: Array,
+    elements: ModelElements,
+    centre: ModelElements,
+    outside: Array,
 ) -> Array:
     """quantities[index] for each lane. No lane's derivative sees a function that it did not choose."""
     elements, named = _named(problem, elements, centre, outside)

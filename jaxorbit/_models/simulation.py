@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxorbit._models.problem import Outside, Point, Problem
+from jaxorbit._models.problem import ModelElements, Outside, Point, Problem
 from jaxorbit._models.quantities import known_values
 from jaxorbit._numerics.lanes import pieces
 
@@ -25,7 +25,7 @@ def truth_at(problem: Problem, point: Point, psi: Array) -> Truth:
     )
 
 
-def truth_of(problem: Problem, elements: Any, outside: tuple[Any, ...] | None = None) -> Truth:
+def truth_of(problem: Problem, elements: ModelElements, outside: tuple[Any, ...] | None = None) -> Truth:
     """One lane with these elements. Outside parameters are as measured, unless they are given."""
     node, linear = problem.model.parameters(problem, elements)
     amounts = jnp.zeros(problem.fixed_size)

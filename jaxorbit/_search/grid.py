@@ -62,7 +62,7 @@ def unravel(flat: Array, steps: int) -> tuple[Array, Array, Array]:
 
 
 def cell_nodes(problem: Problem, P: Array, e: Array, tau: Array) -> Array:
-    return node_at(P, e, 0.5 * problem.baseline / P - tau)
+    return node_at(P, e, -tau + 0.5 * problem.baseline / P)
 
 
 def scan_box(problem: Problem, box: Array | np.ndarray, steps: int, tuning: Tuning) -> Array:

@@ -36,7 +36,7 @@ class Survey(NamedTuple):
 class Best(NamedTuple):
     """The lowest minimum."""
 
-    elements: Any
+    elements: Any  # of the model's own type
     chi2: Array
     outside: Array  # (outside,) ξ
 

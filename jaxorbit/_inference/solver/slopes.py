@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxorbit._models.problem import Point, Problem, Quantity
+from jaxorbit._models.problem import ModelElements, Point, Problem, Quantity
 from jaxorbit._models.quantities import chosen
 from jaxorbit._numerics.lanes import Numbers, dot, stored
 from jaxorbit._search.known import Residuals, linearised
@@ -34,7 +34,7 @@ class Question:
     quantities: tuple[Quantity, ...] = field(metadata={"static": True})
     index: Numbers
     sign: Numbers
-    centre: Any  # elements: numbers, or one for each lane
+    centre: ModelElements  # elements: numbers, or one for each lane
     anchor: Anchor | None = None
 
 

@@ -29,16 +29,16 @@ def face_on_chi2(fit: LinearFit) -> Array:
     return fit.chi2 + add_all([vv * u * u, -2 * uv * u * v, uu * v * v]) / (uu * vv - uv * uv)
 
 
-def _turns_from_centre(problem: Problem, reach: Reach, centre: Elements) -> Array:
+def _turns_from_centre(problem: Problem, reach: Reach[Elements], centre: Elements) -> Array:
     """How far each end of an angle or a phase lies from the centre of its branch."""
-    orbit: Elements = reach.elements
+    orbit = reach.elements
     phase = (orbit.T - problem.middle) / orbit.P - (centre.T - problem.middle) / centre.P
     turns = jnp.where(reach.named("T"), phase, reach.value - centre.T / centre.P % 1)
     turns = jnp.where(reach.named("omega"), (reach.value - centre.omega) / 360, turns)
     return wrap(jnp.where(reach.named("Omega"), (reach.value - centre.Omega) / 180, turns), 1.0)
 
 
-def settle(problem: Problem, reach: Reach, centre: Elements) -> Verdict:
+def settle(problem: Problem, reach: Reach[Elements], centre: Elements) -> Verdict:
     """An angle is free if it reaches the far side of its branch, or if the orbit may be circular or face-on."""
     named = reach.named
 

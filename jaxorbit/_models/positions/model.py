@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -52,7 +51,7 @@ def sky_offsets(epoch: Array, node: Array, psi: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Positions(Keplerian):
+class Positions(Keplerian[Observations, Elements, priors.Prior]):
     """Its data are `Observations`, and its one outside parameter is the parallax, in arcsec."""
 
     signless: bool = False  # whether the scan ignores turns of 180°
@@ -81,7 +80,7 @@ class Positions(Keplerian):
         return node, thiele_innes(elements._replace(omega=elements.omega + _true_anomaly(node)))
 
     def quantities(
-        self, problem: Problem, elements: Elements, centre: Elements, outside: dict[Any, Array]
+        self, problem: Problem, elements: Elements, centre: Elements, outside: dict[str, Array]
     ) -> dict[str, Array]:
         log_P, log_a = _log10(elements.P), _log10(elements.a)
         tau = centre.T / centre.P % 1
@@ -104,7 +103,7 @@ class Positions(Keplerian):
         each = Elements(*(np.broadcast_to(x, values.shape) for x in centre))
         return each._replace(**{str(quantity): values}) if quantity in ("T", "omega", "Omega") else each
 
-    def difference(self, quantity: Quantity, value: Any, other: Any, centre: Elements) -> Any:
+    def difference(self, quantity: Quantity, value: np.ndarray, other: np.ndarray, centre: Elements) -> np.ndarray:
         turn = {"T": centre.P, "omega": 360.0, "Omega": 180.0}.get(str(quantity))
         return value - other if turn is None else (value - other + turn / 2) % turn - turn / 2
 
@@ -119,7 +118,7 @@ class Positions(Keplerian):
         by_linear = jnp.stack([stack([1.0, 0.0, 0.0, sense]), stack([0.0, 1.0, -sense, 0.0])])
         return Cone(jnp.stack([A + sense * G, B - sense * F]), by_linear)
 
-    def settle(self, problem: Problem, reach: Reach, centre: Elements) -> Verdict:
+    def settle(self, problem: Problem, reach: Reach[Elements], centre: Elements) -> Verdict:
         return boundaries.settle(problem, reach, centre)
 
     def special_cases(self, problem: Problem, quantity: Quantity) -> list[SpecialCase]:
