@@ -72,6 +72,11 @@ def test_each_signature_has_its_own_program(fresh):
         assert len(toy.TRACED) == traces
 
 
+def test_what_is_no_array_gets_the_error_of_jit(fresh):
+    with pytest.raises(TypeError, match="str"):
+        fresh().scaled("three")
+
+
 def test_static_data_go_in_and_come_out(fresh):
     for traces in (3, 0):
         toy = fresh()

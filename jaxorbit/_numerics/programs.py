@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
+import numpy as np
 from jax.sharding import NamedSharding, Sharding
 from jax.tree_util import PyTreeDef
 
@@ -30,7 +31,7 @@ def array_type(x: Any) -> tuple[tuple[int, ...], Any, bool, Sharding | None]:
     """The shape, the dtype, whether that is weak, and the place if the array is committed to one."""
     if isinstance(x, jax.Array):
         return x.shape, x.dtype, getattr(x, "weak_type", False), x.sharding if x.committed else None
-    return x.shape, x.dtype, False, None
+    return np.shape(x), getattr(x, "dtype", None), False, None  # if it is no array, JAX will say so
 
 
 class Program:
