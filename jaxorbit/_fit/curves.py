@@ -120,7 +120,7 @@ def profile(
     )
     each = start.node.shape[1] // len(targets)
     held, beyond = (np.repeat(np.broadcast_to(x, targets.shape), each) for x in (targets, unbounded))
-    centre = problem.model.centred_on(problem, quantity, held, likelihood.best.elements)
+    centre = problem.model.centred_on(quantity, held, np.asarray(start.node), likelihood.best.elements)
     question = Question(likelihood.quantities, np.full(len(held), likelihood.index(name)), np.ones(len(held)), centre)
     found = _optimise(_lifted(problem, quantity, beyond), question, Held(held), start, _ITERATIONS, _TOLERANCE)
     least = np.minimum(np.asarray(found.chi2).reshape(-1, each).min(1), _special_chi2(likelihood, name, targets, ends))

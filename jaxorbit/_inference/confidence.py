@@ -66,7 +66,7 @@ def extreme_samples(
         found = jnp.take_along_axis(signed, pick[..., None], -1)[..., 0] > -jnp.inf
         return centre, jnp.where(found, pick + jnp.arange(starts) * signed.shape[-1], 0)
 
-    centres, pick = lax.map(at_level, levels)
+    centres, pick = jax.vmap(at_level)(levels)
     level, index, upper, _ = np.indices((*levels.shape, starts)).reshape(levels.ndim + 1, -1)
     goal, picked = Extreme(jnp.repeat(levels.ravel(), starts)), take(surface, pick.ravel())
     question = Question(quantities, jnp.asarray(index), jnp.asarray(_SIGNS[upper]), take(centres, level))

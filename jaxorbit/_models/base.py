@@ -134,8 +134,8 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
         """A centre whose branch holds `centre` and is cut as far as can be from the elements flagged `inside`."""
         return centre
 
-    def centred_on(self, problem: Problem, quantity: Quantity, values: np.ndarray, centre: Named) -> Named:
-        """On the host: a centre for each of these values of a quantity, whose branch has that value in its middle."""
+    def centred_on(self, quantity: Quantity, values: np.ndarray, node: np.ndarray, centre: Named) -> Named:
+        """On the host: a centre for each lane, whose branch has that value of a quantity in its middle at that node."""
         return centre
 
     def difference(self, quantity: Quantity, value: np.ndarray, other: np.ndarray, centre: Named) -> np.ndarray:

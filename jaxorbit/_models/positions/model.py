@@ -99,9 +99,11 @@ class Positions(Keplerian[Observations, Elements, priors.Prior]):
     def recentred(self, problem: Problem, centre: Elements, elements: Elements, inside: Array) -> Elements:
         return boundaries.recentred(problem, centre, elements, inside)
 
-    def centred_on(self, problem: Problem, quantity: Quantity, values: np.ndarray, centre: Elements) -> Elements:
+    def centred_on(self, quantity: Quantity, values: np.ndarray, node: np.ndarray, centre: Elements) -> Elements:
         each = Elements(*(np.broadcast_to(x, values.shape) for x in centre))
-        return each._replace(**{str(quantity): values}) if quantity in ("T", "omega", "Omega") else each
+        if quantity == "T":
+            return each._replace(T=values, P=np.exp(node[PERIOD]))
+        return each._replace(**{str(quantity): values}) if quantity in ("omega", "Omega") else each
 
     def difference(self, quantity: Quantity, value: np.ndarray, other: np.ndarray, centre: Elements) -> np.ndarray:
         turn = {"T": centre.P, "omega": 360.0, "Omega": 180.0}.get(str(quantity))
