@@ -64,6 +64,12 @@ def test_healthy_fits_raise_no_doubt():
     assert all(fits[k].p_value < 1e-3 and "implausible" not in warned(fits[k]) for k in doubted)
 
 
+def test_an_absurd_best_orbit_in_a_plausible_valley_is_no_slip():
+    result = jo.fit(polar_table(126)[0], ess=100, parallax=35)
+    assert result.elements["mass"].best > 1000 and "implausible" not in warned(result)
+    assert result.advice.quote == "posterior"
+
+
 def test_a_mistyped_year_is_named_and_dated():
     result = jo.fit(FAULTS / "mistyped_year.csv")
     message = warned(result)["poor_fit"]

@@ -71,8 +71,7 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
             outside = (parallax / 1e3,) if parallax else None
             accepted = accepts(likelihood, solved.simulations(LANES), fit.settings.sigmas, truth, outside)
             return accepted[:, [likelihood.index(name) for name in names]]
-        medians = Elements(*(refit.elements[name].median for name in Elements._fields))
-        values = true_values(medians if method == "credible" else refit.best)
+        values = true_values(refit.medians if method == "credible" else refit.best)
         intervals = (getattr(refit.elements[name], method).values() for name in names)
         return np.array([[_holds(ends, x) for ends in levels] for levels, x in zip(intervals, values, strict=True)]).T
 

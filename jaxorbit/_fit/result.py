@@ -103,6 +103,11 @@ class FitRecord:
         return Elements(*(self.elements[name].best for name in Elements._fields))
 
     @property
+    def medians(self) -> Elements:
+        """Of the posterior. Together they need not form an orbit that fits."""
+        return Elements(*(self.elements[name].median for name in Elements._fields))
+
+    @property
     def adopted(self) -> Measurements:
         """The data as fitted: after any flips, and with the errors and the parallax that the intervals use."""
         data = self.measurements.turned(np.where(self.flipped, -1, 1))

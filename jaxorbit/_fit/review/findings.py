@@ -123,7 +123,12 @@ def _remedy(fit: FitRecord) -> str | None:
 
 def _plausible_mode(fit: FitRecord) -> Mode | None:
     """Another period that fits as well once the errors are scaled, where the best one is absurd or an artefact."""
-    if plausibility.is_plausible(fit, fit.best) and not (is_poor(fit) and limit_met(fit)):
+    absurd = not plausibility.is_plausible(fit, fit.best)
+    if is_poor(fit):
+        misled = absurd or limit_met(fit)
+    else:  # the posterior weighs the modes itself, and needs no help unless it too is absurd
+        misled = absurd and not plausibility.is_plausible(fit, fit.medians)
+    if not misled:
         return None
     baseline = np.ptp(fit.measurements.epoch)
     for mode in fit.modes[1:]:
