@@ -23,7 +23,7 @@ def compiler_options(kind: Kind, platform: str) -> dict[str, Any]:
 
     XLA uses 256-bit vectors unless it is asked. Its older emitters, which JAX 0.12 no longer has, compile in half
     the time, and lose only on a "scan". A "glue" program runs for a millisecond however it is compiled, so it is
-    not optimised.
+    not optimised. A "loop" is many small kernels, which the higher levels only make a sixth slower to compile.
     """
     if platform != "cpu":
         return {}
@@ -33,6 +33,5 @@ def compiler_options(kind: Kind, platform: str) -> dict[str, Any]:
         options["xla_disable_hlo_passes"] = "small-while-loop-hoisting"
     else:
         options["xla_cpu_use_fusion_emitters"] = False
-    if kind == "glue":
-        options["xla_backend_optimization_level"] = 0
+        options["xla_backend_optimization_level"] = 0 if kind == "glue" else 1
     return {name: value for name, value in options.items() if _known(name, value)}

@@ -125,7 +125,7 @@ def _plausible_mode(fit: FitRecord) -> Mode | None:
     """Another period that fits as well once the errors are scaled, where the best one is absurd or an artefact."""
     absurd = not plausibility.is_plausible(fit, fit.best)
     if is_poor(fit):
-        misled = absurd or limit_met(fit)
+        misled = absurd or limit_met(fit) is not None
     else:  # the posterior weighs the modes itself, and needs no help unless it too is absurd
         misled = absurd and not plausibility.is_plausible(fit, fit.medians)
     if not misled:
