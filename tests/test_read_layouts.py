@@ -253,3 +253,23 @@ def test_a_workbook_is_measured_before_it_is_unpacked(tmp_path, monkeypatch):
     monkeypatch.delattr(openpyxl, "load_workbook")
     with pytest.raises(InputError, match="over the limit of 20 MB"):
         load(tmp_path, buffer.getvalue())
+
+
+def test_a_header_with_a_doubled_tab(tmp_path):
+    assert_usual(load(tmp_path, table("epoch\t\ttheta\trho\tref", EPOCH, THETA, RHO, "Smith et al.", mark="\t")))
+
+
+def test_a_row_of_means_is_skipped(tmp_path):
+    data = load(tmp_path, table("epoch,theta,rho", EPOCH, THETA, RHO) + "Mean,180,0.2\n")
+    assert_usual(data)
+    assert [row.reason for row in data.source.skipped] == ["a summary of other rows"]
+
+
+def test_the_types_of_an_rdb_file(tmp_path):
+    assert_usual(load(tmp_path, table("epoch\ttheta\trho\nN\tN\t10N", EPOCH, THETA, RHO, mark="\t")))
+
+
+def test_a_colon_marks_an_uncertain_value(tmp_path):
+    data = load(tmp_path, table("epoch,theta,rho", EPOCH, [f"{THETA[0]}:", *map(str, THETA[1:])], RHO))
+    assert_usual(data)
+    assert any("uncertain" in note for note in data.source.notes)

@@ -1,13 +1,15 @@
 """Tables in memory, and the files that astropy opens."""
 
+import io
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from astropy import units as u
-from astropy.io import fits
+from astropy.io import fits, votable
 from astropy.table import MaskedColumn, QTable, Table
 from astropy.time import Time
+from reading import load
 
 from jaxorbit._errors import InputError
 from jaxorbit._readers.dispatch import read
@@ -122,6 +124,42 @@ def test_fits_file_with_several_tables(tmp_path):
     tables = [fits.table_to_hdu(Table(columns)) for columns in ({"jd": [1.0], "rv": [2.0]}, PLAIN)]
     fits.HDUList([fits.PrimaryHDU(), *tables]).writeto(tmp_path / "two.fits")
     assert_plain(read(tmp_path / "two.fits"))
+
+
+def several_tables(format, titles):
+    """A file with a table for each title. The separation is 1 in the first, 2 in the second, and so on."""
+    tables = [Table({"epoch": [2001.0, 2002.0], "theta": [0.0, 0.0], "rho": [k, k]}) for k in (1.0, 2.0)]
+    buffer = io.BytesIO()
+    if format == "fits":
+        hdus = [fits.BinTableHDU(table, name=title) for table, title in zip(tables, titles, strict=True)]
+        fits.HDUList([fits.PrimaryHDU(), *hdus]).writeto(buffer)
+    elif format == "votable":
+        first, second = map(votable.from_table, tables)
+        first.get_first_table().name, second.get_first_table().name = titles
+        first.resources.append(second.resources[0])
+        first.to_xml(buffer)
+    else:
+        for k, title in enumerate(titles, 1):
+            rows = rf"epoch & theta & rho \\ 2001 & 0 & {k} \\ 2002 & 0 & {k} \\"
+            body = rf"\caption{{{title}}} \begin{{tabular}}{{ccc}} {rows} \end{{tabular}}"
+            buffer.write(f"\\begin{{table}}\n{body}\n\\end{{table}}\n".encode())
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize("format", ["fits", "votable", "latex"])
+def test_each_table_of_positions_is_a_pair(tmp_path, format):
+    content = several_tables(format, ["STAR AB", "STAR AC"])
+    first, second = load(tmp_path, content), load(tmp_path, content, pair="AC")
+    assert (first.north[0], first.source.pair, second.north[0], second.source.pair) == (1, "STAR AB", 2, "STAR AC")
+    assert "--pair picks 'STAR AC'" in first.source.notes[0]
+    with pytest.raises(InputError, match="use one of 'STAR AB', 'STAR AC'"):
+        load(tmp_path, content, pair="BC")
+    assert load(tmp_path, several_tables(format, ["SAME", "SAME"]), pair="table 2").north[0] == 2
+
+
+def test_a_caption_speaks_only_of_its_own_table(tmp_path):
+    content = several_tables("latex", ["AB", "AC, separations in mas"])
+    assert (load(tmp_path, content).north[0], load(tmp_path, content, pair="AC").north[0]) == (1, 0.002)
 
 
 def test_cds_table_with_a_readme(tmp_path):

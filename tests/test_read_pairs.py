@@ -139,3 +139,19 @@ def test_two_pairs_are_mostly_told_apart(dates, least):
         split += are_separate(np.concatenate([first, second]), np.concatenate(place), labels, [""] * len(labels))
     print(f"{dates}: {split} of {trials} split")
     assert split >= least * trials
+
+
+def test_a_column_of_names_is_no_error_whatever_it_is_called(tmp_path):
+    with pytest.raises(InputError, match="'Herr' split the rows"):
+        load(tmp_path, two_pairs("Herr,epoch,theta,rho", "one", "two"))
+
+
+@pytest.mark.parametrize("between", ["\n", "epoch,theta,rho\n", "-----\n"])
+def test_blocks_with_no_names(tmp_path, between):
+    usual = table("epoch,theta,rho", EPOCH, THETA, RHO)
+    content = usual + between + table("", EPOCH, degrees(OTHER), abs(OTHER))
+    with pytest.raises(InputError, match="the breaks split the rows"):
+        load(tmp_path, content)
+    assert_usual(load(tmp_path, content, pair="block 1"))
+    lines = usual.splitlines(keepends=True)
+    assert_usual(load(tmp_path, "".join([*lines[:6], between, *lines[6:]])))

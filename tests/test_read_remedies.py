@@ -78,6 +78,11 @@ def circular(data):
     np.testing.assert_allclose(data.cov, [0.002**2 * np.eye(2)] * 10)
 
 
+def in_two_groups(data):
+    assert_usual(data)
+    assert list(data.group) == ["1", "5"] * 5
+
+
 def close(data):
     np.testing.assert_allclose(np.hypot(data.north, data.east), 0.19)
 
@@ -92,6 +97,7 @@ INP = polar("P 20", 0.002, "I1", mark=" ")
 ORVARA = table("", EPOCH, RHO, RHO_ERR, THETA, THETA_ERR, mark=" ")
 SPINOS = table("", MJD, 1e3 * PLACE.imag, 1e3 * PLACE.real, 3, 2, 10, mark=" ")
 REQUEST = (FAULTS / "long_date.txt").read_text()
+LOCAL = np.datetime64("1858-11-16T17:00") + np.round(MJD * 1440).astype("timedelta64[m]")
 BARE = "epoch,theta,rho"
 YEARS = {"epoch_format": "jyear"}
 CASES = [
@@ -135,6 +141,12 @@ CASES = [
         "positive to the west",
         {"columns": 0},
     ),
+    Case(
+        table("epoch,north,east", EPOCH, -PLACE.real, PLACE.imag, above="# Dec offsets increase to the south"),
+        {},
+        "positive to the south",
+        {"columns": 0},
+    ),
     # Columns that look like errors.
     Case(polar(f"{BARE},psf_err", 0.002), {}, "looks like an error", {"columns": 0}, circular),
     Case(polar(f"{BARE},psf_err", 0.002), {}, "looks like an error", {"columns": 1}),
@@ -150,6 +162,14 @@ CASES = [
     Case(polar(f"{BARE},u_rho,u_theta", RHO_ERR, THETA_ERR), {}, "that of rho", {"columns": 0}, with_errors),
     Case(polar(f"{BARE},rho_err", RHO_ERR), {}, "one coordinate", {"columns": 0}, circular),
     Case(polar(f"{BARE},theta_err", THETA_ERR), {}, "one coordinate", {"columns": 0}),
+    Case(polar(f"{BARE},wt", [1, 5] * 5), {}, "unequal weights", {"columns": 0}, in_two_groups),
+    Case(polar(f"{BARE},wt", [250_000] * 9 + [250_000.001]), {}, "unequal weights", {"columns": 1}, circular),
+    Case(polar(f"{BARE},wt", [1, 5] * 5), {}, "unequal weights", {"columns": 2}),
+    Case(polar(f"{BARE},psf_var", 4e-6), {}, "looks like an error", {"columns": 0}, circular),
+    Case(table("t,y,x,var_y,var_x,cov_xy", *OFFSETS, 1e-6, 1e-6, 5e-7), {}, "ambiguous", {"columns": 0}, correlated),
+    Case(polar(f"{BARE},a,b,phi", 0.002, 0.002, 30), {}, "an error ellipse", {"columns": 0}, circular),
+    Case(polar(f"{BARE},a,b,phi", 0.002, 0.002, 30), {}, "an error ellipse", {"columns": 1}),
+    Case(polar(f"{BARE},rho_lo,rho_hi", RHO - 0.01, RHO + 0.01), {}, "like a bound", {"columns": 0}),
     # Units.
     Case(polar("epoch,PA,Sep", rho=1e3 * RHO), {}, "in arcsec or mas", {"unit": 1}),
     Case(polar("epoch,PA,Sep (arcsec)"), {"unit": "mas"}, "contradicts the header", {"unit": WITHOUT}),
@@ -180,6 +200,9 @@ CASES = [
     Case(ORVARA, {"format": "orvara"}, "as in orvara", {"epoch_format": 0}),
     Case(SPINOS, {"format": "spinos"}, "taken as MJD", {"epoch_format": 0}, near),
     Case(INP, {"epoch_format": "mjd"}, "fits none", {"epoch_format": WITHOUT}, near),
+    Case(polar("MJD,theta,rho (arcsec)", epoch=MJD - 50000), {}, "lack leading digits", {"columns": 0}),
+    Case(polar("RJD,theta,rho (arcsec)", epoch=MJD - 49999.5), {}, "lack leading digits", {"columns": 0}),
+    Case(polar("Date (local),theta,rho", epoch=LOCAL), {}, "from UTC", {"columns": "epoch[UTC-7],theta,rho"}),
     # Pairs.
     Case(NATIVE, {"pair": "B"}, "does not apply", {"pair": WITHOUT}),
     Case(two_pairs(f"star,{BARE}", "S 1", "S 2"), {"pair": "S"}, "several pairs; use one of 'S 1'", {"pair": "S 1"}),
@@ -199,6 +222,8 @@ CASES = [
     Case("\n".join(REQUEST.splitlines()[5:]), {}, "not precessed", {"precess": "90,60"}, has(12)),
     Case(REQUEST, {"precess": "90,60"}, "not needed", {"precess": WITHOUT}, has(12)),
     Case(polar(above="# equinox of date"), {}, "equinox of date", {"precess": "90,60"}, precessed),
+    Case(polar(above="# equinox of date"), {}, "as they stand", {"precess": 1}),
+    Case(polar(above="# Angles are not corrected for precession"), {}, "equinox of date", {"precess": 1}),
     Case(polar("epoch,PA (J2000),rho"), {"precess": "90,60"}, "J2000 already", {"precess": WITHOUT}),
     Case(polar(epoch=EPOCH - 2000), {"precess": "90,60"}, "needs real dates", {"precess": WITHOUT}, has(10)),
     # Doubts.

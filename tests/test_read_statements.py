@@ -314,3 +314,43 @@ def test_a_stated_equinox(tmp_path, header, above, equinox):
 def test_places_that_are_not_on_the_sky(place):
     with pytest.raises(InputError, match="not a place on the sky"):
         read(FAULTS / "high_e.csv", precess=place)
+
+
+@pytest.mark.parametrize(
+    ("name", "above", "values"),
+    [
+        ("JD-2.45e6", "", MJD - 49999.5),
+        ("unix time", "", (MJD - 40587) * 86400),
+        ("Excel date", "", MJD - 15018),
+        ("time (BJD in TCB - 2455197.5)", "", MJD - 55197),
+        ("time", "# Times are offset from JD=2450000.", MJD - 49999.5),
+    ],
+)
+def test_further_ways_to_state_an_origin(tmp_path, name, above, values):
+    assert_usual(load(tmp_path, table(f"{name},theta,rho (arcsec)", values, THETA, RHO, above=above)))
+
+
+@pytest.mark.parametrize("key", ["mjd_offset", "T_OFFSET"])
+def test_an_origin_in_metadata_of_the_author_s_own(tmp_path, key):
+    assert_usual(load(tmp_path, Table({"MJD": MJD - 50000, "theta": THETA, "rho (arcsec)": RHO}, meta={key: 50000})))
+
+
+@pytest.mark.parametrize(
+    ("names", "comment", "words"),
+    [
+        ("theta,rho", "Offsets of the primary relative to the companion", "origin on the companion"),
+        ("theta,rho", "theta is measured counterclockwise from the x axis", "from north through east"),
+        ("theta,rho", "rho x 1000", "a factor"),
+        ("north,east", "dRA is not multiplied by cos(dec)", "lack cos"),
+    ],
+)
+def test_positions_of_another_kind_are_refused(tmp_path, names, comment, words):
+    with pytest.raises(InputError, match=words):
+        load(tmp_path, table(f"epoch,{names}", EPOCH, THETA, RHO, above=f"# {comment}"))
+
+
+def test_a_wds_request_may_be_left_as_it_stands(tmp_path):
+    request = (FAULTS / "long_date.txt").read_text().replace("000006.00+000100.0", "060000.00+600000.0")
+    turned, left = (load(tmp_path, request, precess=option) for option in (None, "none"))
+    assert np.degrees(np.arctan2(left.east[0], left.north[0])) == pytest.approx(55.58, abs=1e-9)
+    assert turned.east[0] != left.east[0]

@@ -24,25 +24,48 @@ def choose_pair(counts: dict[str, int], wanted: str | None, log: Log, with_orbit
     """The pair asked for; else, of those with an orbit or failing that of all, the most measured."""
     names = list(counts)
     if wanted is not None:
-        if not any(names):
+        if not any(names) and not log.tables:
             raise Problem(f"--pair {shlex.quote(wanted)} does not apply, as no column names the pairs; leave it out")
         found = matching(names, wanted)
         if len(found) != 1:
             cause = "fits several pairs" if found else "is not among the pairs with positions"
-            raise Problem(f"--pair {quote(wanted)} {cause}; use one of {listing(found or names)}")
+            choices = found or [*filter(None, names), *log.tables]
+            raise Problem(f"--pair {quote(wanted)} {cause}; use one of {listing(choices)}")
         chosen, why = found[0], ", as asked"
     else:
         favoured = [name for name in names if name in with_orbit]
         chosen = max(favoured or names, key=counts.__getitem__)
         why = f": it has {'a published orbit' if favoured else 'the most positions'}"
+    _announce(chosen, names, why, log)
+    return chosen
+
+
+def choose_table(counts: dict[str, int], wanted: str | None, log: Log, by_order: bool = False) -> str:
+    """Of tables that each hold a pair, by title: the one asked for, or else the first or the most measured.
+
+    A `wanted` that is no title is left for a column of the table to answer.
+    """
+    titles = list(counts)
+    is_asked = wanted is not None and bool(matching(titles, wanted))
+    if len(titles) == 1 and not is_asked:
+        return titles[0]
+    if by_order and not is_asked:
+        log.table = titles[0]
+        _announce(log.table, titles, ": it is the first table", log)
+    else:
+        log.table = choose_pair(counts, wanted if is_asked else None, log)
+    log.tables = titles
+    return log.table
+
+
+def _announce(chosen: str, names: list[str], why: str, log: Log) -> None:
     if len(names) > 1:
         log.taken = chosen
         others = listing([name for name in names if name != chosen])
         log.notes.append(f"Of {len(names)} pairs, {quote(chosen)} was taken{why}. --pair picks {others}.")
-    return chosen
 
 
 def _parts(name: str) -> set[str]:
     """Every run of whole words, so that 'AB' and 'STF 1110' both find 'STF1110AB'."""
-    words = re.split(r"\s+|(?<=[0-9])(?=[A-Za-z])", name)[:_MOST_WORDS]
+    words = re.split(r"[,;:.]?\s+|(?<=[0-9])(?=[A-Za-z])", name)[:_MOST_WORDS]
     return {pair_key("".join(words[i:j])) for j in range(len(words) + 1) for i in range(j)}

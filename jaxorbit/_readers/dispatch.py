@@ -61,7 +61,7 @@ def read(
         epoch_format: One of `EPOCH_FORMATS`, where the source does not say.
         pair: The pair or companion to take from a source that holds several.
         precess: The pair's RA and Dec, to turn angles of date to J2000: "187.5,-45.25" or "12:30:00,-45:15:00",
-            a tuple of degrees, or a SkyCoord.
+            a tuple of degrees, or a SkyCoord. "none" leaves the angles as they stand, whatever the source states.
 
     Returns:
         The positions, in the order given. Their `source` says what was understood, assumed and skipped.
@@ -83,7 +83,7 @@ def read(
         else:
             counted_in = "line"
             data = _read_text(content, Path(file), options, log)
-        return replace(data, source=replace(data.source, file=file))
+        return replace(data, source=replace(data.source, file=file, pair=data.source.pair or log.table))
     except Problem as problem:
         place = [file] if file else []
         if problem.line is not None:
@@ -105,13 +105,11 @@ def _detect_binary(content: bytes) -> str | None:
 
 
 def _read_binary(content: bytes, format: str, options: Options, log: Log) -> Measurements:
-    if format != "xlsx":
-        return _read_sheet((fits_sheet if format == "fits" else votable_sheet)(content, log), options, log, format)
-    sheet, title = xlsx_sheet(content, options, log)
-    if options.pair is not None and matching([title], options.pair):
-        options = options._replace(pair=None)
-    data = _read_sheet(sheet, options, log, format)
-    return replace(data, source=replace(data.source, pair=data.source.pair or title))
+    if format == "xlsx":
+        sheet = xlsx_sheet(content, options, log)
+    else:
+        sheet = (fits_sheet if format == "fits" else votable_sheet)(content, options.pair, log)
+    return _read_sheet(sheet, options, log, format)
 
 
 def _read_text(content: bytes, path: Path, options: Options, log: Log) -> Measurements:
@@ -125,7 +123,7 @@ def _read_text(content: bytes, path: Path, options: Options, log: Log) -> Measur
         return _read_sheet(cds_sheet(lines, path, log), options, log, format)
     if format == "ecsv" or is_ecsv(lines):  # as plain text it would lose its units
         return _read_sheet(ecsv_sheet(lines), options, log, "ecsv")
-    sheet = latex_sheet(lines, log) if is_latex(lines) else parse_sheet(lines, log, options.columns)
+    sheet = latex_sheet(lines, options.pair, log) if is_latex(lines) else parse_sheet(lines, log, options.columns)
     describe_columns(sheet)
     return _read_sheet(sheet, options, log)
 
@@ -148,6 +146,8 @@ def _detect(lines: list[str], path: Path) -> str | None:
 def _read_sheet(sheet: Sheet, options: Options, log: Log, container: str | None = None) -> Measurements:
     if not sheet.rows:
         raise log.no_positions()
+    if log.table and options.pair is not None and matching([log.table], options.pair):
+        options = options._replace(pair=None)  # it has been answered by the choice of the table
     format = options.format if options.format in _LAYOUTS else None
     if format is None and is_orbitize(sheet):
         format = "orbitize"

@@ -13,6 +13,8 @@ class Log:
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     taken: str | None = None  # the pair that was chosen, if there were several
+    table: str = ""  # the title of the table or sheet that was chosen as a pair
+    tables: list[str] = field(default_factory=list)  # the titles that it was chosen from
 
     def skip(self, line: int, reason: str) -> None:
         self.skipped.append(SkippedRow(line, reason))

@@ -1,7 +1,7 @@
 """What the user may say about a source. `--help` imports this, so it must not import NumPy."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from jaxorbit._readers.coordinates import Coordinates, parse_coordinates
 from jaxorbit._readers.problem import Problem, quote
@@ -31,7 +31,12 @@ class Options(NamedTuple):
     unit: str | None = None
     epoch_format: str | None = None
     pair: str | None = None
-    precess: Coordinates | None = None
+    precess: Coordinates | Literal["none"] | None = None  # "none": use the angles as they stand, whatever is stated
+
+    @property
+    def place(self) -> Coordinates | None:
+        """Where to precess the angles."""
+        return None if self.precess == "none" else self.precess
 
 
 def check_options(
@@ -54,7 +59,7 @@ def check_options(
         _choice("--unit", unit, UNITS),
         _choice("--epoch-format", epoch_format, EPOCH_FORMATS),
         None if pair is None else str(pair),
-        None if precess is None else parse_coordinates(precess),
+        _precession(precess),
     )
 
 
@@ -65,6 +70,12 @@ def refuse_options(options: Options, what: str, **allowed: tuple[str, ...]) -> N
         if value is not None and value not in values:
             shown = ",".join(value) if name == "columns" else value
             raise Problem(f"--{name.replace('_', '-')} {shown} does not apply to {what}; leave it out")
+
+
+def _precession(given: object) -> Coordinates | Literal["none"] | None:
+    if isinstance(given, str) and given.strip().lower() == "none":
+        return "none"
+    return None if given is None else parse_coordinates(given)
 
 
 def _choice(option: str, value: object, choices: tuple[str, ...]) -> str | None:

@@ -22,6 +22,7 @@ class Sheet:
     header_line: int | None = None
     descriptions: dict[int, str] = field(default_factory=dict)  # by column
     headings: dict[int, str] = field(default_factory=dict)  # by line: text that stands over a block of rows
+    breaks: list[int] = field(default_factory=list)  # lines among the rows that are blank, rules or the header again
 
     def column(self, index: int) -> list[str]:
         return [row.cells[index] for row in self.rows]

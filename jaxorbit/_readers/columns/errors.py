@@ -9,15 +9,16 @@ _SHORT = r"err(?:or)?s?|sigmas?|uncert[a-z]*|std(?:d?ev|err)?|variances?|covar(?
 _KINDS = {
     "correlation": re.compile(r"corr?|correl(?:ation)?s?|corrcoeff?|pearson"),
     "covariance": re.compile(r"cov|covar(?:iance)?s?|cxy"),
+    "weight": re.compile(r"weights?|wg?h?ts?|ivar|invvar|poids|gewicht|peso"),
     "error": re.compile(
-        r"err(?:or)?s?|sig|sigmas?|unc|uncert[a-z]*|std(?:d?ev|err)?|sd|sem|i?var|variances?|ellipse"
+        r"err(?:or)?s?|sig|sigmas?|unc|uncert[a-z]*|std(?:d?ev|err)?|sd|sem|var|variances?|ellipse"
         r"|fehler|incert[a-z]*"
     ),
     "scatter": re.compile(r"rms|scatter|precision|accuracy|dev|deviation|tolerance|spread"),
 }
 # Within a run of letters, only spellings that few other words contain.
 _INSIDE = re.compile(
-    rf"(^(?:{_SHORT}|sig(?!n)|unc(?!o|al)|cov(?!er)|corr(?!ec))|(?:{_SHORT}|corr|cov|(?<![fr])unc)$|error)"
+    rf"(^(?:{_SHORT}|sig(?!n)|unc(?!o|al)|cov(?!er)|corr(?!ec))|(?:{_SHORT}|corr|cov|(?<![fr])unc)$|error|weights?$|^weight(?!ed))"
 )
 _OTHER_THINGS = re.compile(
     r"(?!image)[a-z]*mag[a-z]*|[a-z]*(?:flux|contrast|vel(?:ocity|ocities)?|scale|phot)[a-z]*|[a-z]?rv[a-z]?|vr(?:ad)?"
@@ -28,7 +29,7 @@ _OTHER_THINGS = re.compile(
 
 
 class Likeness(NamedTuple):
-    kind: str  # "error", "correlation", "covariance" or "scatter"
+    kind: str  # "error", "correlation", "covariance", "weight", "bound" or "scatter"
     subject: list[str]  # the rest of the name
 
     def is_of_other_things(self) -> bool:
@@ -43,6 +44,8 @@ def likeness(name: str) -> Likeness | None:
     for kind, pattern in _KINDS.items():
         if any(map(pattern.fullmatch, words)):
             return Likeness(kind, [word for word in words if not pattern.fullmatch(word)])
+    if words[:1] == ["w"] and "".join(words[1:]) in ("", "rho", "sep", "theta", "pa", "pos", "obs"):
+        return Likeness("weight", words[1:])
     if len(words) > 1 and words[0] in ("e", "s"):  # CDS's prefixes
         return Likeness("error", words[1:])
     return Likeness("error", words) if re.search(r"±|\+/-", name) else None

@@ -37,9 +37,9 @@ DEGREE = ARCSEC["deg"]
 
 _GREEK = str.maketrans(
     {"θ": "theta", "ρ": "rho", "σ": "sigma", "δ": "delta", "∆": "delta", "α": "alpha", "φ": "phi", "μ": "u"}
-    | {"π": "pi", "”": '"', "−": "-"}
+    | {"π": "pi", "ε": "eps", "”": '"', "−": "-"}
 )
-_SCALED = re.compile(r"([0-9]\.?[0-9]{0,20}(?:e[-+]?[0-9]{1,2})?|10[-+][0-9]) ?(arcsec|mas|deg)")
+_SCALED = re.compile(r"([0-9]\.?[0-9]{0,20}(?:e[-+]?[0-9]{1,2})?|10[-+][0-9]) ?(arcsec|mas|deg|\"|′′)")
 _OF_OTHER_THINGS = re.compile(r"m?mag|[nu]m|angstroms?|k?m ?(?:/ ?s|s-1)|mas ?/ ?yr|pc|k|%|m?jy|dex")
 _OTHER_UNITS = re.compile(r"m|px|pix(?:els?)?|au|\"?[a-z](?::[a-z])+\"?|[(\[].*[)\]]")
 
@@ -51,6 +51,11 @@ def fold(text: str) -> str:
 
 def bare_unit(unit: str) -> str:
     return fold(unit).strip("()[] ").removeprefix("in ")
+
+
+def root_of(unit: str) -> str:
+    """'mas' for 'mas^2', 'mas**2' or 'mas²'."""
+    return re.sub(r" ?(?:\^|\*\*)? ?\+?2$|^(?:sq\.?|square) ", "", bare_unit(unit))
 
 
 def arcsec_per(unit: str) -> float | None:
@@ -73,4 +78,4 @@ def is_of_other_things(unit: str) -> bool:
 
 def is_unit(cell: str) -> bool:
     """Whether the cell is a unit of anything, or is in brackets as units are."""
-    return arcsec_per(cell) is not None or is_of_other_things(cell) or bool(_OTHER_UNITS.fullmatch(fold(cell)))
+    return arcsec_per(root_of(cell)) is not None or is_of_other_things(cell) or bool(_OTHER_UNITS.fullmatch(fold(cell)))

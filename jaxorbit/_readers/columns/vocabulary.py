@@ -44,6 +44,12 @@ OTHERS = {
     "month": "month",
     "equinox": "equinox",
 }
+# Hours ahead of UTC. Only abbreviations that observers use in one sense.
+ZONES = {
+    **{"hst": -10, "pst": -8, "pdt": -7, "mst": -7, "mdt": -6, "cdt": -5, "est": -5, "edt": -4, "clt": -4, "clst": -3},
+    **{"cet": 1, "mez": 1, "cest": 2, "mesz": 2, "eet": 2, "sast": 2, "eest": 3, "msk": 3, "awst": 8, "jst": 9},
+    **{"kst": 9, "acst": 9.5, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
+}
 ERROR_BEFORE = ("error", "err", "sigma", "sig", "uncertainty", "unc", "std", "sd", "e", "s")
 ERROR_AFTER = ("error", "errors", "err", "sigma", "sig", "uncertainty", "unc", "std", "sd", "e")
 
@@ -57,7 +63,7 @@ PARTS = {
     "dec": "declination",
     "parallax": "parallaxes",
     "error": "error err sigma sig uncertainty uncertainties uncert unc std sd stdev stddev stderr errorbar "
-    "standarderror standarddeviation 1sigma 1sig s se",
+    "standarderror standarddeviation 1sigma 1sig s se sem",
     "offset": "offset off d diff difference displacement rel relative",
     "corr": "corr cor correl correlation pearson",
     "axes": "xy yx ne en",
@@ -66,10 +72,11 @@ PARTS = {
     "angle": "angle orientation",
     "ellipse": "ellipse ell semi axis ax",
     "place": "pos posn position positional astrom astrometric astrometry",
-    "epoch": "tt tdb tai tcb decimal fractional frac julian bessel bess calendar heliocentric barycentric btjd bkjd",
-    "pair": "pair object obj star target targ system sysid subsystem wds disc discoverer hip hd hr ads gj tic koi toi "
-    "comp component companion planet binary body candidate designation desig identifier ident simbad mainid sourceid "
-    "sourcename",
+    "epoch": "tt tdb tai tcb decimal fractional frac julian bessel bess calendar heliocentric barycentric btjd bkjd "
+    "unix posix excel",
+    "pair": "pair object obj star target targ system sysid subsystem wds disc discov discoverer hip hd hr ads gj "
+    "tic koi toi comp component companion planet binary body candidate designation desig identifier ident simbad "
+    "mainid sourceid sourcename",
     "label": "id name number num no code label",
     "filler": "obs observed observation observing meas measured measurement mean avg average ang angular proj "
     "projected fit fitted bin b sky secondary value val of in on the mid final total tot ab coef coeff coefficient "

@@ -18,13 +18,13 @@ def is_fits(data: bytes) -> bool:
     return data.startswith(b"SIMPLE  =")
 
 
-def fits_sheet(data: bytes, log: Log) -> Sheet:
+def fits_sheet(data: bytes, pair: str | None, log: Log) -> Sheet:
     from astropy.io import fits
     from astropy.table import Table
 
     with opening("fits"), fits.open(io.BytesIO(data)) as file:
         hdus = [hdu for hdu in file if type(hdu) in (fits.BinTableHDU, fits.TableHDU)]
-        hdu = hdus[best_table([hdu.columns.names for hdu in hdus], "fits", log)]
+        hdu = hdus[best_table([(_title(hdu), hdu.columns.names) for hdu in hdus], "fits", pair, log)]
         check_rows(hdu.header["NAXIS2"])
         table = Table.read(hdu, unit_parse_strict="silent")
         table.meta = {}
@@ -37,6 +37,10 @@ def fits_sheet(data: bytes, log: Log) -> Sheet:
         _describe(sheet, hdu.header, hdu.columns.names)
         sheet.comments = _cards(file[0].header, hdu.header)
         return sheet
+
+
+def _title(hdu: Any) -> str:
+    return " ".join(dict.fromkeys(str(hdu.header.get(key, "")) for key in ("OBJECT", "EXTNAME")))
 
 
 def _describe(sheet: Sheet, header: Any, names: list[str]) -> None:

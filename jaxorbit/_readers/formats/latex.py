@@ -1,6 +1,7 @@
 """Tables in LaTeX: a deluxetable, a tabular or a longtable, or only their rows."""
 
 import re
+from bisect import bisect
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,6 +19,7 @@ _BEGIN = re.compile(
     rf"\\begin\{{(?:(?:split)?deluxetable\*?|planotable|longtable\*?|supertabular|tabular|array"
     rf"|(?:tabular[*xy])\}}\s*\{{[^{{}}]*)\}}(?:\[\w*\])?\s*(?:{_GROUP})?"
 )
+_FLOAT = re.compile(r"\\begin\{\w*(?:table|figure)\*?\}")
 _END = re.compile(r"\\end\{(?:\w*table|\w*tabular\w?|array)\*?\}")
 _PROSE = re.compile(rf"\\(?:(?:table)?caption|tablecomments|tablefoot|tablenotetext\{{\w*\}})\s*({_GROUP})")
 _SETTINGS = re.compile(
@@ -41,16 +43,22 @@ def is_latex(lines: list[str]) -> bool:
     return any(re.search(r"\\\\|\\colhead", line) for line in rows)
 
 
-def latex_sheet(lines: list[str], log: Log) -> Sheet:
+def latex_sheet(lines: list[str], pair: str | None, log: Log) -> Sheet:
     text = "\n".join(map(tex.uncommented, lines))
-    comments = [tex.to_text(match[1]) for match in _PROSE.finditer(text)]
-    comments += [line.strip("%# \t") for line in lines if line.lstrip()[:1] in ("%", "#") and "&" not in line]
+    floats = [_line_of(match.start(), text) for match in _FLOAT.finditer(text)]
+    prose = [(bisect(floats, _line_of(match.start(), text)), match) for match in _PROSE.finditer(text)]
     text = re.sub(r"(?m)^\s*#.*", _blank, _PROSE.sub(_blank, text))
-    tables = [list(_lines(text, start, end)) for start, end in _extents(text)]
-    sheets = [_sheet(table, Log()) for table in tables]
-    k = best_table([sheet.names for sheet in sheets], "LaTeX", log)
+    extents = _extents(text)
+    tables = [list(_lines(text, start, end)) for start, end in extents]
+    # A caption or a note speaks only of the tables in its own float.
+    homes = [bisect(floats, _line_of(start, text)) for start, _ in extents]
+    own = [[match for home, match in prose if home == mine or len(homes) == 1] for mine in homes]
+    captions = [next((tex.to_text(m[1]) for m in matches if "caption" in m[0].split("{")[0]), "") for matches in own]
+    names = [_sheet(table, Log()).names for table in tables]
+    k = best_table(list(zip(captions, names, strict=True)), "LaTeX", pair, log)
     sheet = _sheet(tables[k], log)
-    sheet.comments += comments
+    sheet.comments += [tex.to_text(match[1]) for match in own[k]]
+    sheet.comments += [line.strip("%# \t") for line in lines if line.lstrip()[:1] in ("%", "#") and "&" not in line]
     width = len(sheet.names)
     for n, cells in sheet.rows:
         if any(cells[width:]):
@@ -64,6 +72,10 @@ def latex_sheet(lines: list[str], log: Log) -> Sheet:
     return sheet
 
 
+def _line_of(position: int, text: str) -> int:
+    return text.count("\n", 0, position) + 1
+
+
 def _blank(match: re.Match[str]) -> str:
     """Only the line breaks, so that rows keep their numbers."""
     return "\n" * match[0].count("\n")
@@ -75,7 +87,7 @@ def _extents(text: str) -> list[tuple[int, int]]:
 
 
 def _lines(text: str, start: int, end: int) -> Iterator[_Line]:
-    number = text.count("\n", 0, start) + 1
+    number = _line_of(start, text)
     body = _HEADING.sub(lambda match: f"{match[1]}\\\\", _SETTINGS.sub(_blank, text[start:end]))
     for source in _BREAK.split(body):
         line = _Line(number + source[: max(source.find("&"), 0) or len(source.rstrip())].count("\n"), [], [], [])

@@ -1,14 +1,18 @@
 """What the formats that a library opens have in common."""
 
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from jaxorbit._readers.columns.names import completeness
+from jaxorbit._readers.choosing import choose_table, pair_key
+from jaxorbit._readers.columns.names import COMPLETE, completeness
 from jaxorbit._readers.formats.memory import to_sheet
 from jaxorbit._readers.log import Log
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
+
+_LONGEST_TITLE = 60  # characters: messages show no more, and the user must be able to copy it
 
 
 @contextmanager
@@ -38,11 +42,21 @@ def text_sheet(lines: list[str], format: str, numbers: list[int]) -> Sheet:
     return sheet
 
 
-def best_table(names: Sequence[Sequence[str]], format: str, log: Log) -> int:
-    """Of a file's tables, given the names of each one's columns, the first with most of what a measure needs."""
-    if not names:
+def best_table(tables: Sequence[tuple[str, Sequence[str]]], format: str, wanted: str | None, log: Log) -> int:
+    """Which to read, given each table's title and the names of its columns. Each that holds positions is a pair."""
+    if not tables:
         raise Problem(f"this {format} file holds no table; give a file with a row for each position")
-    k = max(range(len(names)), key=lambda k: completeness(names[k]))
-    if len(names) > 1:
-        log.notes.append(f"Of the file's {len(names)} tables, only number {k + 1} was read.")
+    scores = [completeness(names) for _, names in tables]
+    k = scores.index(max(scores))
+    if scores.count(COMPLETE) > 1:
+        titles = [textwrap.shorten(title, _LONGEST_TITLE, placeholder="") for title, _ in tables]
+        keys = [pair_key(title) for title in titles]
+        rivals = {
+            title if title and keys.count(keys[j]) == 1 else f"table {j + 1}": j
+            for j, title in enumerate(titles)
+            if scores[j] == COMPLETE
+        }
+        return rivals[choose_table(dict.fromkeys(rivals, 0), wanted, log, by_order=True)]
+    if len(tables) > 1:
+        log.notes.append(f"Of the file's {len(tables)} tables, only number {k + 1} was read.")
     return k

@@ -13,7 +13,10 @@ from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
 from jaxorbit._readers.text.files import MAX_COLUMNS, check_rows, plain
 
-_TELLING = re.compile(r"parallax|plx|equinox|unit|time|epoch|jdref|dateref|descr|note|comment", re.IGNORECASE)
+_TELLING = re.compile(
+    r"parallax|plx|equinox|unit|time|epoch|jdref|dateref|descr|note|comment|(?:jd|^t|date).?(?:offset|zero|origin)",
+    re.IGNORECASE,
+)
 _STRUCTURE = re.compile(r"T[A-Z]{3,4}[0-9]+|BUNIT|EPOCH")  # of FITS, where EPOCH is an old name for the equinox
 
 

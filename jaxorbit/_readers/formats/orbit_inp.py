@@ -65,8 +65,8 @@ def read_inp(lines: list[str], options: Options, log: Log) -> Measurements:
     log.notes.append("Each position's one error is the radius of a circle. In ORBIT files it is often only a weight.")
     positions = [_position(cells, n) for n, cells in rows]
     log.doubts += Reading(epochs, positions, _SCALES, None, takes_unit=False).doubts()
-    if options.precess:
-        positions = precession.to_j2000(positions, epochs, options.precess, log.notes)
+    if options.place:
+        positions = precession.to_j2000(positions, epochs, options.place, log.notes)
     else:
         log.notes.append(
             "Position angles were not precessed, as ORBIT files state no equinox; --precess RA,DEC does it."

@@ -25,7 +25,7 @@ def is_votable(data: bytes) -> bool:
     return bool(re.search(rb"<(?:\w+:)?VOTABLE\b", data[:4000].replace(b"\0", b"")))
 
 
-def votable_sheet(data: bytes, log: Log) -> Sheet:
+def votable_sheet(data: bytes, pair: str | None, log: Log) -> Sheet:
     from astropy.io import votable
 
     flat = data.replace(b"\0", b"")
@@ -37,9 +37,12 @@ def votable_sheet(data: bytes, log: Log) -> Sheet:
     with opening("votable"):
         file = votable.parse(io.BytesIO(data), verify="ignore")
         tables = list(file.iter_tables())
-        element = tables[best_table([[field.name for field in table.fields] for table in tables], "votable", log)]
+        heads = [(table.name or "", [field.name for field in table.fields]) for table in tables]
+        element = tables[best_table(heads, "votable", pair, log)]
         sheet = to_sheet(element.to_table(use_names_over_ids=True))
-    params = [*file.params, *(param for resource in file.resources for param in resource.params), *element.params]
+    # A resource that holds only other tables speaks of those.
+    resources = [r for r in file.resources if not (held := list(r.iter_tables())) or any(t is element for t in held)]
+    params = [*file.params, *(param for resource in resources for param in resource.params), *element.params]
     cards = {
         p.name: f"{p.name} = {p.value} {p.unit or ''} / {p.description or ''}" for p in params if is_telling(p.name)
     }

@@ -119,7 +119,7 @@ def read_wds(lines: list[str], options: Options, log: Log) -> Measurements:
         epoch_format=max(sorted(set(systems)), key=systems.count),
         pair=chosen,
     )
-    return assemble(epochs, _precessed(pair, epochs, options.precess, log), source, log)
+    return assemble(epochs, _precessed(pair, epochs, options, log), source, log)
 
 
 def _by_section(lines: list[str]) -> Iterator[tuple[str, int, str]]:
@@ -260,12 +260,15 @@ def _note_remarks(measures: list[_Measure], log: Log) -> None:
         log.notes.append(f"Measures that {remark}: line {shown}.")
 
 
-def _precessed(pair: _Pair, epochs: list[float], given: Coordinates | None, log: Log) -> list[Position]:
+def _precessed(pair: _Pair, epochs: list[float], options: Options, log: Log) -> list[Position]:
     """Turned once: at the request's own coordinates or, if it has lost them, at those given."""
     positions = [measure.position for measure in pair.measures]
-    if pair.coordinates and given:
+    if options.precess == "none":
+        log.notes.append("Position angles were not precessed, as asked.")
+        return positions
+    if pair.coordinates and options.place:
         log.notes.append("--precess was not needed: a WDS request is precessed once, at its own coordinates.")
-    if place := pair.coordinates or given:
+    if place := pair.coordinates or options.place:
         return precession.to_j2000(positions, epochs, place, log.notes)
     log.notes.append(
         "Position angles were not precessed: the title and the pair's summary line are missing. "

@@ -5,7 +5,7 @@ import io
 import zipfile
 from typing import Any
 
-from jaxorbit._readers.choosing import choose_pair, matching
+from jaxorbit._readers.choosing import choose_table
 from jaxorbit._readers.columns.names import COMPLETE, completeness
 from jaxorbit._readers.formats.libraries import opening
 from jaxorbit._readers.log import Log
@@ -23,8 +23,8 @@ def is_xlsx(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data
 
 
-def xlsx_sheet(data: bytes, options: Options, log: Log) -> tuple[Sheet, str]:
-    """The sheet of measures, and its title if it was chosen as one pair among several."""
+def xlsx_sheet(data: bytes, options: Options, log: Log) -> Sheet:
+    """The sheet of measures. If there are several, each is a pair."""
     with opening("xlsx", "openpyxl"):
         grids = _grids(data)
     counts = {title: sum(map(is_data, grid)) for title, grid in grids.items()}
@@ -33,15 +33,10 @@ def xlsx_sheet(data: bytes, options: Options, log: Log) -> tuple[Sheet, str]:
     titles = titles or [title for title in grids if counts[title]]
     if not titles:
         raise Problem(f"none of the sheets {listing(list(grids))} holds rows of numbers; give a table of measures")
-    wanted = options.pair
-    is_asked = wanted is not None and bool(matching(titles, wanted))
-    if len(titles) > 1 or is_asked:
-        title = pair = choose_pair({title: counts[title] for title in titles}, wanted if is_asked else None, log)
-    else:
-        title, pair = titles[0], ""
+    title = choose_table({title: counts[title] for title in titles}, options.pair, log)
     if len(grids) > 1:
         log.notes.append(f"Of the workbook's {len(grids)} sheets, only {quote(title)} was read.")
-    return parse_sheet(["\t".join(cells) for cells in grids[title]], log, options.columns, delimiter="\t"), pair
+    return parse_sheet(["\t".join(cells) for cells in grids[title]], log, options.columns, delimiter="\t")
 
 
 def _grids(data: bytes) -> dict[str, list[list[str]]]:

@@ -2,12 +2,12 @@
 
 import re
 
-from jaxorbit._readers.columns.names import Name, parse_name
+from jaxorbit._readers.columns.names import VARIANCE, Name, parse_name
 from jaxorbit._readers.columns.units import DEGREE, arcsec_per, is_of_other_things
 from jaxorbit._readers.sheet import Sheet
 
 _DISTANCE = re.compile(r"r|radius|dist(?:ance)?s?")
-_LONE_ERROR = re.compile(r"(?!.*(?:pos|astrom))")  # an error "of position" belongs to no one neighbour
+_OF_POSITION = re.compile(r"pos|astrom")  # an error "of position" belongs to no one neighbour
 
 
 def in_context(names: list[Name], sheet: Sheet) -> list[str]:
@@ -30,14 +30,24 @@ def _settle_singly(roles: list[str], names: list[Name], sheet: Sheet) -> None:
             roles[k] = "dec" if key == "de" else "dec_err"
         elif key in ("esep", "eseparation") and f"n{key[1:]}" in keys and "rho" not in rivals:
             roles[k], roles[keys.index(f"n{key[1:]}")] = "east", "north"
-        elif roles[k] == "error" and is_of_other_things(names[k].unit or sheet.units[k]):
-            roles[k] = ""
         elif roles[k] == "across":
             roles[k] = "theta_err" if names[k].unit or sheet.units[k] else ""
-        elif roles[k] == "epoch" and "epoch" in rivals and not any(re.search("[0-9]", c) for c in sheet.column(k)):
+        elif _is_something_else(k, roles[k], rivals, names, sheet):
             roles[k] = ""
-        elif roles[k].endswith("corr") and names[k].loose and any(abs(value) > 1 for value in sheet.numbers(k)):
-            roles[k] = ""  # a correction
+
+
+def _is_something_else(k: int, role: str, rivals: set[str], names: list[Name], sheet: Sheet) -> bool:
+    """Whether the column's unit, values or neighbours belie the role that its name gives."""
+    name = names[k]
+    if role == "error":
+        return is_of_other_things(name.unit or sheet.units[k])
+    if role == "epoch":  # such as the day of the week
+        return "epoch" in rivals and not any(re.search("[0-9]", cell) for cell in sheet.column(k))
+    if role.endswith("corr"):  # a correction
+        return name.loose and name.power != VARIANCE and any(abs(value) > 1 for value in sheet.numbers(k))
+    if role == "rho_err" and name.key.startswith("rel"):  # a fraction, unless it is the error of a "rel_sep"
+        return not any(other.role == "rho" and other.key.startswith("rel") for other in names)
+    return False
 
 
 def _settle_angles(roles: list[str], names: list[Name]) -> None:
@@ -74,7 +84,7 @@ def _attach_errors(roles: list[str], names: list[Name], sheet: Sheet) -> None:
     several = roles.count("error") > 1
     for k, role in enumerate(roles):
         before = roles[k - 1] if k else ""
-        if role == "error" and _LONE_ERROR.match(names[k].key):
+        if role == "error" and not _OF_POSITION.search(names[k].key):
             size = arcsec_per(names[k].unit or sheet.units[k])
             of_angle = before == "theta" and (size == DEGREE or (size is None and "rho" in roles[k:]))
             beside = several or of_angle or "theta_err" in roles or before in ("rv", "parallax")

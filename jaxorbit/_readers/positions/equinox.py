@@ -1,13 +1,14 @@
-"""The north that a table's angles are measured from: its equinox, and any other convention that it states."""
+"""The equinox that a table states for its angles, and their precession from it."""
 
 import re
 from collections.abc import Iterator, Sequence
 
 from jaxorbit._readers.columns.prose import sentences
-from jaxorbit._readers.coordinates import Coordinates
+from jaxorbit._readers.options import Options
 from jaxorbit._readers.positions import precession
 from jaxorbit._readers.positions.geometry import Position
 from jaxorbit._readers.positions.layout import Layout
+from jaxorbit._readers.positions.senses import own_words
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
 from jaxorbit._readers.text.cells import is_missing
@@ -19,16 +20,15 @@ _OF_DATE = re.compile(
     r"\b(?:equinox|equator|pole)\b.{0,20}\bof (?:the |each )?(?:date|obs|epoch)|equinox\W+date"
     r"|(?:^|\(|\b(?:angles?|pa|theta|north)(?: are| is)? )of date\b"
 )
+# Sought in the whole comment, since `sentences` drops what is denied.
+_UNPRECESSED = re.compile(
+    r"\b(?:(?:not (?:been )?|un)(?:corrected for precession|precessed)|no precession (?:correction|applied))",
+    re.IGNORECASE,
+)
 _FIXED = re.compile(rf"(?:equinox|precessed to)\W*(?:of |is |the |equinox |epoch )*{_YEAR}|\b{_YEAR} equinox")
 _FRAME = re.compile(r"(?<![a-z])[jb](19[05]0|2000)(?![-+0-9])|^(?:theta|pa)?(19[05]0|2000)(?:\.0)?$")
 _OF_ANGLES = re.compile(r"\b(?:angles?|p\.?a|theta|offsets?)\b")
 _OF_THE_STAR = re.compile(r"\b(?:r\.?a|dec|coordinates?|coosys|right ascension|declination|orbit|node|elements)\b")
-_OTHER_SENSE = re.compile(
-    r"\b(?:measured|counted|reckoned|(?:angles?|pa|theta) (?:runs?|is|are))"
-    r" (?:clockwise|from (?:the )?(?:south|east|west)(?:$|[,)]| t[oh]))"
-    r"|west of north|\bw of n\b|north through west|north of (?:east|west)"
-)
-_WESTWARD = re.compile(r"(?:positive|increas\w+) (?:to(?:wards?)? )?(?:the )?west|\bwest(?:ward)? (?:is )?positive")
 
 
 def in_j2000(
@@ -37,11 +37,10 @@ def in_j2000(
     rows: Sequence[Row],
     sheet: Sheet,
     layout: Layout,
-    place: Coordinates | None,
+    options: Options,
     notes: list[str],
 ) -> list[Position]:
-    """The positions, precessed if the user gives their `place`. A file that states another equinox needs that."""
-    _refuse_other_senses(sheet, layout)
+    """The positions, precessed if the user gives their place. A file that states another equinox needs that."""
     if "equinox" in layout.place:
         k = layout.place["equinox"]
         said = [_of_cell(row.cells[k], row.line) for row in rows]
@@ -53,18 +52,21 @@ def in_j2000(
         equinox, where = next(iter(found.items()), (None, ""))
         said = [equinox] * len(rows)
     others = [equinox for equinox in said if equinox not in (None, 2000)]
-    if place is None:
-        if others:
+    if options.place is None:
+        if others and options.precess == "none":
+            notes.append(f"Position angles were left for the equinox of {others[0]}, as asked.")
+        elif others:
             raise Problem(
                 f"{where} says that the angles are for the equinox of {others[0]}; "
-                "give the pair's coordinates with --precess RA,DEC to turn them to J2000"
+                "give the pair's coordinates with --precess RA,DEC to turn them to J2000, or --precess none to use "
+                "them as they stand (precession turns most pairs by under 1° in a century)"
             )
         return positions
     if set(said) == {2000}:
         raise Problem(f"--precess does not apply: {where} says that the angles are for J2000 already; leave it out")
     years = [equinox if isinstance(equinox, float) else epoch for equinox, epoch in zip(said, epochs, strict=True)]
     of = "date" if set(said) <= {None, _DATE} else "the stated equinox"
-    return precession.to_j2000(positions, years, place, notes, of)
+    return precession.to_j2000(positions, years, options.place, notes, of)
 
 
 def _of_cell(cell: str, line: int) -> float | str | None:
@@ -77,20 +79,14 @@ def _of_cell(cell: str, line: int) -> float | str | None:
     return 2000.0 if cell.lower() == "icrs" else _DATE
 
 
-def _own_words(sheet: Sheet, layout: Layout) -> Iterator[tuple[str, str, str]]:
-    """The role, the text and the column of all that the columns of positions say of themselves."""
-    for role in layout.coordinates():
-        k = layout.place[role]
-        for text in (sheet.names[k], layout.names[k].unit, sheet.units[k], sheet.descriptions.get(k, "")):
-            yield role, " ".join(sentences(text)).replace("_", ""), f"the column {quote(sheet.label(k))}"
-
-
 def _statements(sheet: Sheet, layout: Layout) -> Iterator[tuple[float | str, str]]:
     """Each equinox that is stated for the angles, and where."""
-    for _, text, where in _own_words(sheet, layout):
+    for _, text, where in own_words(sheet, layout):
         if equinox := _equinox(re.sub("^(?:theta|pa)(?=[jb][0-9])", "", text), of_angles=True):
             yield equinox, where
     for comment in sheet.comments:
+        if _UNPRECESSED.search(comment) and not _OF_THE_STAR.search(comment.lower()):
+            yield _DATE, f"the comment {quote(comment)}"
         for sentence in sentences(comment):
             of_angles = bool(_OF_ANGLES.search(sentence))
             if (of_angles or not _OF_THE_STAR.search(sentence)) and (equinox := _equinox(sentence, of_angles)):
@@ -102,17 +98,3 @@ def _equinox(text: str, of_angles: bool) -> float | str | None:
     if match and is_year(year := float(match[1] or match[2])):
         return year
     return _DATE if _OF_DATE.search(text) else None
-
-
-def _refuse_other_senses(sheet: Sheet, layout: Layout) -> None:
-    texts = list(_own_words(sheet, layout))
-    for comment in sheet.comments:
-        where = f"the comment {quote(comment)}"
-        for sentence in sentences(comment):
-            texts.append(("theta" if re.search(r"\b(?:angles?|p\.?a|theta)\b", sentence) else "east", sentence, where))
-    for role, text, where in texts:
-        if role == "theta" and layout.is_polar() and (match := _OTHER_SENSE.search(text)):
-            raise Problem(f"{where} says {quote(match[0])}; convert the angles to run from north through east")
-        if role == "east" and "east" in layout.place and not layout.typed and _WESTWARD.search(text):
-            roles = {layout.place[name]: name.replace("east", "west") for name in layout.place if "east" in name}
-            raise Problem(f"{where} says that offsets are positive to the west; give --columns{layout.spelled(roles)}")

@@ -5,6 +5,7 @@ from jaxorbit._readers.columns.names import Name, described, name_key, preferenc
 from jaxorbit._readers.positions.context import in_context
 from jaxorbit._readers.positions.layout import COORDINATES, EXAMPLE, FURTHER_ROLES, ROLES, Layout, fault
 from jaxorbit._readers.positions.leftovers import refuse_unused_errors
+from jaxorbit._readers.positions.weights import check_weights
 from jaxorbit._readers.problem import Problem, listing, quote
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.time.systems import is_year
@@ -46,6 +47,7 @@ def from_header(sheet: Sheet, notes: list[str]) -> Layout:
             f"the columns {listing(sheet.names)} give {cause}; name them with --columns {EXAMPLE}", sheet.header_line
         )
     refuse_unused_errors(sheet, layout, roles)
+    check_weights(sheet, layout, notes)
     if "error" in index:
         notes.append(f"{quote(sheet.names[index['error']])} was taken as the radius of a circular error.")
     return layout

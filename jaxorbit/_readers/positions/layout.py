@@ -5,10 +5,10 @@ import shlex
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from jaxorbit._readers.columns.names import Name, parse_name
+from jaxorbit._readers.columns.names import VARIANCE, WEIGHT, Name, parse_name
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Sheet
-from jaxorbit._readers.text.cells import PLUS_MINUS
+from jaxorbit._readers.text.cells import value_and_error
 from jaxorbit._readers.time.phrases import read_phrase
 
 COORDINATES = ("north", "south", "east", "west", "theta", "rho")
@@ -44,15 +44,27 @@ class Layout(NamedTuple):
         used = {*self.place.values(), *self.pair}
         return [k for k in range(len(self.names)) if k not in used and not sheet.is_empty(k)]
 
+    def power(self, role: str) -> int:
+        """The power of the error that the role's column holds: 1, VARIANCE or WEIGHT."""
+        return self.names[self.place[role]].power if role in self.place else 1
+
     def has_typed_unit(self, role: str) -> bool:
-        return bool(self.typed and role in self.place and parse_name(self.typed[self.place[role]]).unit)
+        return bool(self.typed and role in self.place and _typed_name(self.typed[self.place[role]]).unit)
 
     def spelled(self, changes: Mapping[int, str]) -> str:
         """The value of --columns, ready for a shell, that gives this layout but for `changes`."""
         roles = {k: _SPELLING.get(role, role) for role, k in self.place.items()} | dict.fromkeys(self.pair, "pair")
         roles |= dict(enumerate(self.typed)) | dict(changes)
+        roles |= {k: _to_the_power(role, self.names[k].power) for k, role in roles.items()}
         text = ",".join(roles.get(k, "-") for k in range(len(self.names)))
         return f" {shlex.quote(text)}" if text[0] != "-" else f"={shlex.quote(text)}"  # or it would pass for an option
+
+
+def _to_the_power(role: str, power: int) -> str:
+    """How --columns spells the role for a column that holds this power of an error."""
+    if power != VARIANCE:
+        return re.sub("^error", "weight", role) if power == WEIGHT else role
+    return re.sub("^error", "variance", role).replace("_err", "_var").replace("corr", "cov")
 
 
 def from_option(sheet: Sheet, columns: tuple[str, ...], notes: list[str]) -> Layout:
@@ -68,7 +80,7 @@ def from_option(sheet: Sheet, columns: tuple[str, ...], notes: list[str]) -> Lay
             if names[k].role == "limit":  # without its flag, a limit would pass for a position
                 index["limit"] = k
             continue
-        name = parse_name(text)
+        name = _typed_name(text)
         if name.role not in (*ROLES, *FURTHER_ROLES):
             raise Problem(f"--columns has {quote(text)}, which is not a role; use {', '.join(ROLES)} or -")
         if name.role in index:
@@ -84,11 +96,18 @@ def from_option(sheet: Sheet, columns: tuple[str, ...], notes: list[str]) -> Lay
         unit = names[k].unit
         if name.role == "epoch" and not names[k].role:  # a name that is not known may still hold "JD-2450000"
             unit = sheet.names[k] if read_phrase(sheet.names[k]).system else "".join(_BRACKET.findall(sheet.names[k]))
-        names[k] = Name(name.role, key, name.unit or unit)
+        names[k] = Name(name.role, key, name.unit or unit, power=name.power)
     layout = Layout(index, pair, names, columns)
     if cause := fault(layout, sheet):
         raise Problem(f"--columns has {cause}; write, for example, --columns {EXAMPLE}")
     return layout
+
+
+def _typed_name(text: str) -> Name:
+    """As in a header, but that 'weight' is 1/error² only on the user's word."""
+    if re.fullmatch(r"weight(?:[(\[].*)?", text):
+        return parse_name(text.replace("weight", "error", 1))._replace(power=WEIGHT)
+    return parse_name(text)
 
 
 def from_format(sheet: Sheet, roles: tuple[str, ...], format: str) -> Layout:
@@ -105,7 +124,7 @@ def from_format(sheet: Sheet, roles: tuple[str, ...], format: str) -> Layout:
 
 def has_error(role: str, layout: Layout, sheet: Sheet) -> bool:
     """Whether a coordinate has errors, in a column of their own or as in '1.44 ± 0.01'."""
-    return f"{role}_err" in layout.place or any(map(PLUS_MINUS.search, sheet.column(layout.place[role])))
+    return f"{role}_err" in layout.place or any(value_and_error(cell)[1] for cell in sheet.column(layout.place[role]))
 
 
 def fault(layout: Layout, sheet: Sheet) -> str:
@@ -126,6 +145,8 @@ def fault(layout: Layout, sheet: Sheet) -> str:
         return "only part of an error ellipse (major, minor and angle)"
     if "error" in index and (ellipse or any(f"{role}_err" in index for role in whole)):
         return "a circular error as well as other errors"
+    if layout.power("cartesian_corr") == VARIANCE and not layout.axes():
+        return "a covariance, which needs north and east offsets"
     correlations = [k for role, k in index.items() if role.endswith("corr") and not sheet.is_empty(k)]
     if ("corr" in index or correlations) and not any(has_error(role, layout, sheet) for role in whole):
         return "a correlation without the two errors that it belongs to"

@@ -22,7 +22,7 @@ from jaxorbit._readers.positions.scales import stated_size
 from jaxorbit._readers.positions.tracks import are_separate
 from jaxorbit._readers.problem import Problem, listing, quote
 from jaxorbit._readers.sheet import Row, Sheet
-from jaxorbit._readers.text.cells import PLUS_MINUS, is_missing, is_number, to_float
+from jaxorbit._readers.text.cells import is_missing, is_number, to_float, value_and_error
 from jaxorbit._readers.time.epochs import rough_time
 
 Kind = tuple[str, str]  # the roles of a row's two coordinates
@@ -136,7 +136,8 @@ def _candidates(sheet: Sheet, layout: Layout, used: list[_Labels]) -> Iterator[_
     taken = {labels.column for labels in used}
     columns = layout.unused(sheet) + [layout.place[role] for role in ("parallax", "group") if role in layout.place]
     for k in sorted(columns, key=lambda k: (_is_circumstance(sheet, layout, k), is_number(sheet.rows[0].cells[k]))):
-        if k not in taken and layout.names[k].role != "epoch" and not likeness(sheet.names[k]):
+        is_error = likeness(sheet.names[k]) and sheet.numbers(k)
+        if k not in taken and layout.names[k].role != "epoch" and not is_error:
             yield _Labels(sheet.label(k), _cells(sheet, k), k)
     headings = dict(sheet.headings)
     for line, cells in sheet.rows:
@@ -146,6 +147,9 @@ def _candidates(sheet: Sheet, layout: Layout, used: list[_Labels]) -> Iterator[_
         lines = sorted(headings)
         above = [bisect(lines, row.line) for row in sheet.rows]
         yield _Labels("the headings", [headings[lines[n - 1]] if n else "the first rows" for n in above], None)
+    breaks = sorted(sheet.breaks)
+    blocks = np.unique([bisect(breaks, row.line) for row in sheet.rows], return_inverse=True)[1]
+    yield _Labels("the breaks", [f"block {n + 1}" for n in blocks], None)
 
 
 def _is_circumstance(sheet: Sheet, layout: Layout, k: int | None) -> bool:
@@ -186,7 +190,7 @@ def _found_in_the_data(
 
 def _rough_point(layout: Layout, row: Row, kind: Kind | str, degrees: float) -> tuple[float, complex] | None:
     """A time and a position in the table's own units, or None if a cell is faulty."""
-    first, second = (to_float(PLUS_MINUS.split(row.cells[layout.place[role]])[0].rstrip("°")) for role in kind)
+    first, second = (to_float(value_and_error(row.cells[layout.place[role]])[0].rstrip("°:")) for role in kind)
     time = rough_time(row.cells[layout.place["epoch"]])
     if time is None or first is None or second is None or max(abs(time), abs(first), abs(second)) > 1e19:
         return None
@@ -198,7 +202,7 @@ def _rough_point(layout: Layout, row: Row, kind: Kind | str, degrees: float) -> 
 def _unannounced(labels: _Labels, names: list[str], layout: Layout, sheet: Sheet) -> Problem:
     ranked = [name for name, _ in Counter(names).most_common()]
     if labels.column is None:
-        title, as_one = labels.title, "remove the headings"
+        title, as_one = labels.title, f"remove {labels.title}"
     else:
         changes = {k: "-" for role, k in layout.place.items() if role == "group"} | {labels.column: "group"}
         title, as_one = f"the values of {quote(labels.title)}", f"give --columns{layout.spelled(changes)}"

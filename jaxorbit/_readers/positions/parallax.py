@@ -9,7 +9,7 @@ from jaxorbit._readers.positions.remarks import units_in_comments
 from jaxorbit._readers.positions.scales import stated_size
 from jaxorbit._readers.problem import quote
 from jaxorbit._readers.sheet import Row, Sheet
-from jaxorbit._readers.text.cells import PLUS_MINUS, optional_number
+from jaxorbit._readers.text.cells import optional_number, value_and_error
 
 _NUMBER = r"[+-]?[0-9]{0,9}[.,]?[0-9]{1,20}(?:e[+-]?[0-9]{1,2})?"
 _UNIT = r"(?:milli|micro)[- ]?arc ?sec\w*|arc[- ]sec\w*|(?!in\b)[a-z]+\b|\"|''|′′"
@@ -59,9 +59,9 @@ def from_columns(sheet: Sheet, layout: Layout, rows: list[Row], notes: list[str]
     error_size = ("parallax_err" in index and stated_size(sheet, layout, "parallax_err")) or size
     found = set()
     for line, cells in rows:
-        cell, *beside = PLUS_MINUS.split(cells[index["parallax"]], maxsplit=1)
+        cell, beside = value_and_error(cells[index["parallax"]])
         value = optional_number(cell, "the parallax", line)
-        error_cell = cells[index["parallax_err"]] if "parallax_err" in index else "".join(beside)
+        error_cell = cells[index["parallax_err"]] if "parallax_err" in index else beside
         error = optional_number(error_cell, "the parallax's error", line) or 0.0
         if value is not None:
             found.add((value * (size * 1000), error * error_size * 1000))

@@ -3,19 +3,25 @@
 import math
 from dataclasses import dataclass
 
+from jaxorbit._readers.columns.names import VARIANCE, WEIGHT
 from jaxorbit._readers.positions import geometry
 from jaxorbit._readers.positions.geometry import Covariance, Polar, Position
 from jaxorbit._readers.positions.layout import COORDINATES, ELLIPSE, Layout
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
-from jaxorbit._readers.text.cells import PLUS_MINUS, is_missing, is_number, optional_number
+from jaxorbit._readers.text.cells import is_missing, is_number, optional_number, to_float, value_and_error
 
 _POLAR = ("theta", "rho")
+_SUMMARIES = ("mean", "average", "avg", "median", "std", "stdev", "sd", "sem", "rms", "total")  # in place of an epoch
 
 
 def coordinates_of(row: Row, layout: Layout) -> tuple[str, str] | str:
     """The roles of the row's two coordinates (offsets, if it has both kinds), or why it has no position."""
     cell = {role: row.cells[k] for role, k in layout.place.items() if not is_missing(row.cells[k])}
+    if cell.get("epoch", "").lower().rstrip(".:") in _SUMMARIES:
+        return "a summary of other rows"
+    if layout.power("error") == WEIGHT and to_float(cell.get("error", "")) == 0:
+        return "a weight of zero"
     kinds = [kind for kind in (layout.axes(), layout.is_polar() and _POLAR) if kind]
     for kind in kinds:
         if all(role in cell for role in kind):
@@ -34,6 +40,7 @@ class RowReader:
     scales: dict[str, float]
     zero_is_missing: bool
     notes: list[str]
+    sigmas: float  # the standard deviations in each error
 
     def reconciled(self, row: Row, kind: tuple[str, str]) -> Position:
         """The row's position. If it is there both as offsets and as θ and ρ, the two must agree."""
@@ -63,7 +70,7 @@ class RowReader:
         north, east = geometry.offsets(first, second, row.line) if polar else (signs[0] * first, signs[1] * second)
         cov = self._shared_error(row)
         errors = [self._error(row, f"{role}_err") for role in kind]
-        corr = self._correlation(row, "polar_corr" if polar else "cartesian_corr")
+        corr = self._correlation(row, "polar_corr" if polar else "cartesian_corr", kind, errors)
         if cov is None and errors[0] and errors[1]:
             if not polar:
                 cov = geometry.cartesian_cov(errors[0], errors[1], corr * signs[0] * signs[1])
@@ -102,17 +109,24 @@ class RowReader:
         cell, column = self._cell(row, role), role
         if role.endswith("_err") and role not in self.layout.place:  # perhaps written as "1.44 ± 0.01"
             column = role.removesuffix("_err")
-            cell = "".join(PLUS_MINUS.split(self._cell(row, column), maxsplit=1)[1:])
+            cell = value_and_error(self._cell(row, column))[1]
+            if cell and self._cell(row, column).endswith(")"):
+                self.notes.append("A number in brackets was read as an error: 1.23(4) is 1.23 ± 0.04.")
         elif role in COORDINATES and f"{role}_err" not in self.layout.place:
-            head = PLUS_MINUS.split(cell, maxsplit=1)[0]
+            head = value_and_error(cell)[0]
             cell = cell if is_missing(head) else head
         if not cell:
             return None
+        if role in COORDINATES and cell.endswith(":") and is_number(cell[:-1]):
+            self.notes.append("Values that a colon marks as uncertain were kept as they stand.")
+            cell = cell[:-1]
         if column in ("theta", "theta_err", "angle") and self.scales[column] == 1 and is_number(cell[:-1]):
             cell = cell.removesuffix("°")
         elif self.scales.get(column) == 1 and is_number(cell[:-1]):
             cell = cell.removesuffix('"').removesuffix("″")
         value = optional_number(cell, quote(self.sheet.label(self.layout.place[column])), row.line)
+        if value and (power := self.layout.power(column)) != 1 and not role.endswith("corr"):
+            value = math.copysign(abs(value) ** (1 / power), value)
         return None if value is None else value * self.scales.get(column, 1.0)
 
     def _error(self, row: Row, role: str) -> float | None:
@@ -125,11 +139,21 @@ class RowReader:
             raise Problem(f"{role} is {quote(cell)}; an error must be above zero, or left empty if unknown", row.line)
         if value == 0:
             self.notes.append("An error of zero counts as no error.")
-        return value
+        return value and value / self.sigmas
 
-    def _correlation(self, row: Row, role: str) -> float:
+    def _correlation(self, row: Row, role: str, kind: tuple[str, str], errors: list[float | None]) -> float:
         role = role if role in self.layout.place else "corr"
         value = self._value(row, role) or 0.0
+        if self.layout.power(role) == VARIANCE:
+            if role not in self.scales:  # with no unit of its own, a covariance has those of the two errors
+                value *= math.prod(self.scales.get(f"{axis}_err", self.scales[axis]) for axis in kind)
+            value = value / errors[0] / errors[1] if errors[0] and errors[1] else 0.0
+            if abs(value) >= 1:
+                raise Problem(
+                    f"the covariance {quote(self._cell(row, role))} is not below the product of the two errors; "
+                    "correct it, or state its unit, as in 'cov (mas^2)'",
+                    row.line,
+                )
         if abs(value) >= 1:
             raise Problem(
                 f"the correlation is {quote(self._cell(row, role))}; it must lie strictly between -1 and 1",

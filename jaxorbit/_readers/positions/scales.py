@@ -3,8 +3,9 @@
 import re
 from typing import NamedTuple
 
+from jaxorbit._readers.columns.names import VARIANCE
 from jaxorbit._readers.columns.prose import Mention, mentions, sentences
-from jaxorbit._readers.columns.units import ARCSEC, DEGREE, angle_name, arcsec_per, bare_unit
+from jaxorbit._readers.columns.units import ARCSEC, DEGREE, angle_name, arcsec_per, bare_unit, root_of
 from jaxorbit._readers.options import UNITS
 from jaxorbit._readers.positions.conventions import Conventions
 from jaxorbit._readers.positions.layout import Layout
@@ -16,7 +17,8 @@ POSITIONS = ("north", "south", "east", "west", "rho")
 _LENGTH_ERRORS = (*(f"{role}_err" for role in POSITIONS), "error", "major", "minor")
 _ANGLES = ("theta", "theta_err", "angle")
 _NOT_UNITS = re.compile(
-    r"e of n|east of north|(?:equinox )?(?:[jb]?(?:19|20)[05]0(?:\.0)?|of date)|icrs|obs(?:erved)?|1[- ]?sigma|^-+$"
+    r"e of n|east of north|(?:equinox )?(?:[jb]?(?:19|20)[05]0(?:\.0)?|of date)|icrs|obs(?:erved)?"
+    r"|[1-5][- ]?sigma|^-+$"
 )
 
 
@@ -61,6 +63,8 @@ def column_scales(
         # Tokovinin's tables give the error across the separation, ρ·σθ, as a length.
         factor["across"] = stated["theta_err"]
         notes.append("The error of theta is in a unit of length, so it was read as rho times the error in angle.")
+    if layout.power("cartesian_corr") == VARIANCE and (root := stated_size(sheet, layout, "cartesian_corr")):
+        factor["cartesian_corr"] = root**2
     return Scales(factor, angle_name(size), frozenset(stated))
 
 
@@ -85,7 +89,7 @@ def stated_size(sheet: Sheet, layout: Layout, role: str) -> float | None:
     """The arcsec in the unit that a column's name, unit or description gives, if any does."""
     k = layout.place[role]
     texts = [_NOT_UNITS.sub("", bare_unit(text)).strip(" ,") for text in (layout.names[k].unit, sheet.units[k])]
-    sizes = {text: arcsec_per(text) for text in texts if text}
+    sizes = {text: arcsec_per(root_of(text) if layout.power(role) == VARIANCE else text) for text in texts if text}
     description = sheet.descriptions.get(k, "")
     said = mentions(sentences(description)[:1] if sizes else [description])
     described = {m.unit: m.size for m in said if not m.bare or (m.size and not sizes)}

@@ -14,6 +14,10 @@ _COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+(?:[eE][+-]?[0-9]{1,3})?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _FORMULA = re.compile(r"=[-+(\w$']")
 PLUS_MINUS = re.compile(r" ?(?:±|\+/-|\+-|\\pm) ?")
+_BRACKETED_ERROR = re.compile(
+    r"(?P<value>[+-]?[0-9]+(?:[.,](?P<decimals>[0-9]+))?)(?P<gap> ?)\((?P<error>[0-9]*[.,]?[0-9]+)\)"
+    r"(?P<power>[eE][+-]?[0-9]{1,3})?"
+)
 LARGEST = 1e12  # no epoch, angle or length comes near it, and its square is safely finite
 
 
@@ -30,6 +34,21 @@ def is_formula(cell: str) -> bool:
     return bool(_FORMULA.match(cell))
 
 
+def value_and_error(cell: str) -> tuple[str, str]:
+    """The two parts of '1.44 ± 0.01', '1.44 (0.01)' or '1.44(1)'. Any other cell is all value."""
+    match = _BRACKETED_ERROR.fullmatch(cell) if "(" in cell else None
+    if match is None:
+        value, *rest = PLUS_MINUS.split(cell, maxsplit=1)
+        return value, "".join(rest)
+    value, error, places, power = match["value"], match["error"], len(match["decimals"] or ""), match["power"] or ""
+    if places and error.isdecimal():  # it counts in the last digit
+        if match["gap"]:
+            return cell, ""  # '189.0 (2)' is written for 2 as well as for 0.2, and for the mark of a note
+        digits = error.zfill(places + 1)
+        error = digits[:-places] + value[-places - 1] + digits[-places:]
+    return value + power, error + power
+
+
 def to_float(cell: str) -> float | None:
     """The value of a cell, or None if it is not a number."""
     return float(cell.lower().replace(",", ".").replace("d", "e")) if is_number(cell) else None
@@ -42,6 +61,12 @@ def number(cell: str, what: str, line: int | None, largest: float = LARGEST) -> 
         raise Problem(
             f"{what} is the formula {quote(cell)}, whose value is not stored; "
             "open the file in a spreadsheet program and save it again",
+            line,
+        )
+    if value is None and (match := _BRACKETED_ERROR.fullmatch(cell)) and not value_and_error(cell)[1]:
+        raise Problem(
+            f"{what} is {quote(cell)}, whose bracket may hold an error or its last digits; "
+            f"write {match['value']}±{match['error']} or {match['value']}({match['error']})",
             line,
         )
     if value is None:
@@ -59,7 +84,7 @@ def check_decimal_marks(cells: Iterable[tuple[int, str]], notes: list[str]) -> N
     """Let commas stand as decimal marks only if no cell suggests that they group thousands."""
     commas, points = [], []
     for line, cell in cells:
-        for part in PLUS_MINUS.split(cell):
+        for part in value_and_error(cell):
             if _COMMA.fullmatch(part):
                 commas.append((line, part))
             elif "." in part and _POINT.fullmatch(part):

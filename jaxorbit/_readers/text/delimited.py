@@ -30,7 +30,8 @@ from jaxorbit._readers.text.splitting import (
 )
 
 _COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|[A-Z/0]{3,5}[!?])|%|!|//)[#%]*")  # not a spreadsheet's #REF!
-_RULE = re.compile(r"(?:[-=_+|:,;\"\s]|\\hline|\\(?:top|mid|bottom)rule)*")
+# A line that only rules the table off, or that gives the types of the columns as in an RDB file.
+_RULE = re.compile(r"(?:[-=_+|:,;\"\s]|\\hline|\\(?:top|mid|bottom)rule)*|(?:[0-9]*[NS]\t){2,}[0-9]*[NS]")
 _HEAD_ROWS = 3  # at most: two of names, and one of units
 _SURE_HEADER = 7  # known names in a row are a header even if the rows have further numbers, as orvara allows
 _SAMPLE = 300  # lines that decide the delimiter, and that may stand above the first row
@@ -99,9 +100,12 @@ def parse_sheet(lines: list[str], log: Log, roles: Sequence[str] | None, delimit
             sheet.headings[n] = line.strip(" \t,;")
     table = {n: line for n, line in body.items() if n > start and n not in head}
     sheet.comments += titles.values()
+    sheet.breaks = [n for n in range(first, len(lines)) if n not in body and n not in remarks]
     _cut_rows(table, delimiter, sheet, log)
     if delimiter == BLANKS:
         ragged.mend(sheet, table)
+    elif delimiter == "\t":
+        ragged.close_header_gaps(sheet)
     ragged.square(sheet, delimiter, width, roles)
     return sheet
 
@@ -196,6 +200,7 @@ def _cut_rows(table: dict[int, str], delimiter: str, sheet: Sheet, log: Log) -> 
             continue
         if names and [word.lower() for word in words] == [name.lower() for name in names[: len(words)]]:
             log.skip(n, "the header again")
+            sheet.breaks.append(n)
         elif not any(map(is_value, cells)) and (known_names(words) >= 3 or heads.are_units(cells)):
             raise Problem(
                 f"{quote(line.strip())} is a second header, or units that do not match the columns; "

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from jaxorbit._readers.columns.names import parse_name
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
-from jaxorbit._readers.text.cells import is_missing, is_number
+from jaxorbit._readers.text.cells import is_missing, is_number, value_and_error
 from jaxorbit._readers.text.splitting import BLANKS, is_value
 from jaxorbit._readers.time.dates import is_date
 
@@ -30,11 +30,34 @@ def mend(sheet: Sheet, lines: dict[int, str]) -> None:
     spans = [m.span() for m in re.finditer("x+", "".join(" x"[k in filled] for k in range(max(filled) + 1)))]
     for cut in (
         [_with_whole_dates(row.cells) for row in rows],
+        [_with_whole_dates(_with_their_errors(row.cells)) for row in rows],
         [[text[a:b].strip() for a, b in spans] for text in texts],
     ):
         if all(len(cells) == width for cells in cut):
             sheet.rows = [Row(row.line, cells) for row, cells in zip(rows, cut, strict=True)]
             return
+
+
+def _with_their_errors(cells: list[str]) -> list[str]:
+    """With '1.44' and '(0.01)' as one cell."""
+    joined: list[str] = []
+    for cell in cells:
+        if joined and cell.startswith("(") and value_and_error(f"{joined[-1]} {cell}")[1]:
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def close_header_gaps(sheet: Sheet) -> None:
+    """Drop the empty names that doubled tabs leave in a header, if they put a coordinate over no values."""
+    named = [k for k, name in enumerate(sheet.names) if name]
+    if not named or any(len(row.cells) != len(named) for row in sheet.rows):
+        return
+    needed = [k for k in named if parse_name(sheet.names[k]).role not in _OPTIONAL]
+    is_off = any(not any(k < len(cells) and _is_value_or_blank(cells[k]) for _, cells in sheet.rows) for k in needed)
+    if is_off and named[0] == 0 and not any(sheet.units):
+        sheet.names = [sheet.names[k] for k in named]
 
 
 def _with_whole_dates(cells: list[str]) -> list[str]:

@@ -4,7 +4,7 @@ import csv
 import re
 
 from jaxorbit._readers.columns.names import parse_name
-from jaxorbit._readers.text.cells import PLUS_MINUS, is_formula, is_number
+from jaxorbit._readers.text.cells import PLUS_MINUS, is_formula, is_number, value_and_error
 from jaxorbit._readers.time.dates import is_epoch_text
 
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
@@ -66,7 +66,7 @@ def gaps_delimit(data: list[str], above: list[str]) -> bool:
 
 
 def is_value(cell: str) -> bool:
-    return is_number(PLUS_MINUS.split(cell)[0].lstrip("<>").rstrip('°:"″')) or is_epoch_text(cell) or is_formula(cell)
+    return is_number(value_and_error(cell)[0].lstrip("<>").rstrip('°:"″')) or is_epoch_text(cell) or is_formula(cell)
 
 
 def is_data(cells: list[str]) -> bool:

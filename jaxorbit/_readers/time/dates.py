@@ -12,7 +12,7 @@ _FRACTION = r"(?P<fraction>\.[0-9]+)?"
 _NAME = r"(?P<month>[a-z]{3,9})\.?"
 _CLOCK = (
     r"(?:(?:t|,? +)(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2}(?:\.[0-9]+)?))?"
-    r" ?(?P<half>am|pm)? ?(?:z|utc?|(?P<zone>[+-][0-9]{2}):?(?P<zone_minute>[0-9]{2})?)?)?"
+    r" ?(?P<half>am|pm)? ?(?:(?P<utc>z|utc?)|(?P<zone>[+-][0-9]{2}):?(?P<zone_minute>[0-9]{2})?)?)?"
 )
 _PATTERNS = tuple(
     re.compile(pattern + _CLOCK, re.IGNORECASE)
@@ -26,13 +26,16 @@ _PATTERNS = tuple(
     )
 )
 _COMPACT = re.compile(rf"{_YEAR}(?P<month>[0-9]{{2}})(?P<day>[0-9]{{2}}){_FRACTION}")
+_BASIC = re.compile(r"^([0-9]{4})([0-9]{2})([0-9]{2})T([0-9]{2})([0-9]{2})(?=[0-9]{2})")  # 20100315T043000
 PREFIXED = re.compile(r"([JB])([0-9]{4}(?:\.[0-9]*)?)", re.IGNORECASE)
+_STATED_ORDER = re.compile(r"\b(?:dd?[-/]mm?|mm?[-/]dd?)[-/]y")
 _MJD_ZERO = date(1858, 11, 17).toordinal()
 
 
 def _fields(cell: str) -> dict[str, str] | None:
     if not 8 <= len(cell) <= 50:
         return None
+    cell = _BASIC.sub(r"\1-\2-\3T\4:\5:", cell)
     match = next(filter(None, (pattern.fullmatch(cell) for pattern in _PATTERNS)), None)
     return None if match is None else {key: value for key, value in match.groupdict().items() if value}
 
@@ -46,11 +49,30 @@ def is_epoch_text(cell: str) -> bool:
     return bool(PREFIXED.fullmatch(cell)) or is_date(cell)
 
 
+def has_time_of_day(cell: str) -> bool:
+    return bool({"hour", "fraction"} & set(_fields(cell) or {}))
+
+
+def lacks_a_zone(cell: str) -> bool:
+    """Whether the cell is a date with a time of day, and nothing after it says which zone's."""
+    fields = _fields(cell) or {}
+    return "hour" in fields and not {"zone", "utc"} & set(fields)
+
+
 def day_comes_first(cells: Iterable[str]) -> bool | None:
     """The order of dates such as 03/04/2010, if a number above 12 in the column settles it."""
     pairs = [(int(f["first"]), int(f["other"])) for f in map(_fields, cells) if f and "first" in f]
     day_first, month_first = any(a > 12 for a, _ in pairs), any(b > 12 for _, b in pairs)
     return None if day_first == month_first else day_first
+
+
+def in_stated_order(cells: list[tuple[int, str]], heading: str) -> list[tuple[int, str]]:
+    """Dates such as 03/04/2010 with the year first, if only a heading such as 'DD/MM/YYYY' gives their order."""
+    stated = _STATED_ORDER.search(heading.lower())
+    if stated is None or day_comes_first(cell for _, cell in cells) is not None:
+        return cells
+    order = r"\3-\2-\1" if stated[0].startswith("d") else r"\3-\1-\2"
+    return [(line, re.sub(r"^([0-9]{1,2})[-/]([0-9]{1,2})[-/]([0-9]{4})", order, cell)) for line, cell in cells]
 
 
 def new_year_mjd(year: int) -> int:

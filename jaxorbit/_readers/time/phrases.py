@@ -35,12 +35,12 @@ _SYSTEMS = {
 _NUMBER = r"(?:[0-9]\.[0-9]+e\+?[0-9]|[0-9]{1,2}(?:[, ][0-9]{3}){1,2}(?:\.[0-9]+)?|[0-9]{4,7}(?:\.[0-9]*)?)"
 _END = r"(?![0-9]|\.[0-9]|[-/][0-9]| to [0-9])"
 _TIME = r"\b(?:[a-z]{0,2}jds?|dates?|days?|epochs?|times?|[bj]?years?|yr|t|besselian)"
-_SCALE = r"(?: ?\(?(?:tdb|tt|utc?|tcb|obs)\)?)?"
+_SCALE = r"(?: ?(?:in )?\(?(?:tdb|tt|utc?|tcb|obs)\)?)?"
 _OFFSET = re.compile(
     rf"(?:^|{_TIME}{_SCALE}[ ,(\[]*)(?:[-+]|minus|less) ?({_NUMBER}){_END}"
     rf"|(?:^|[ (\[])({_NUMBER}) ?\+(?![/-])"
-    rf"|\b(?:offset|origin|zero ?point|reference epoch|subtract(?:ed|ing)?|add)(?: of| by| is|:| =)?"
-    rf" (?:m?jd )?[-+]?({_NUMBER}){_END}"
+    rf"|\b(?:offset|origin|zero ?point|reference epoch|subtract(?:ed|ing)?|add)(?: of| by| from| is|:| =)?"
+    rf" (?:m?jd ?=? ?)?[-+]?({_NUMBER}){_END}"
     rf"|({_NUMBER}) (?:has been |was |is )?subtracted"
 )
 _STEP = "|".join(word for word in DAYS if word not in ("a", "y"))
