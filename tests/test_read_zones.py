@@ -83,3 +83,9 @@ def test_columns_that_are_no_part_of_the_date(tmp_path):
     assert load(tmp_path, "Date,UT,theta,rho (arcsec)\n2000-02-01,3,10,1\n").epoch[0] == midnight
     content = "year,month,day,hour,theta,rho\n2000,2,1,3,10,1\n"
     assert load(tmp_path, content, columns="epoch,-,-,group,theta,rho").epoch[0] == midnight
+
+
+@pytest.mark.parametrize("minute", ["75", "1e999", "late"])
+def test_a_minute_that_cannot_be(tmp_path, minute):
+    with pytest.raises(InputError, match=f"line 2: .*3:{minute}"):
+        load(tmp_path, f"year,month,day,hour,minute,theta,rho (arcsec)\n2000,2,1,3,{minute},10,1\n")

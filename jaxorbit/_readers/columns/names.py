@@ -11,7 +11,8 @@ from jaxorbit._readers.columns.vocabulary import EPOCHS, ERROR_AFTER, ERROR_BEFO
 
 SYSTEM = {name: system for system, names in EPOCHS.items() for name in names.split()}
 _RANK = {name: k for names in (" ".join(EPOCHS.values()), OTHERS["group"]) for k, name in enumerate(names.split())}
-# A role that ends in "?" holds only where the other columns leave it open.
+# A role that ends in "?" holds only where the other columns leave it open. "across" is ρσθ, an error of theta given as
+# a length. `positions.context` settles both.
 _ROLE = (
     {
         spelling: f"{role}_err"
@@ -120,6 +121,11 @@ def described(name: str, description: str) -> Name:
         return own
     role = parse_name(re.split(r"[(\[,;]", description)[0]).role
     return own._replace(role=role, loose=True) if role not in ("", "error", "group") else own
+
+
+def last_bracket(name: str) -> str:
+    """What is in the brackets that end a name, whether or not the name is known."""
+    return match[2] if (match := _BRACKETED.fullmatch(name)) else ""
 
 
 def completeness(names: Iterable[str]) -> int:

@@ -16,7 +16,7 @@ from jaxorbit._readers.positions.geometry import Polar, Position
 from jaxorbit._readers.positions.scales import Scales
 from jaxorbit._readers.problem import Problem, listing, quote
 from jaxorbit._readers.text.cells import check_decimal_marks, is_missing, is_number, number, optional_number
-from jaxorbit._readers.time.systems import YEAR_FORMATS, is_year, to_jyear
+from jaxorbit._readers.time.systems import YEAR_FORMATS, YEARS_BELOW, is_year, to_jyear
 
 _TAG = re.compile(r"(?<![A-Za-z])(I[123]|V[abc])(?![A-Za-z0-9])", re.IGNORECASE)
 _OTHER_VELOCITY = re.compile(r"(?<![A-Za-z])V(?:[12](?![A-Za-z0-9])|:)")  # V2 holds both stars', and V: is left out
@@ -147,13 +147,13 @@ def _numbers(line: str, n: int) -> list[str]:
 
 def _epoch(cell: str, n: int, option: str | None) -> tuple[float, str]:
     value = number(cell, "the epoch", n)
-    if value < 3000:
+    if value < YEARS_BELOW:
         system = option if option in YEAR_FORMATS else "byear"
     elif value > 2_000_000:
         system = "jd"
     else:
         system = "mjd" if option == "mjd" else "rjd"
-    if not is_year(value if value < 3000 else to_jyear(value, system)):
+    if not is_year(value if value < YEARS_BELOW else to_jyear(value, system)):
         raise Problem(f"the epoch {quote(cell)} is neither a year nor JD - 2400000; correct it", n)
     return to_jyear(value, system), system
 

@@ -11,6 +11,7 @@ from jaxorbit._readers.positions.interpret import interpret
 from jaxorbit._readers.problem import Problem, listing, quote
 from jaxorbit._readers.sheet import Row, Sheet
 from jaxorbit._readers.text.cells import is_missing, is_number, number
+from jaxorbit._readers.time.systems import looks_like_a_year
 
 _QUANTITIES = ("quant1", "quant1err", "quant2", "quant2err", "quant12corr")
 _OBSERVABLES = {
@@ -42,7 +43,7 @@ def is_orbitize(sheet: Sheet) -> bool:
         number(cell, "the epoch", row.line) for row in sheet.rows if is_number(cell := row.cells[keys.index("epoch")])
     ]
     numbered = any(map(is_number, sheet.column(keys.index("object"))))
-    return numbered and not all(1750 < epoch < 2150 for epoch in epochs)
+    return numbered and not all(map(looks_like_a_year, epochs))
 
 
 def read_orbitize(sheet: Sheet, options: Options, log: Log) -> Measurements:

@@ -13,6 +13,7 @@ from jaxorbit._readers.problem import Problem
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.text.cells import is_number, number, to_float
 from jaxorbit._readers.time.stated import stated_epochs
+from jaxorbit._readers.time.systems import YEARS_BELOW
 
 _POSITION = {"spinos": ("east", "north"), "spinos-seppa": ("rho", "theta")}
 _HEADINGS = {
@@ -42,7 +43,7 @@ def read_spinos(sheet: Sheet, variant: str, options: Options, log: Log) -> Measu
     if (named := spinos_variant(sheet)) not in (None, variant):
         raise Problem(f"--format {variant} contradicts the comments that name the columns; use --format {named}")
     layout = layouts.from_format(sheet, ("epoch", *_POSITION[variant], *layouts.ELLIPSE), variant)
-    reduced = is_number(cells[0]) and 3000 < number(cells[0], "the epoch", line) < 1e6
+    reduced = is_number(cells[0]) and YEARS_BELOW < number(cells[0], "the epoch", line) < 1e6
     said = stated_epochs(sheet, 0, layout.names[0], to_float(cells[0]) or 0.0, []).system
     if reduced and not options.epoch_format and said in ("", "days"):
         log.notes.append("Days were taken as MJD; --epoch-format rjd reads them as JD - 2400000.")

@@ -10,6 +10,9 @@ from jaxorbit._readers.positions.layout import COORDINATES, Layout, from_option
 from jaxorbit._readers.problem import Problem, listing
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.time.split_dates import join_date_columns
+from jaxorbit._readers.time.systems import YEARS_BELOW
+
+_FEW_ARCSEC = 10  # in mas, only an interferometer would resolve a pair this close
 
 
 def read_table(sheet: Sheet, options: Options, log: Log, container: str | None = None) -> Measurements:
@@ -45,4 +48,4 @@ def _is_nearly_native(sheet: Sheet, layout: Layout) -> bool:
     if layout.axes() or [layout.names[index[role]].key for role in ("epoch", "rho")] != ["epoch", "rho"]:
         return False
     largest = {role: max(sheet.numbers(index[role]), default=0) for role in ("epoch", "rho")}
-    return largest["epoch"] < 3000 and largest["rho"] < 10
+    return largest["epoch"] < YEARS_BELOW and largest["rho"] < _FEW_ARCSEC

@@ -61,6 +61,7 @@ _COLUMNS = {
     "rho_err": "47-53",
     "group": "112",
 }
+_POINTS = (11, 22, 29, 38, 47)  # where the date, theta, its error, rho and its error have their decimal points
 
 
 class _Measure(NamedTuple):
@@ -193,7 +194,10 @@ def _realign(line: str) -> str:
 
 
 def _measure(line: str, n: int) -> _Measure | str:
-    """The measure on a line, or the reason that it holds none."""
+    """The measure on a line, or the reason that it holds none.
+
+    Slices count from 0, and so start one before the bytes of USNO's key, which are in `_COLUMNS`.
+    """
     row = _realign(line)
     fields = {
         "date": match[0] if (match := _LONG_DATE.match(line)) else row[7:17],
@@ -203,9 +207,7 @@ def _measure(line: str, n: int) -> _Measure | str:
         "rho_err": row[46:53],
     }
     theta_flag, rho_flag, error_flag, codes = row[18], row[34], row[45], row[114:116].upper()
-    misplaced = any(
-        field.strip() and row[point] != "." for field, point in zip(fields.values(), (11, 22, 29, 38, 47), strict=True)
-    )
+    misplaced = any(text.strip() and row[point] != "." for text, point in zip(fields.values(), _POINTS, strict=True))
     if misplaced or (row[17] + row[33] + row[44]).strip() or row[113] != " " or row[110] != " ":
         raise Problem(f"{quote(line.strip())} is not in the columns of a WDS measure; restore its spacing", n)
     if rho_flag.isdigit():  # a long number spills into its flag's column

@@ -64,14 +64,13 @@ def _settle_angles(roles: list[str], names: list[Name]) -> None:
 
 
 def _settle_lengths(roles: list[str], names: list[Name]) -> None:
-    if {"theta", "rho"} <= set(roles) or {"north", "east"} <= set(roles):
-        pass
-    elif "theta" in roles and (found := [k for k, name in enumerate(names) if _is_distance(name)]):
+    is_whole = {"theta", "rho"} <= set(roles) or {"north", "east"} <= set(roles)
+    if not is_whole and "theta" in roles and (found := [k for k, name in enumerate(names) if _is_distance(name)]):
         roles[found[0]] = "rho"  # older observers call the separation a distance
         for k, name in enumerate(names):
             if not roles[k] and parse_name(re.sub("dist(?:ance)?|radius", "sep", name.key)).role == "rho_err":
                 roles[k] = "rho_err"
-    else:
+    elif not is_whole:  # with nothing else for a position, RA and Dec are offsets rather than the star's place
         roles[:] = [{"ra": "east", "dec": "north"}.get(role, role) for role in roles]
     roles[:] = [{"ra_err": "east_err", "dec_err": "north_err"}.get(role, role) for role in roles]
 

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from jaxorbit._readers.columns.names import VARIANCE, WEIGHT, Name, parse_name
+from jaxorbit._readers.columns.names import VARIANCE, WEIGHT, Name, last_bracket, parse_name
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.text.cells import value_and_error
@@ -18,7 +18,6 @@ ROLES = ("epoch", *COORDINATES, *ERRORS, "corr", "error", *ELLIPSE, "group", "pa
 # Roles that few tables need, and that messages therefore do not list.
 FURTHER_ROLES = ("cartesian_corr", "polar_corr", "parallax", "parallax_err", "equinox")
 EXAMPLE = "epoch,theta,rho,theta_err,rho_err or epoch,east,east_err,north,north_err ('-' skips one)"
-_BRACKET = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
 _SPELLING = {"cartesian_corr": "radec_corr", "polar_corr": "seppa_corr", "limit": "-", "rv": "-"}
 
 
@@ -47,6 +46,10 @@ class Layout(NamedTuple):
     def power(self, role: str) -> int:
         """The power of the error that the role's column holds: 1, VARIANCE or WEIGHT."""
         return self.names[self.place[role]].power if role in self.place else 1
+
+    def as_group(self, k: int) -> dict[int, str]:
+        """The changes that make column `k` the group, in place of any other."""
+        return {j: "-" for role, j in self.place.items() if role == "group"} | {k: "group"}
 
     def has_typed_unit(self, role: str) -> bool:
         return bool(self.typed and role in self.place and _typed_name(self.typed[self.place[role]]).unit)
@@ -95,7 +98,7 @@ def from_option(sheet: Sheet, columns: tuple[str, ...], notes: list[str]) -> Lay
         key = names[k].key if name.key == "epoch" else name.key
         unit = names[k].unit
         if name.role == "epoch" and not names[k].role:  # a name that is not known may still hold "JD-2450000"
-            unit = sheet.names[k] if read_phrase(sheet.names[k]).system else "".join(_BRACKET.findall(sheet.names[k]))
+            unit = sheet.names[k] if read_phrase(sheet.names[k]).system else last_bracket(sheet.names[k])
         names[k] = Name(name.role, key, name.unit or unit, power=name.power)
     layout = Layout(index, pair, names, columns)
     if cause := fault(layout, sheet):
@@ -128,7 +131,10 @@ def has_error(role: str, layout: Layout, sheet: Sheet) -> bool:
 
 
 def fault(layout: Layout, sheet: Sheet) -> str:
-    """What is missing from a layout or contradictory in it, or "" if it is sound."""
+    """What is missing from a layout or contradictory in it, or "" if it is sound.
+
+    On the way, the layout is mended where an error is named for the opposite direction, as east_err beside west.
+    """
     index = layout.place
     for role, opposite in (("north", "south"), ("south", "north"), ("east", "west"), ("west", "east")):
         if role in index and f"{opposite}_err" in index and f"{role}_err" not in index:

@@ -5,7 +5,7 @@ import re
 
 from jaxorbit._readers.columns.compounds import tokens
 from jaxorbit._readers.columns.errors import Likeness, likeness
-from jaxorbit._readers.columns.names import name_key, parse_name
+from jaxorbit._readers.columns.names import last_bracket, name_key, parse_name
 from jaxorbit._readers.columns.units import arcsec_per, fold, is_of_other_things
 from jaxorbit._readers.columns.vocabulary import VALUES
 from jaxorbit._readers.positions.layout import COORDINATES, ELLIPSE, Layout, has_error
@@ -66,7 +66,7 @@ def _refuse_lettered_ellipse(sheet: Sheet, layout: Layout) -> None:
 def _suspicion(sheet: Sheet, k: int, roles: list[str], has_errors: bool) -> str:
     """What the column may be to the positions, or "" if it is nothing to them."""
     values = sheet.numbers(k)
-    unit = sheet.units[k] or "".join(re.findall(r"[(\[]([^()\[\]]*)[)\]]$", sheet.names[k]))
+    unit = sheet.units[k] or last_bracket(sheet.names[k])
     if not any(values) or is_of_other_things(unit) or roles[k] in ("rv_err", "parallax_err"):
         return ""
     like = likeness(sheet.names[k]) or likeness(re.split("[,;(]", sheet.descriptions.get(k, ""))[0])

@@ -204,7 +204,7 @@ def _unannounced(labels: _Labels, names: list[str], layout: Layout, sheet: Sheet
     if labels.column is None:
         title, as_one = labels.title, f"remove {labels.title}"
     else:
-        changes = {k: "-" for role, k in layout.place.items() if role == "group"} | {labels.column: "group"}
+        changes = layout.as_group(labels.column)
         title, as_one = f"the values of {quote(labels.title)}", f"give --columns{layout.spelled(changes)}"
     return Problem(
         f"{title} split the rows into what seem to be {len(ranked)} pairs, and none was taken; "

@@ -12,6 +12,7 @@ from jaxorbit._readers.sheet import Row, Sheet
 from jaxorbit._readers.text.cells import is_missing, is_number, optional_number, to_float, value_and_error
 
 _POLAR = ("theta", "rho")
+_DISAGREEMENT = 0.2  # of the separation: more than rounding, and less than a wrong unit or direction
 _SUMMARIES = ("mean", "average", "avg", "median", "std", "stdev", "sd", "sem", "rms", "total")  # in place of an epoch
 
 
@@ -49,7 +50,7 @@ class RowReader:
             return position
         polar = self.position(row, _POLAR)
         gap = math.hypot(polar.north - position.north, polar.east - position.east)
-        if gap > 0.2 * max(math.hypot(p.north, p.east) for p in (polar, position)):
+        if gap > _DISAGREEMENT * max(math.hypot(p.north, p.east) for p in (polar, position)):
             without = self.layout.spelled(
                 {k: "-" for role, k in self.layout.place.items() if role.startswith((*_POLAR, "polar"))}
             )

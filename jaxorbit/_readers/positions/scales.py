@@ -23,7 +23,8 @@ _NOT_UNITS = re.compile(
 
 
 class Scales(NamedTuple):
-    factor: dict[str, float]  # by role: to arcsec for lengths, and to degrees for angles
+    # By role: to arcsec for lengths, and to degrees for angles. "across" is there if theta's error is a length.
+    factor: dict[str, float]
     unit: str  # of the positions
     stated: frozenset[str]  # the roles whose unit the file gives, or the user does in --columns
 
@@ -51,8 +52,8 @@ def column_scales(
         target = {"theta": "angles", "theta_err": "angle errors"}.get(role, "length errors" * (role in _LENGTH_ERRORS))
         if target and (found := _from_comments(said[target], role, stated.get(role), sheet, layout, notes)):
             stated[role] = found
-    if any(role in stated for role in ("theta", "angle") if stated.get(role, DEGREE) < DEGREE):
-        role = "theta" if stated.get("theta", DEGREE) < DEGREE else "angle"
+    if too_small := [role for role in ("theta", "angle") if stated.get(role, DEGREE) < DEGREE]:
+        role = too_small[0]
         raise Problem(
             f"{quote(sheet.label(layout.place[role]))} is in {angle_name(stated[role])}, "
             "so it is no position angle; correct its unit, or its name",

@@ -17,11 +17,11 @@ def check_weights(sheet: Sheet, layout: Layout, notes: list[str]) -> None:
         kept = f" Rows of weight 0 ({zeros} of them) count in full; remove them to leave them out." if zeros else ""
         notes.append(f"The weights in {name} were not applied: the errors alone weight the positions.{kept}")
         return
-    as_group = {j: "-" for role, j in layout.place.items() if role == "group"} | {k: "group"}
     raise Problem(
         f"{name} holds unequal weights, which would not be used; if they are grades, have the scatter of each "
-        f"estimated with --columns{layout.spelled(as_group)}; if they are 1/error², in the unit of the separations, "
-        f"give --columns{layout.spelled({k: 'weight'})}; or to skip them give --columns{layout.spelled({})}",
+        f"estimated with --columns{layout.spelled(layout.as_group(k))}; "
+        f"if they are 1/error², in the unit of the separations, give --columns{layout.spelled({k: 'weight'})}; "
+        f"or to skip them give --columns{layout.spelled({})}",
         sheet.header_line,
     )
 

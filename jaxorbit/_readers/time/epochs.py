@@ -11,7 +11,15 @@ from jaxorbit._readers.text.cells import is_formula, is_number, number, to_float
 from jaxorbit._readers.text.files import plain
 from jaxorbit._readers.time import dates
 from jaxorbit._readers.time.stated import Stated
-from jaxorbit._readers.time.systems import FIRST_YEAR, LAST_YEAR, YEAR_FORMATS, ZERO, is_year, to_jyear
+from jaxorbit._readers.time.systems import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    YEAR_FORMATS,
+    ZERO,
+    is_year,
+    looks_like_a_year,
+    to_jyear,
+)
 
 Cell = tuple[int | None, str]  # its line, and its text
 
@@ -22,8 +30,7 @@ _MEANINGS = {
     "excel": "a spreadsheet's days: ",
     "excel1904": "the same, from 1904: ",
 }
-_LIKELY_YEARS = (1750, 2150)  # as MJDs these would all fall within 1863 and 1864
-_BEFORE_MJD_USE = 1870  # so numbers like those that would fall before this are years after all
+_BEFORE_MJD_USE = 1870  # numbers that look like years, and as days would fall before this, are years after all
 _LONGEST_RUN = 10_000  # years, for epochs that are counted from an origin of the user's own
 
 
@@ -66,7 +73,7 @@ def read_epochs(
         return _read_dates(cells, option, notes)
     values = {k: _value(cell, line) for k, (line, cell) in enumerate(cells) if not dates.is_epoch_text(cell)}
     line, cell, typical = typical_cell(cells) or (None, "", 0.0)
-    like_years = all(_LIKELY_YEARS[0] < value < _LIKELY_YEARS[1] for value in values.values())
+    like_years = all(map(looks_like_a_year, values.values()))
     if default == stated.system == "mjd" and not stated.offset:
         stated = stated._replace(system="days")  # the format reads its own column as it always does
     stated = _believed(stated, option, (line, cell), typical, like_years, notes)

@@ -109,7 +109,10 @@ def _clock(sheet: Sheet, place: dict[str, int]) -> _Piece | None:
 def _from_hours(hours: str, minutes: str = "") -> str:
     if (value := to_float(hours)) is None:
         return "" if is_missing(hours) else hours
-    seconds = round(3600 * value + 60 * (to_float(minutes) or 0))
+    past = 0.0 if is_missing(minutes) else to_float(minutes)
+    if past is None or not 0 <= past < 60:
+        return f"{hours}:{minutes}"  # to be refused with its line
+    seconds = round(3600 * value + 60 * past)
     return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 

@@ -6,6 +6,8 @@ from jaxorbit._readers.time import dates
 
 YEAR_FORMATS = ("jyear", "byear", "decimalyear")
 FIRST_YEAR, LAST_YEAR = 1600, 2300
+_LIKELY_YEARS = (1750, 2150)  # as MJDs these would all fall within 1863 and 1864
+YEARS_BELOW = 3000  # where a format takes years and days alike, as ORBIT does, a larger number counts days
 # The MJD of day 0 in each count of days.
 ZERO = {"mjd": 0.0, "rjd": -0.5, "jd": -2400000.5, "excel": 15018.0, "excel1904": 16480.0}
 _FALSE_LEAP_DAY = 60  # spreadsheets count a 29 February 1900, so the days before it are one short
@@ -25,6 +27,11 @@ def to_mjd(value: float, system: str) -> float:
 
 def to_jyear(value: float, system: str) -> float:
     return value if system == "jyear" else 2000 + (to_mjd(value, system) - 51544.5) / 365.25
+
+
+def looks_like_a_year(value: float) -> bool:
+    """Whether a number that is said to count days is more likely a year."""
+    return _LIKELY_YEARS[0] < value < _LIKELY_YEARS[1]
 
 
 def is_year(value: float) -> bool:
