@@ -11,6 +11,7 @@ from jaxorbit._fit.review.advice import reviewed
 from jaxorbit._fit.searcher import padded_size
 from jaxorbit._fit.settings import checked
 from jaxorbit._models.elements import Elements
+from jaxorbit._progress import waiting
 from jaxorbit._readers.dispatch import read
 from jaxorbit._result import Result
 
@@ -63,7 +64,7 @@ def fit(
         ess: the effective number of posterior samples to reach.
         seed: of the posterior draws and the simulations. Confidence intervals do not depend on it.
         precision: of the scan alone: "float64", "float32", or "auto" for float32 on an accelerator.
-        progress: show a bar on standard error while calibrating.
+        progress: show on standard error what a long wait is for.
 
     Raises:
         InputError: if the data or an option cannot be used.
@@ -103,7 +104,8 @@ def fit_each(sources: Iterable[Any], progress: bool = False, **options: Any) -> 
         if isinstance(system, InputError):
             return system
         try:
-            return Result(**vars(reviewed(pipeline.solve(system, settings, shared, progress))))
+            with waiting("fitting", progress):
+                return Result(**vars(reviewed(pipeline.solve(system, settings, shared, progress))))
         except InputError as error:
             file, pair = system.source.file, system.source.pair
             place = ", ".join(filter(None, (file, pair and f"pair {pair!r}")))

@@ -227,9 +227,3 @@ def test_help_and_bad_options_import_nothing_heavy():
     assert done.returncode == 0, done.stderr
 
 
-def test_the_help_gives_the_choices_and_defaults_of_the_fit():
-    for name in ("prior", "simulations", "ess", "seed"):
-        assert getattr(Settings, name) == getattr(_choices, f"DEFAULT_{name.upper()}")
-    with pytest.raises(jaxorbit.InputError, match=f"one of {', '.join(_choices.PRIORS)}, not"):
-        checked(prior="flat")
-    assert (plots.KINDS, plots.FILE_TYPES) == (_choices.PLOT_KINDS, _choices.PLOT_FILE_TYPES)

@@ -4,19 +4,17 @@ import importlib
 import io
 from typing import TYPE_CHECKING
 
+from jaxorbit._choices import PLOT_KINDS
 from jaxorbit._errors import InputError
 from jaxorbit._fit.result import FitRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-KINDS = ("orbit", "time", "corner", "profile")
-FILE_TYPES = ("png", "pdf", "svg")
-
 
 def figure(fit: FitRecord, kind: str) -> "Figure":
-    if kind not in KINDS:
-        raise InputError(f"there is no plot {kind!r}: choose from {', '.join(KINDS)}")
+    if kind not in PLOT_KINDS:
+        raise InputError(f"there is no plot {kind!r}: choose from {', '.join(PLOT_KINDS)}")
     return importlib.import_module(f"{__name__}.{kind}").draw(fit)
 
 
