@@ -13,11 +13,10 @@ from pathlib import Path
 import pytest
 
 import jaxorbit
-from jaxorbit import _api, _choices
+from jaxorbit import _api
 from jaxorbit._cli import fit
 from jaxorbit._cli.main import COMMANDS, main
 from jaxorbit._example import example, recipe
-from jaxorbit._fit.settings import Settings, checked
 from jaxorbit._report import plots
 from jaxorbit._result import load
 
@@ -225,5 +224,3 @@ def test_help_and_bad_options_import_nothing_heavy():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-
-

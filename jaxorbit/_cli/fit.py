@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--unit", type=str.lower, choices=UNITS, help="of lengths")
     add("--epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help=", ".join(EPOCH_FORMATS))
     add("--pair", metavar="NAME", help="the pair or companion to take")
-    add("--precess", metavar="RA,DEC", help="turn angles of date to J2000; degrees, or 12:30:00,-45:15:00")
+    add("--precess", metavar="RA,DEC", help="turn angles of date to J2000; degrees, 12:30:00,-45:15:00, or none")
 
     add = parser.add_argument_group("the model").add_argument
     add("--period", nargs=2, type=float, metavar=("MIN", "MAX"), help="years (default: from the epochs)")
@@ -130,7 +130,7 @@ def _fit_all(files: list[str], folders: list[Path], args: argparse.Namespace) ->
         results, status = fit_each(files, progress=on_terminal(), **options), 0
     for k, file in enumerate(files):
         try:
-            with working(f"Fitting {Path(file).name}" + f" ({k + 1} of {len(files)})" * (len(files) > 1)):
+            with working(Path(file).name + f" ({k + 1} of {len(files)})" * (len(files) > 1)):
                 result = next(results)
             if isinstance(result, InputError):
                 if args.json:

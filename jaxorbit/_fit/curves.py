@@ -80,7 +80,10 @@ def _lifted(problem: Problem, quantity: Quantity, beyond: np.ndarray) -> Problem
 
 
 def _starts(likelihood: Likelihood, name: str, targets: np.ndarray, ends: Ends) -> Point:
-    """For each value, a point near it from each share of the pool, and then the nearest of this quantity's ends."""
+    """For each value, a point near it from each share of the pool, and two of this quantity's ends.
+
+    One is the nearest. The other is the innermost on that side, whose valley may go on below that of the nearest.
+    """
     model, index, best = likelihood.problems[0].model, likelihood.index(name), likelihood.best.elements
     pool = _pool(likelihood, best)
 
@@ -92,8 +95,9 @@ def _starts(likelihood: Likelihood, name: str, targets: np.ndarray, ends: Ends) 
     shares = cost.reshape(len(targets), _SHARES, -1)
     from_pool = shares.argmin(2) + np.arange(_SHARES) * shares.shape[2]
     from_ends = len(pool.chi2) + np.nan_to_num(misses(ends.reached[:, index].ravel()), nan=np.inf).argmin(1)
+    innermost = len(pool.chi2) + (targets > ends.reached[0, index].mean())
     own_ends = jax.tree.map(lambda part: part[:, :, index].reshape(len(part), 2 * len(ends.value)), ends.point)
-    return take(_joined(pool.point, own_ends), np.column_stack([from_pool, from_ends]).ravel())
+    return take(_joined(pool.point, own_ends), np.column_stack([from_pool, from_ends, innermost]).ravel())
 
 
 def _special_chi2(likelihood: Likelihood, name: str, targets: np.ndarray, ends: Ends) -> np.ndarray:
@@ -113,11 +117,8 @@ def profile(
     likelihood: Likelihood, name: str, targets: np.ndarray, ends: Ends, unbounded: np.ndarray | bool = False
 ) -> np.ndarray:
     """Δχ² at each value. Those flagged `unbounded` lie towards an open end, which no limit of the search may close."""
-    problem, quantity, start = (
-        likelihood.problems[0],
-        likelihood.reported[name],
-        _starts(likelihood, name, targets, ends),
-    )
+    problem, quantity = likelihood.problems[0], likelihood.reported[name]
+    start = _starts(likelihood, name, targets, ends)
     each = start.node.shape[1] // len(targets)
     held, beyond = (np.repeat(np.broadcast_to(x, targets.shape), each) for x in (targets, unbounded))
     centre = problem.model.centred_on(quantity, held, np.asarray(start.node), likelihood.best.elements)

@@ -14,14 +14,16 @@ from jaxorbit._inference.surface import Surface
 from jaxorbit._models.base import Reach
 from jaxorbit._models.problem import ModelElements, Point, Problem, Quantity
 from jaxorbit._models.quantities import evaluate
-from jaxorbit._numerics.lanes import choose, stored, take
+from jaxorbit._numerics.lanes import add_all, choose, stored, take
 from jaxorbit._numerics.stages import stage
+from jaxorbit._search.survey import differences
 
 STARTS = 4  # for each end
 WIDENINGS = 2  # of the limits: two, to see whether an end that follows them slows down
 
 _PASSES = 2  # within the limits: the second starts each end from what all the others found
 _UNDER_LEVEL = 1e-3  # in χ²: another end's point may lie this far above the level and still serve as a start
+_ELSEWHERE = 0.5  # in the node's coordinates, whose valleys are about 1 apart
 _MOVES = 0.005  # of its interval's width: an end that moves less with the limits is set by the data
 # An end that converges does so as a power of the limit, and gains at most 0.4 as much from each widening as from the
 # one before. An end that runs to infinity gains as much again.
@@ -74,14 +76,23 @@ def extreme_samples(
 
 
 def _exchange(problem: Problem, question: Question, goal: Extreme, found: Solution, starts: int) -> Point:
-    """Restart each end's last lane from the most extreme point that any lane found under its level."""
-    elements = problem.elements(found.point.node, found.psi)
-    values = evaluate(problem, question.quantities, elements, question.centre, found.point.outside)
+    """Restart each end's last lane from the most extreme point that any lane found under its level.
+
+    Valleys that run out to a limit of the search end in extremes of their own, which samples seldom come near. So the
+    lane before it restarts from the most extreme point on a limit that lies elsewhere, if there is one.
+    """
+    node, lane = found.point.node, jnp.arange(len(found.value))
+    values = evaluate(
+        problem, question.quantities, problem.elements(node, found.psi), question.centre, found.point.outside
+    )
     signed = question.sign[:, None] * values[question.index]
     usable = (found.chi2 <= goal.level[:, None] + _UNDER_LEVEL) & ~jnp.isnan(signed)
-    pick = jnp.where(usable, signed, -jnp.inf).argmax(1)
-    lane = jnp.arange(len(pick))
-    return take(found.point, jnp.where(lane % starts == starts - 1, pick, lane))
+    extreme = jnp.where(usable, signed, -jnp.inf).argmax(1)
+    distance2 = add_all(d * d for d in differences(problem.model, node, node[:, extreme, None]))
+    elsewhere = usable & found.on_limit & (distance2 > _ELSEWHERE**2)
+    other = jnp.where(elsewhere, signed, -jnp.inf).argmax(1)
+    pick = jnp.where((lane % starts == starts - 2) & elsewhere[lane, other], other, lane)
+    return take(found.point, jnp.where(lane % starts == starts - 1, extreme, pick))
 
 
 class _Passes(NamedTuple):
