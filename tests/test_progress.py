@@ -52,7 +52,7 @@ def test_the_command_line_shows_its_wait_and_wipes_it(show, monkeypatch, capsys)
     screen = show()
 
     def slowly(_):
-        while_compiling(lambda: screen.await_text("Fitting x.csv: compiling"))
+        while_compiling(lambda: screen.await_text("x.csv: compiling"))
         return jaxorbit.load(ROOT / "tests/data/result_v1")
 
     monkeypatch.setattr(_api, "fit_each", lambda files, **_: map(slowly, files))

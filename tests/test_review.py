@@ -148,6 +148,17 @@ def test_far_apart_positions_of_one_date(factor, code, errors):
     assert "Positions 4 and 13 (2005.500), 10 and 14" in warned(jo.fit(data))[code]
 
 
+def test_two_pairs_in_one_column_are_told_from_noise():
+    rng = np.random.default_rng(0)
+    epoch = np.repeat(np.linspace(2000, 2020, 8), 2)
+    noisy = twin.observe(TRUTH, epoch, 0.045, rng)
+    bare = {name: noisy[name] for name in ("epoch", "north", "east")}
+    assert "implausible" not in warned(jo.fit(bare))
+    two = twin.observe(TRUTH, epoch, 0.003, rng)
+    north, east = (np.where(np.arange(16) % 2, other, two[name]) for name, other in (("north", 0.1), ("east", 0.6)))
+    assert "two pairs" in warned(jo.fit(bare | {"north": north, "east": east}))["implausible"]
+
+
 def test_messages_name_the_pair_that_was_taken():
     assert "of the pair 'XYZ1AB'" in warned(jo.fit(FAULTS / "two_stars.csv", unit="arcsec"))["rows_skipped"]
     with pytest.raises(jo.InputError, match="pair 'XYZ2AB': 4 positions are too few"):

@@ -74,7 +74,7 @@ def latex_table(fit: FitRecord) -> str:
     kinds = ["credible", "confidence", "calibrated"] if by_posterior else list(_COLUMNS)
     name = escaped(", ".join(filter(None, (source.file or "data", source.pair and f"pair {source.pair}"))))
     lines = [
-        *([f"% {escaped(advice.message)}"] if advice else []),
+        *([f"% {escaped(advice.message.replace('χ²', 'chi2'))}"] if advice else []),
         f"% {name}: {fit.n_obs} positions, chi2 = {fit.chi2_min:.2f}, {fit.dof} degrees of freedom",
         *(f"% warning: {printable(warning.code)}" for warning in fit.warnings),
         *_tabular(elements, kinds if fit.dof > 0 else ["credible"], by_posterior, notes),

@@ -55,7 +55,7 @@ def advice_for(fit: FitRecord, found: Findings) -> Advice | None:
         return Advice("nothing", "Some positions seem to be 180° wrong. Check that first: see possible_flips.")
     if found.absurd:
         return Advice("nothing", found.absurd[0])
-    if found.apart:
+    if any(not fit.downweighted[list(night)].any() for night in found.apart):
         return Advice("nothing", "Positions of one date lie far apart. Check that first: see implausible.")
     if fit.dof > 0 and _on_chosen_limit(fit):
         message = f"The least χ² lies on a limit of the search (P = {fit.best.P:.5g} yr), which sets the answer."

@@ -42,8 +42,8 @@ class Tight(NamedTuple):
 class Findings(NamedTuple):
     face_on: float  # the Δχ² of the best face-on orbit
     likely_flips: int
-    opposite: list[tuple[int, int]]  # rows of one date that lie opposite each other
-    apart: list[tuple[int, int]]  # and those that are otherwise far apart
+    opposite: list[plausibility.Night]  # rows of one date that lie opposite each other
+    apart: list[plausibility.Night]  # and those that are otherwise far apart
     absurd: list[str]  # masses, dates and units that cannot be real
     suspects: Suspects | None
     tight: Tight | None

@@ -9,6 +9,8 @@ from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.review.words import listed, positions
 from jaxorbit._models.elements import Elements
 
+Night = tuple[int, int]  # two rows of one date, counted from 0
+
 # Total masses of pairs, in suns: from two giant planets to beyond the heaviest stars known.
 LIGHTEST, HEAVIEST = 1e-3, 500.0
 # Without a parallax an orbit gives only a³/P² = mass × parallax³, in arcsec and years. α Centauri's 0.84 is the
@@ -24,9 +26,10 @@ _BY_EYE, _EYE_LIMIT, _EYE_ERROR = 1890, 0.1, 0.005  # before this year nothing c
 _OWN_COUNT = 1600  # years below this count from an origin of the file's own
 _SET_APART, _FEW = 2.0, 0.1  # times the longest gap among the others; and the share of the dates that may be strays
 _SAME_NIGHT = 0.003  # years
-# Two positions of one night differ by more than errors explain: by this share of the typical separation and this many
-# standard errors, or by the larger share whatever their errors, which may have been estimated from the two themselves.
-_APART, _SIGMAS, _FAR_APART = 0.1, 8.0, 0.5
+_APART, _SIGMAS = 0.1, 6.0  # of the typical separation, and standard errors, between two positions of one night
+# Two pairs measured together inflate any scatter that is estimated. They show as this share of the typical separation,
+# on this share of the nights with two positions, and on at least so many.
+_FAR_APART, _MOST_NIGHTS, _SEVERAL = 0.5, 0.75, 3
 _OPPOSITE = 0.3  # the sum of two positions that a flip explains, as a share of their difference
 
 
@@ -74,7 +77,7 @@ def _mass_slips(fit: FitRecord, mass: float) -> Iterator[str]:
 def absurd_mass(fit: FitRecord, low: float, high: float, blame_input: bool) -> str | None:
     """If no mass from `low` to `high`, as `mass_of` gives them, can be real."""
     lightest, heaviest = mass_range(fit)
-    if low <= heaviest and high >= lightest:
+    if not (low > heaviest or high < lightest):
         return None
     mass = float(np.clip(mass_of(fit, fit.best), low, high))
     if "mass" in fit.elements:
@@ -124,18 +127,21 @@ def absurd_dates(fit: FitRecord) -> Iterator[str]:
             yield f"The date of {positions(rows)}, {dates}, is {what}, and far from the rest: a digit may be mistyped."
 
 
-def same_night(fit: FitRecord) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
+def same_night(fit: FitRecord) -> tuple[list[Night], list[Night]]:
     """Rows of one date that lie far apart: those that are opposite each other, and the others."""
     data, order = fit.unscaled, np.argsort(fit.measurements.epoch, kind="stable")
-    first, second = order[:-1], order[1:]
-    gap = np.hypot(*(fit.residuals[first] - fit.residuals[second]).T)
-    variance = np.trace(data.cov, axis1=1, axis2=2)
-    typical, both_stated = np.median(data.separation), fit.stated[first] & fit.stated[second]
-    beyond_errors = (gap > _APART * typical) & (gap > _SIGMAS * np.sqrt((variance[first] + variance[second]) / 2))
-    apart = beyond_errors | (~both_stated & (gap > _FAR_APART * typical))
-    apart &= data.epoch[second] - data.epoch[first] < _SAME_NIGHT
+    shared = np.diff(data.epoch[order]) < _SAME_NIGHT
+    first, second = order[:-1][shared], order[1:][shared]
+    gap, typical = np.hypot(*(fit.residuals[first] - fit.residuals[second]).T), np.median(data.separation)
+    # An outlier's error was raised to its own residual, so its group's stands in.
+    variance = np.trace(data.cov, axis1=1, axis2=2) / 2
+    variance = np.where(fit.downweighted, max(fit.scatter.values(), default=0) ** 2, variance)
+    apart = (gap > _APART * typical) & (gap > _SIGMAS * np.sqrt(variance[first] + variance[second]))
+    far = (gap > _FAR_APART * typical) & ~(fit.stated[first] & fit.stated[second])
+    apart |= far & (far.sum() >= max(_SEVERAL, _MOST_NIGHTS * len(gap)))
     opposite = np.hypot(*(data.position[first] + data.position[second]).T) < _OPPOSITE * gap
-    flips, others = (
-        list(zip(first[k].tolist(), second[k].tolist(), strict=True)) for k in (apart & opposite, apart & ~opposite)
-    )
-    return flips, others
+
+    def nights(flag: np.ndarray) -> list[Night]:
+        return list(zip(first[flag].tolist(), second[flag].tolist(), strict=True))
+
+    return nights(apart & opposite), nights(apart & ~opposite)

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxorbit._fit.result import FitRecord, FitWarning, Interval, skipped_summary
 from jaxorbit._fit.review.findings import RULED_OUT, Findings, excess, is_poor
+from jaxorbit._fit.review.plausibility import Night
 from jaxorbit._fit.review.suspects import Suspects, likely_slip
 from jaxorbit._fit.review.words import flags, listed, positions
 
@@ -28,7 +29,7 @@ def _of_pair(fit: FitRecord) -> str:
     return f" of the pair {source.pair!r}" * any("another pair" in row.reason for row in source.skipped)
 
 
-def _nights(fit: FitRecord, rows: list[tuple[int, int]]) -> str:
+def _nights(fit: FitRecord, rows: list[Night]) -> str:
     each = (f"{first + 1} and {second + 1} ({fit.measurements.epoch[first]:.3f})" for first, second in rows)
     return f"Positions {listed(each)}{_of_pair(fit)} share a date"
 
