@@ -22,6 +22,7 @@ _OWN_PEERS = 5  # a smaller group is judged against all the positions without er
 _HALF_TRUSTED = 2.0  # degrees of freedom at which a group's own scatter and that of the rest count alike
 _LEAST_SHARE = 1e-4  # of the variance of all groups
 _NUDGE = 1e-7  # of the node, for finite differences
+_RESOLVED = 1e-4  # of a direction: on a very short arc, the rounding of those differences reaches a tenth of this
 _SMALL, _MOST_DOF, _MOST_EXPONENT = 1e-9, 1e6, 50.0  # guards against division by 0, and overflow
 
 
@@ -72,8 +73,10 @@ def _leverage(lanes: Lanes, variance: np.ndarray, node: np.ndarray, psi: np.ndar
     linear = (basis[:, None, :, None, 0] * np.eye(2)[:, None]).reshape(n, 2, -1)
     design = np.concatenate([linear, model[..., 1:] - model[..., :1]], 2)
     design = (np.linalg.cholesky(lanes.data.with_variance(variance).weight).swapaxes(1, 2) @ design).reshape(2 * n, -1)
-    q = np.linalg.qr(design / (np.linalg.norm(design, axis=0) + TINY))[0]
-    return (q * q).reshape(n, -1).sum(1)
+    directions, strength, _ = np.linalg.svd(design / (np.linalg.norm(design, axis=0) + TINY), full_matrices=False)
+    resolved = strength > _RESOLVED
+    # The elements that rounding hides are still fitted, and are shared out as the others are.
+    return (directions[:, resolved] ** 2).reshape(n, -1).sum(1) / resolved.mean()
 
 
 def _outliers(groups: dict[str, np.ndarray], misfit: np.ndarray, freedom: np.ndarray, floor: float) -> np.ndarray:
