@@ -22,7 +22,7 @@ _OWN_PEERS = 5  # a smaller group is judged against all the positions without er
 _HALF_TRUSTED = 2.0  # degrees of freedom at which a group's own scatter and that of the rest count alike
 _LEAST_SHARE = 1e-4  # of the variance of all groups
 _NUDGE = 1e-7  # of the node, for finite differences
-_RESOLVED = 1e-4  # of a direction: on a very short arc, the rounding of those differences reaches a tenth of this
+_RESOLVED = 1e-5  # of a direction: on a very short arc, the rounding of those differences reaches about this
 _SMALL, _MOST_DOF, _MOST_EXPONENT = 1e-9, 1e6, 50.0  # guards against division by 0, and overflow
 
 
