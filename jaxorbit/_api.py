@@ -34,9 +34,15 @@ def fit(
     mass: tuple[float, float] | None = None,
     log_prior: Callable[[Elements], Any] | None = None,
     derived: Mapping[str, Callable[[Elements], Any]] | None = None,
+    known: Mapping[str, float | tuple[float, float]] | None = None,
+    frame: str | None = None,
+    systematics: tuple[float, float] | None = None,
+    jitter: bool = False,
+    robust: bool = False,
     flips: bool = False,
     rescale: bool = False,
     estimate_errors: bool = False,
+    most_probable: bool = False,
     calibrate: bool = False,
     simulations: int = 1000,
     sigmas: Sequence[float] = (1, 2),
@@ -51,14 +57,22 @@ def fit(
         data: a path, a table, a DataFrame, a mapping of columns, or what `read` returned.
         format, columns, unit, epoch_format, pair, precess: as for `read`.
         period: the shortest and longest period to search, in years. The default comes from the epochs.
-        prior: "campbell" (log-uniform P and a, uniform e and τ, isotropic) or the paper's "thiele-innes".
+        prior: "campbell" (log-uniform P and a, uniform e and τ, isotropic), the paper's "thiele-innes", or the
+            prior of O'Neil et al. (2019): "observable" as orbitize! has it, or "observable-flat".
         parallax: in mas, alone or with its error. It gives the mass.
         mass: the mean and width of a Gaussian prior on the total mass, in solar masses.
         log_prior: a JAX function of one orbit's `Elements`, added to the log of the prior. It sees both nodes.
         derived: JAX functions of one orbit's `Elements`, by name. Each gets intervals as an element does.
+        known: measurements of any quantities, as {"mass": (1.22, 0.08), "e": 0}. Each is one more term in χ², and
+            one with no error is held.
+        frame: "offset" if the focus is not at the origin, or "drift" if it also moves steadily.
+        systematics: each group has its own plate scale and north angle, with these widths: a fraction, and degrees.
+        jitter: fit a scatter for each group, added in quadrature to the stated errors.
+        robust: for historical data: `flips` and `jitter`, and any position may be an outlier.
         flips: any position may be 180° wrong.
         rescale: scale the errors to the scatter, and widen the intervals for the uncertainty of that scale.
         estimate_errors: ignore the stated errors, and estimate them as for positions that have none.
+        most_probable: also find the one orbit that is most probable under the priors.
         calibrate: add intervals whose thresholds come from `simulations` simulated data sets at each end.
         sigmas: the levels of the intervals.
         ess: the effective number of posterior samples to reach.

@@ -1,6 +1,8 @@
 """The choices and defaults that `--help` shows. Nothing is imported here, so that it answers at once."""
 
 PRIORS = ("campbell", "thiele-innes")
+FIT_PRIORS = (*PRIORS, "observable", "observable-flat")
+FRAMES = ("offset", "drift")
 PRECISIONS = ("auto", "float64", "float32")
 PLOT_KINDS = ("orbit", "time", "corner", "profile")
 PLOT_FILE_TYPES = ("png", "pdf", "svg")

@@ -142,3 +142,18 @@ def wds_history(seed):
     if seed % 2:
         table["technique"] = np.where(old, "micrometer", "speckle")
     return elements, table, flipped
+
+
+def short_arc(seed):
+    """(elements, table, options, χ² of the truth): 2 to 25% of a period, with a measured mass and parallax."""
+    rng = np.random.default_rng([13, seed])
+    mass, parallax, span = rng.uniform(0.3, 3), rng.uniform(10, 100), rng.uniform(3, 20)
+    P = span / np.exp(rng.uniform(np.log(0.02), np.log(0.25)))
+    a = 1e-3 * parallax * (mass * P * P) ** (1 / 3)
+    elements = (P, rng.uniform(0, 0.95), 2010 + P * rng.uniform(-0.5, 0.5), a, *random_orientation(rng))
+    epoch = 2010 + span * np.concatenate([[-0.5, 0.5], rng.uniform(-0.5, 0.5, rng.integers(1, 15))])
+    table = observe(elements, epoch, a * 10 ** rng.uniform(-4, -1.7), rng, tilted=seed % 2 == 1)
+    errors, normal = np.array([mass, parallax]) * 10 ** rng.uniform([-2.3, -3], [-0.9, -1.5]), rng.normal(size=2)
+    measured = np.transpose([[mass, parallax] + errors * normal, errors])
+    options = {"known": {"mass": tuple(measured[0])}, "parallax": tuple(measured[1])}
+    return elements, table, options, chi2(elements, table) + normal @ normal

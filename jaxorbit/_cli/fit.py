@@ -20,6 +20,7 @@ _PICTURES = {f"{kind}.png": kind for kind in choices.PLOT_KINDS if kind != "prof
 _OPTIONS = (
     *("format", "columns", "unit", "epoch_format", "pair", "precess", "period", "prior", "parallax", "mass"),
     *("flips", "rescale", "estimate_errors", "calibrate", "simulations", "sigmas", "ess", "seed", "precision"),
+    *("known", "frame", "systematics", "jitter", "robust", "most_probable"),
 )
 
 
@@ -28,6 +29,21 @@ def _numbers(text: str) -> tuple[float, ...]:
         return tuple(float(part) for part in text.split(","))
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not numbers with commas between them") from None
+
+
+class _Known(argparse.Action):
+    """Gathers each NAME=VALUE[,ERR] into one dict."""
+
+    def __call__(self, parser: argparse.ArgumentParser, args: argparse.Namespace, text: Any, *_: Any, **__: Any) -> None:
+        (name, equals, numbers), known = text.partition("="), args.known or {}
+        if not equals:
+            parser.error(f"--known takes NAME=VALUE[,ERR], such as mass=1.22,0.08, not {text!r}")
+        if name.strip() in known:
+            parser.error(f"--known gives {name.strip()} twice: combine the two measurements")
+        try:
+            args.known = known | {name.strip(): _numbers(numbers)}
+        except argparse.ArgumentTypeError as error:
+            parser.error(f"--known {name}: {error}")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,15 +60,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("the model").add_argument
     add("--period", nargs=2, type=float, metavar=("MIN", "MAX"), help="years (default: from the epochs)")
-    add("--prior", choices=choices.PRIORS, help=f"default: {choices.DEFAULT_PRIOR}")
+    add("--prior", choices=choices.FIT_PRIORS, help=f"default: {choices.DEFAULT_PRIOR}")
     add("--parallax", type=_numbers, metavar="MAS[,ERR]", help="gives the mass")
     add("--mass", type=_numbers, metavar="MSUN,ERR", help="a prior on the total mass; needs a parallax")
+    add("--known", action=_Known, metavar="NAME=VALUE[,ERR]", help="a measured quantity; held if no ERR; repeatable")
+    add("--frame", choices=choices.FRAMES, help="the focus is not at the origin; with drift it also moves")
+    add("--systematics", type=_numbers, metavar="SCALE,ANGLE", help="each group's 1σ: a fraction, and degrees")
+
+    add = parser.add_argument_group("the errors").add_argument
+    add("--jitter", action="store_true", help="fit a scatter for each group, beside the stated errors")
+    add("--robust", action="store_true", help="for historical data: flips, jitter and outliers")
     add("--flips", action="store_true", help="any position may be 180° wrong")
     add("--rescale", action="store_true", help="scale the errors to the scatter")
     add("--estimate-errors", action="store_true", help="ignore the stated errors, and estimate them")
 
     add = parser.add_argument_group("intervals").add_argument
     add("--sigmas", type=_numbers, metavar="S[,S...]", help="up to four levels (default: 1,2)")
+    add("--most-probable", action="store_true", help="add the most probable orbit under the priors")
     add("--calibrate", action="store_true", help="add confidence intervals calibrated by simulation")
     add(
         "--simulations",

@@ -69,7 +69,7 @@ class Measurements:
         """The epoch from which a fit counts time."""
         return float(self.epoch.min() + self.epoch.max()) / 2
 
-    def only(self, rows: np.ndarray) -> "Measurements":
+    def only(self, rows: np.ndarray | slice) -> "Measurements":
         return replace(self, **{name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)})
 
     def turned(self, sign: np.ndarray) -> "Measurements":
@@ -79,6 +79,11 @@ class Measurements:
     def with_variance(self, factor: np.ndarray | float) -> "Measurements":
         """With each covariance multiplied by its factor."""
         return replace(self, cov=self.cov * np.reshape(factor, (-1, 1, 1)))
+
+
+def group_names(group: np.ndarray) -> np.ndarray:
+    """With a name for the positions that have none."""
+    return np.array([str(name) or "unlabelled" for name in group], object)
 
 
 def quadratic(weight: np.ndarray, offset: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from jaxorbit._experiments.judging import Outcome
 from jaxorbit._experiments.runner import accumulate, starting_point
 from jaxorbit._experiments.summary import Coverage, summarise
 from jaxorbit._fit import pipeline
-from jaxorbit._fit.bayes import most_probable, values_of
+from jaxorbit._fit.bayes import likeliest_draw, values_of
 from jaxorbit._fit.calibration import LANES, accepts
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.settings import Settings
@@ -31,7 +31,7 @@ def _truth(fit: FitRecord) -> tuple[Elements, float | None]:
     if fit.settings.mass is None:
         parallax = fit.settings.parallax_for(fit.measurements)
         return fit.best, parallax[0] if parallax else None
-    k, orbit = most_probable(fit.samples, fit.settings.mass)
+    k, orbit = likeliest_draw(fit.samples, fit.settings.mass)
     return orbit, float(fit.samples["parallax"][k])
 
 
@@ -53,7 +53,7 @@ def _holds(interval: tuple[float | None, float | None], value: float) -> bool:
 
 
 def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progress: bool = False) -> Coverage:
-    methods = ("confidence",) * (fit.dof > 0) + ("credible",) + ("calibrated",) * fit.settings.calibrate
+    methods = ("confidence",) * (fit.has_confidence) + ("credible",) + ("calibrated",) * fit.settings.calibrate
     names = tuple(name for name in fit.elements if name in fit.settings.reported)
     shape = (len(methods), len(fit.settings.sigmas), len(names))
     truth, parallax = _truth(fit)

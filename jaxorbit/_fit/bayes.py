@@ -1,28 +1,28 @@
 """The Bayesian half of a fit of positions: priors from the settings, and weighted draws of every quantity."""
 
-import math
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
 from jaxorbit._fit import sampling
 from jaxorbit._fit.errors.cleaning import Cleaned
 from jaxorbit._fit.likelihood import Likelihood
-from jaxorbit._fit.searcher import Period, Searcher
+from jaxorbit._fit.periods import allowed_by_mass
+from jaxorbit._fit.searcher import Searcher
 from jaxorbit._fit.settings import Settings
-from jaxorbit._inference.posterior import Scale
-from jaxorbit._models.elements import Elements, on_branch
-from jaxorbit._models.positions.priors import Prior
+from jaxorbit._fit.terms import FOCUS, Terms
+from jaxorbit._inference import mode
+from jaxorbit._inference.posterior import Draws, Scale
+from jaxorbit._models.elements import Elements
+from jaxorbit._models.positions.priors import OBSERVABLE, Prior
+from jaxorbit._models.problem import Problem
 from jaxorbit._models.quantities import call_on_each
 from jaxorbit._numerics.device import float64
+from jaxorbit._numerics.lanes import joined, take, to_host
 
-_PRIOR_REACH = 6  # standard deviations of the mass and the parallax
-# In periods of the circular orbit at the measured separation: a is at least half of that, which gives 0.35; and an
-# orbit a hundred times larger is seen there too seldom to count.
-_SHORTEST, _LONGEST = 0.25, 1e3
+_PEAK_STARTS = 264  # draws among which the search for the most probable orbit starts
 
 
 class Posterior(NamedTuple):
@@ -33,13 +33,17 @@ class Posterior(NamedTuple):
     chi2: np.ndarray
     parallax: np.ndarray | None  # mas
     pattern: np.ndarray  # the choice of signs that it belongs to
+    fixed: np.ndarray  # (fixed, draws): the amounts of the fixed columns
+    peak: dict[str, float] | None  # not by draw: the most probable orbit, if it was asked for
 
-    def samples(self, best: Elements, middle: float, settings: Settings) -> dict[str, np.ndarray]:
+    def samples(self, best: Elements, middle: float, settings: Settings, terms: Terms) -> dict[str, np.ndarray]:
         """As `Result.samples`, with angles and T on the branch of `best`."""
         centre = _circular_centre(self.orbits, self.weight, best, middle)
-        values = values_of(on_branch(self.orbits, centre, middle, np), self.parallax, settings)
+        values = values_of(terms.model.nearest(self.orbits, centre, middle, np), self.parallax, settings)
+        values |= {name: np.full(len(self.weight), value) for name, value in settings.held.items()}
         values |= {"weight": self.weight, "chi2": self.chi2}
-        return values if self.parallax is None else values | {"parallax": self.parallax}
+        values |= {} if self.parallax is None else {"parallax": self.parallax}
+        return values | dict(zip(FOCUS[: 2 * terms.frame], self.fixed, strict=False))
 
 
 def _circular_centre(orbits: Elements, weight: np.ndarray, best: Elements, middle: float) -> Elements:
@@ -67,51 +71,71 @@ def values_of(orbits: Elements, parallax: Any, settings: Settings) -> dict[str, 
     return values
 
 
-def most_probable(samples: dict[str, np.ndarray], mass: tuple[float, float]) -> tuple[int, Elements]:
+def likeliest_draw(samples: dict[str, np.ndarray], mass: tuple[float, float]) -> tuple[int, Elements]:
     """The draw that fits the positions and the mass prior best."""
     k = int(np.argmin(samples["chi2"] + ((samples["mass"] - mass[0]) / mass[1]) ** 2))
     return k, Elements(*(float(samples[name][k]) for name in Elements._fields))
 
 
 def prior_of(settings: Settings) -> Prior:
-    return Prior(settings.prior == "campbell", settings.mass)
+    return Prior(settings.prior != "thiele-innes", settings.mass, OBSERVABLE.get(settings.prior))
 
 
-def _periods_for_mass(data: Measurements, searched: Period, mass: tuple[float, float] | None) -> Period:
-    """The periods that a mass prior allows."""
-    if mass is None or data.parallax is None:
-        return searched
-    au = np.median(np.hypot(data.north, data.east)) * 1e3 / data.parallax[0]
-    heavier, nearer = (1 + _PRIOR_REACH * error / value for value, error in (mass, data.parallax))
-    circular = math.sqrt(au**3 / mass[0])
-    return max(searched[0], _SHORTEST * circular / math.sqrt(heavier * nearer**3)), max(
-        searched[1], _LONGEST * circular
-    )
+def _peak(
+    problem: Problem, draws: Draws, scale: Scale, settings: Settings, terms: Terms, measured: tuple[float, float] | None
+) -> dict[str, float]:
+    """As `Result.most_probable`. `measured` is the parallax."""
+    edges = np.cumsum(np.exp(draws.log_weight - draws.log_weight.max()))
+    starts = take(draws.elements, np.searchsorted(edges, (np.arange(_PEAK_STARTS) + 0.5) / _PEAK_STARTS * edges[-1]))
+    peak = to_host(mode.most_probable(problem, prior_of(settings), scale, starts, settings.log_prior))
+    parallax = measured[0] + measured[1] * peak.outside[0] if measured else None
+    values = values_of(peak.elements, parallax, settings) | settings.held | {"chi2": peak.chi2}
+    values |= dict(zip(FOCUS[: 2 * terms.frame], peak.fixed, strict=False))
+    return {name: float(x) for name, x in (values | {"parallax": parallax}).items() if x is not None}
+
+
+def _weighed(parts: list[Draws], cleaned: Cleaned) -> list[Draws]:
+    """Patterns with errors of their own have likelihoods that do not compare, and go by their odds instead."""
+
+    def total(draws: Draws) -> float:
+        return np.logaddexp.reduce(draws.log_weight, initial=-np.inf)
+
+    return [
+        draws
+        if pattern.handicap is None
+        else draws._replace(log_weight=draws.log_weight - total(draws) - pattern.handicap / 2)
+        for draws, pattern in zip(parts, cleaned.patterns, strict=True)
+    ]
 
 
 def posterior(
-    searcher: Searcher, cleaned: Cleaned, likelihood: Likelihood, settings: Settings, error_dof: float | None
+    searcher: Searcher, cleaned: Cleaned, likelihood: Likelihood, settings: Settings, scales: list[Scale]
 ) -> Posterior:
     """Draws for every choice of signs, each choice weighted by its evidence."""
     data, prior = cleaned.patterns[0].data, prior_of(settings)
-    scale = Scale(error_dof or Scale().dof, likelihood.least)
-    period = settings.period or _periods_for_mass(data, cleaned.period, settings.mass)
-    parts = []
+    chosen = settings.period or "P" in settings.known
+    period = cleaned.period if chosen else allowed_by_mass(data, cleaned.period, settings.mass)
+    problems, parts, peak = [], [], None
     with float64():  # the setting belongs to a thread, and this may run in one of its own
-        for pattern, problem, survey in zip(cleaned.patterns, likelihood.problems, likelihood.surveys, strict=True):
+        for pattern, problem, survey, scale in zip(
+            cleaned.patterns, likelihood.problems, likelihood.surveys, scales, strict=True
+        ):
             if period != cleaned.period:
-                problem, survey = searcher.problem(pattern.data, period), searcher.survey(pattern.data, period)
+                problem = searcher.problem(pattern.data, period, about=pattern.about)
+                survey = searcher.survey(pattern.data, period, about=pattern.about)
+            problems.append(problem)
             parts.append(
                 sampling.sample(problem, survey, prior, scale, settings.log_prior, settings.seed, settings.ess)
             )
-    draws = sampling.joined(parts)
-    if not len(draws.log_weight):
-        raise InputError("the priors exclude every orbit that fits the data: check --mass, --parallax and log_prior")
-    weight = np.exp(draws.log_weight - draws.log_weight.max())
-    return Posterior(
-        draws.elements,
-        weight / weight.sum(),
-        draws.chi2,
-        data.parallax[0] + data.parallax[1] * draws.outside[0] if data.parallax else None,
-        np.repeat(np.arange(len(parts)), [len(part.chi2) for part in parts]),
-    )
+        parts = _weighed(parts, cleaned)
+        draws = joined(*parts)
+        if not len(draws.log_weight):
+            options = "--mass, --parallax, --known" if settings.known else "--mass, --parallax"
+            raise InputError(f"the priors exclude every orbit that fits the data: check {options} and log_prior")
+        weight = np.exp(draws.log_weight - draws.log_weight.max())
+        owner = np.repeat(np.arange(len(parts)), [len(part.chi2) for part in parts])
+        if settings.most_probable:
+            k = int(np.bincount(owner, weight).argmax())
+            peak = _peak(problems[k], parts[k], scales[k], settings, searcher.terms, data.parallax)
+    parallax = data.parallax[0] + data.parallax[1] * draws.outside[0] if data.parallax else None
+    return Posterior(draws.elements, weight / weight.sum(), draws.chi2, parallax, owner, draws.fixed, peak)

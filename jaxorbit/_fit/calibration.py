@@ -10,7 +10,7 @@ import numpy as np
 from jaxorbit._fit.likelihood import Likelihood
 from jaxorbit._inference.neyman import library_of, margins, simulate_statistic, threshold
 from jaxorbit._models.problem import ModelElements, Problem
-from jaxorbit._models.simulation import truth_of
+from jaxorbit._models.simulation import numbers_needed, truth_of
 from jaxorbit._numerics.lanes import take
 from jaxorbit._numerics.levels import probabilities
 from jaxorbit._numerics.stages import stage
@@ -45,7 +45,7 @@ class Simulations:
 
     def numbers(self, problem: Problem) -> np.ndarray:
         """(batches, numbers, lanes) standard normal numbers, the same whatever the padding."""
-        used = np.append(self.real_rows, np.ones(len(problem.outside) + len(problem.known), bool))
+        used = np.append(self.real_rows, np.ones(numbers_needed(problem) - len(self.real_rows), bool))
         normal = np.zeros((math.ceil(self.count / LANES), len(used), LANES))
         normal[:, used] = np.random.default_rng([self.seed, 1]).standard_normal((len(normal), used.sum(), LANES))
         return normal
@@ -84,24 +84,30 @@ class _Search:
         return last or left_over < noise / 2
 
 
-def calibrate(
+def widened(likelihood: Likelihood) -> Likelihood:
+    return replace(likelihood, widest=_WIDER * likelihood.widest)
+
+
+def simulated_thresholds(
     likelihood: Likelihood,
     simulations: Simulations,
     sigmas: tuple[float, ...],
     start: np.ndarray,
-    names: Iterable[str],
+    wanted: np.ndarray,
     progress: bool = False,
-) -> Calibrated:
-    """Calibrate the named quantities, starting from the thresholds `start` (levels,)."""
-    likelihood = replace(likelihood, widest=_WIDER * likelihood.widest)
+) -> tuple[np.ndarray, np.ndarray]:
+    """The Δχ² of each end (levels, quantities, 2), and its Monte Carlo error.
+
+    Those flagged `wanted` (quantities, 2) are simulated. All begin at the thresholds `start` (levels,).
+    """
     problems, quantities, confidence = likelihood.problems, likelihood.quantities, probabilities(sigmas)
     normal, library = simulations.numbers(problems[0]), library_of(problems[0].bare, likelihood.surveys[0])
     n = len(normal) * LANES
     resamples = np.random.default_rng(0).integers(0, n, (_RESAMPLES, n))
 
     delta = start[:, None, None] * np.ones((1, len(quantities), 2))
-    noise, wanted = np.zeros_like(delta), [likelihood.index(name) for name in names]
-    unsettled = {at: _Search(delta[at]) for at in np.ndindex(delta.shape) if at[1] in wanted}
+    noise = np.zeros_like(delta)
+    unsettled = {at: _Search(delta[at]) for at in np.ndindex(delta.shape) if wanted[at[1:]]}
     with bar(progress, total=len(unsettled), desc="calibrating", unit="end", leave=False) as counter:
         for round_ in range(_ROUNDS):
             ends, owner = likelihood.ends(delta)
@@ -117,7 +123,20 @@ def calibrate(
                 delta[at], noise[at] = search.delta, search.noise
             if not unsettled:
                 break
-    delta = np.maximum.accumulate(delta, 0)
+    return np.maximum.accumulate(delta, 0), noise
+
+
+def calibrate(
+    likelihood: Likelihood,
+    simulations: Simulations,
+    sigmas: tuple[float, ...],
+    start: np.ndarray,
+    names: Iterable[str],
+    progress: bool = False,
+) -> Calibrated:
+    """Calibrate the named quantities, starting from the thresholds `start` (levels,)."""
+    likelihood, wanted = widened(likelihood), np.isin(list(likelihood.reported), list(names))
+    delta, noise = simulated_thresholds(likelihood, simulations, sigmas, start, np.c_[wanted, wanted], progress)
     inner, ends, outer = (likelihood.ends(np.maximum(delta + k * noise, _LEAST_DELTA))[0] for k in (-1, 0, 1))
     with np.errstate(invalid="ignore"):
         return Calibrated(ends.value, np.abs(outer.value - inner.value) / 2, ends.limited)

@@ -13,9 +13,9 @@ from jaxorbit._inference.solver.goals import Extreme, Held
 from jaxorbit._inference.solver.loop import optimise
 from jaxorbit._inference.solver.slopes import Anchor, Question
 from jaxorbit._inference.surface import Surface
-from jaxorbit._models.problem import Limits, ModelElements, Point, Problem, Quantity
+from jaxorbit._models.problem import ModelElements, Point, Problem, Quantity
 from jaxorbit._models.quantities import evaluate
-from jaxorbit._numerics.lanes import TINY, Numbers, take, to_host
+from jaxorbit._numerics.lanes import TINY, Numbers, joined, take, to_host
 from jaxorbit._numerics.stages import stage
 from jaxorbit._search.survey import descend
 
@@ -64,10 +64,6 @@ def _pool(likelihood: Likelihood, centre: ModelElements) -> _Pool:
     return to_host(_filled(likelihood.problems[0].bare, likelihood.surfaces[0], likelihood.quantities, centre, level))
 
 
-def _joined(*points: Point) -> Point:
-    return jax.tree.map(lambda *x: np.concatenate(x, -1), *points)
-
-
 def outer_ends(likelihood: Likelihood) -> Ends:
     """At the widest level. Two levels are asked for, since a fit has compiled that program."""
     return likelihood.ends_at(likelihood.widest, likelihood.widest)
@@ -76,7 +72,7 @@ def outer_ends(likelihood: Likelihood) -> Ends:
 def _lifted(problem: Problem, quantity: Quantity, beyond: np.ndarray) -> Problem:
     """With the limits out of the way in the lanes flagged `beyond`, except the quantity's own."""
     others = np.array([[quantity not in axis.quantities] for axis in problem.model.axes])
-    return problem._replace(limits=Limits(*problem.model.widened(problem.limits, _WIDENINGS * beyond * others)))
+    return problem._replace(limits=problem.model.widened(problem.limits, _WIDENINGS * beyond * others))
 
 
 def _starts(likelihood: Likelihood, name: str, targets: np.ndarray, ends: Ends) -> Point:
@@ -97,7 +93,7 @@ def _starts(likelihood: Likelihood, name: str, targets: np.ndarray, ends: Ends) 
     from_ends = len(pool.chi2) + np.nan_to_num(misses(ends.reached[:, index].ravel()), nan=np.inf).argmin(1)
     innermost = len(pool.chi2) + (targets > ends.reached[0, index].mean())
     own_ends = jax.tree.map(lambda part: part[:, :, index].reshape(len(part), 2 * len(ends.value)), ends.point)
-    return take(_joined(pool.point, own_ends), np.column_stack([from_pool, from_ends, innermost]).ravel())
+    return take(joined(pool.point, own_ends), np.column_stack([from_pool, from_ends, innermost]).ravel())
 
 
 def _special_chi2(likelihood: Likelihood, name: str, targets: np.ndarray, ends: Ends) -> np.ndarray:
@@ -140,7 +136,7 @@ def outline(likelihood: Likelihood, x_name: str, y_name: str) -> tuple[np.ndarra
     low, high = ends.reached[0, x]
     # Slices of x, closer together towards the tips; on each, the two extremes of y.
     slices = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, POINTS))) / 2
-    points = _joined(pool.point, jax.tree.map(lambda part: part[:, 0, x], ends.point))
+    points = joined(pool.point, jax.tree.map(lambda part: part[:, 0, x], ends.point))
     across = np.append(np.where(pool.chi2 <= level, pool.values[x], np.inf), [low, high])
     along = np.append(pool.values[y], [np.nanmedian(pool.values[y])] * 2)
     near = np.abs(across - slices[:, None]).argsort(1)[:, :_NEIGHBOURS]

@@ -40,11 +40,15 @@ class Likelihood:
     surveys: list[Survey]
     reported: Mapping[str, Quantity]  # by the names that users know
     widest: float  # the largest Δχ² of interest
+    prices: tuple[float, ...] = ()  # to add to each problem's χ² before they are compared, if they need any
     _found: dict[tuple[float, ...], Ends] = field(default_factory=dict, init=False)
 
     @property
     def quantities(self) -> tuple[Quantity, ...]:
         return tuple(self.reported.values())
+
+    def price(self, k: int) -> float:
+        return self.prices[k] if self.prices else 0.0
 
     def index(self, name: str) -> int:
         return list(self.reported).index(name)
@@ -83,11 +87,11 @@ class Likelihood:
         """The ends at thresholds that broadcast to (levels, quantities, 2), and the problem in which each lies."""
         levels = self.least + delta * np.ones((1, len(self.reported), 2))
         each = [
-            to_host(exact_ends(problem, surface, self.quantities, self.best.elements, levels))
-            for problem, surface in zip(self.problems, self.surfaces, strict=True)
+            to_host(exact_ends(problem, surface, self.quantities, self.best.elements, levels - self.price(k)))
+            for k, (problem, surface) in enumerate(zip(self.problems, self.surfaces, strict=True))
         ]
         outward = np.array([ends.value for ends in each]) * [-1, 1]
         owner = np.nan_to_num(outward, nan=-np.inf).argmax(0)
-        special = {name: min(float(ends.special[name]) for ends in each) for name in each[0].special}
+        special = {name: min(float(ends.special[name]) + self.price(k) for k, ends in enumerate(each)) for name in each[0].special}
         outermost = jax.tree.map(lambda *x: np.choose(owner, x), *(ends._replace(special={}) for ends in each))
         return outermost._replace(special=special), owner

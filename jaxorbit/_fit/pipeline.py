@@ -11,24 +11,24 @@ from jaxorbit._data.measurements import Measurements, quadratic
 from jaxorbit._errors import InputError
 from jaxorbit._fit import bayes, modes, sampling
 from jaxorbit._fit.calibration import Calibrated, Simulations, calibrate
-from jaxorbit._fit.errors.cleaning import Cleaned, clean
-from jaxorbit._fit.errors.signs import Pattern
+from jaxorbit._fit.checks import check, spare_numbers
+from jaxorbit._fit.errors import cleaning, extended
+from jaxorbit._fit.errors.cleaning import Cleaned
 from jaxorbit._fit.likelihood import Likelihood, best_on_host, least_chi2
 from jaxorbit._fit.rehearsal import rehearse
-from jaxorbit._fit.result import Estimate, FitRecord, Intervals, Marks, Mode, finite
-from jaxorbit._fit.searcher import MOST_POSITIONS, Searcher, padded_size
+from jaxorbit._fit.result import Estimate, FitRecord, Fitted, Intervals, Marks, Mode, finite
+from jaxorbit._fit.searcher import Searcher
 from jaxorbit._fit.settings import Settings
-from jaxorbit._fit.sky import residuals_of
+from jaxorbit._fit.terms import FOCUS, Terms
 from jaxorbit._inference.confidence import Ends
+from jaxorbit._inference.posterior import Scale
 from jaxorbit._models.elements import Elements
-from jaxorbit._numerics.device import float64, tuning
+from jaxorbit._numerics.device import float64
 from jaxorbit._numerics.levels import chi2_tail, level_key, thresholds
-from jaxorbit._search.adaptive import plan
 from jaxorbit._search.survey import descend
 
-FEWEST_DATES = 4  # for seven elements and a degree of freedom
-FEWEST_TO_ESTIMATE = 5  # dates, to estimate errors from residuals
 _NO_SCATTER = 1e-6  # of the stated errors: an exact fit, as of simulated data without noise
+_HELD_WITHIN = 1e-4  # of a held value, or of 1: further from it, the search found no orbit that has it
 
 
 class Solved(NamedTuple):
@@ -39,43 +39,18 @@ class Solved(NamedTuple):
     likelihood: Likelihood
     ends: Ends | None  # None with no degrees of freedom
     likely_flips: int
+    strain: float  # how much lower χ² would be with nothing known
 
     def simulations(self, count: int) -> Simulations:
         record, real = self.record, np.arange(self.searcher.size) < self.record.n_obs
         return Simulations(count, record.settings.seed, np.tile(real, 2), record.dof if record.error_dof else 0)
 
 
-def check(measured: Measurements, settings: Settings) -> None:
-    """Refuse data that cannot support a fit, with the reason."""
-    n, dates = len(measured), len(np.unique(measured.epoch))
-    if settings.mass and not settings.parallax_for(measured):
-        raise InputError("--mass is a prior only together with a distance: add --parallax MAS[,ERR]")
-    if n > MOST_POSITIONS:
-        raise InputError(f"{n:,} positions are more than a fit takes ({MOST_POSITIONS:,}): average those of a night")
-    counted = f"{n} position{'s' * (n != 1)}" + f" on {dates} distinct date{'s' * (dates != 1)}" * (dates < n)
-    with_mass = dates == FEWEST_DATES - 1 and measured.has_error.all()
-    if dates < FEWEST_DATES and not (with_mass and settings.mass):
-        raise InputError(
-            f"{counted} give{'s' * (n == 1)} {2 * dates} independent numbers, and an orbit has 7 elements, so a fit "
-            f"needs positions on at least {FEWEST_DATES} dates"
-            + ". With --mass and --parallax, these give a posterior"
-            * int(with_mass)
-        )
-    if dates < FEWEST_DATES and (settings.rescale or settings.calibrate or settings.flips):
-        raise InputError(f"{counted} leave no degrees of freedom for --rescale, --calibrate or --flips")
-    if dates < FEWEST_TO_ESTIMATE and (settings.estimate_errors or not measured.has_error.all()):
-        remedy = "leave out --estimate-errors" if measured.has_error.all() else "give the errors"
-        raise InputError(f"{counted} are too few to estimate errors from their residuals: {remedy}")
-    if np.ptp(measured.north) == 0 and np.ptp(measured.east) == 0:
-        raise InputError("all the positions are the same, so there is no motion to fit: check the columns")
-    if settings.period:
-        plan(measured.epoch, settings.period)  # it refuses a range of too many revolutions
-
-
-def _p_value(chi2: np.ndarray, stated: np.ndarray) -> float | None:
+def _p_value(total: float, dof: int, chi2: np.ndarray, stated: np.ndarray) -> float | None:
     """Only stated errors can be tested. With some estimated, the stated ones are given all the freedom they have."""
-    dof = 2 * int(stated.sum()) - len(Elements._fields) * bool(stated.all())
-    return chi2_tail(float(chi2[stated].sum()), dof) if dof > 0 else None
+    if not stated.all():
+        total, dof = float(chi2[stated].sum()), 2 * int(stated.sum())
+    return chi2_tail(total, dof) if dof > 0 else None
 
 
 def _by_level(sigmas: tuple[float, ...], ends: np.ndarray) -> Intervals:
@@ -100,17 +75,24 @@ def _estimate(
     return Estimate(best, confidence, _by_level(sigmas, drawn.ends), drawn.mean, drawn.median, limited=limited)
 
 
+def _held(value: float, sigmas: tuple[float, ...], has_confidence: bool) -> Estimate:
+    ends = np.full((len(sigmas), 2), value)
+    confidence = _by_level(sigmas, ends if has_confidence else np.nan * ends)
+    return Estimate(value, confidence, _by_level(sigmas, ends), value, value, limited=_marks(sigmas, ends != ends))
+
+
 def _with_calibration(record: FitRecord, likelihood: Likelihood, tuned: Calibrated) -> FitRecord:
     sigmas, estimates = record.settings.sigmas, {}
     for name, estimate in record.elements.items():
         value, error, limited = (x[:, likelihood.index(name)] for x in tuned)
         with np.errstate(invalid="ignore", over="ignore"):
             error = (likelihood.natural(name, value + error) - likelihood.natural(name, value - error)) / 2
+        varies = name not in record.settings.held
         estimates[name] = replace(
             estimate,
-            calibrated=_by_level(sigmas, likelihood.natural(name, value)),
-            calibrated_error=_by_level(sigmas, error),
-            calibrated_limited=_marks(sigmas, limited),
+            calibrated=_by_level(sigmas, likelihood.natural(name, value)) if varies else estimate.confidence,
+            calibrated_error=_by_level(sigmas, error if varies else np.zeros_like(error)),
+            calibrated_limited=_marks(sigmas, limited & varies),
         )
     return replace(record, elements=estimates)
 
@@ -118,101 +100,146 @@ def _with_calibration(record: FitRecord, likelihood: Likelihood, tuned: Calibrat
 def _modes(likelihood: Likelihood, drawn: bayes.Posterior, dof: int) -> list[Mode]:
     found = []
     for k, (problem, survey) in enumerate(zip(likelihood.problems, likelihood.surveys, strict=True)):
-        distinct = modes.distinct(problem, survey, likelihood.least, dof)
+        distinct = modes.distinct(problem, survey, likelihood.least - likelihood.price(k), dof)
         found += modes.weighted(distinct, problem, drawn.orbits, drawn.weight * (drawn.pattern == k))
     return modes.merged(found, likelihood.problems[0])
 
 
-def _rescaled(searcher: Searcher, cleaned: Cleaned, dof: int) -> tuple[Cleaned, float]:
-    scale = math.sqrt(least_chi2(cleaned.patterns[0].survey) / dof)
+def _rescaled(searcher: Searcher, cleaned: Cleaned, settings: Settings, dof: int) -> tuple[Cleaned, float]:
+    """With the degrees of freedom of the scale."""
+    if settings.is_extended:
+        scale, scale_dof = extended.rescaled(searcher, cleaned)
+    else:
+        scale, scale_dof = math.sqrt(least_chi2(cleaned.patterns[0].survey) / dof), dof
     if scale < _NO_SCATTER:
         raise InputError("the orbit passes through every position, so --rescale has no scatter to go by")
     patterns = []
-    for sign, data, survey in cleaned.patterns:
-        data = data.with_variance(scale**2)
-        patterns.append(Pattern(sign, data, descend(searcher.problem(data, cleaned.period), survey.floor.node)))
-    return cleaned._replace(patterns=patterns), scale
+    for pattern in cleaned.patterns:
+        data = pattern.data.with_variance(scale**2)
+        problem = searcher.problem(data, cleaned.period, about=pattern.about)
+        patterns.append(pattern._replace(data=data, survey=descend(problem, pattern.survey.floor.node)))
+    free = None if cleaned.free_chi2 is None else cleaned.free_chi2 / scale**2
+    return cleaned._replace(patterns=patterns, scale=scale, free_chi2=free), scale_dof
 
 
-def _rivals(searcher: Searcher, cleaned: Cleaned, best: Elements, least: float, scale: float) -> tuple[Mode, ...]:
+def _rivals(searcher: Searcher, cleaned: Cleaned, best: Elements, least: float) -> tuple[Mode, ...]:
     found = [Mode(best._replace(omega=(best.omega + 180) % 360), 0.0, None, "every other position turned")]
     for label, pattern in cleaned.rivals.items():
-        rival = best_on_host(searcher.problem(pattern.data, cleaned.period), pattern.survey)
-        found.append(Mode(Elements(*map(float, rival.elements)), float(rival.chi2) / scale**2 - least, None, label))
+        rival = best_on_host(searcher.problem(pattern.data, cleaned.period, about=pattern.about), pattern.survey)
+        delta = float(rival.chi2) / cleaned.scale**2 - least if pattern.handicap is None else pattern.handicap
+        found.append(Mode(Elements(*map(float, rival.elements)), delta, None, label))
     return tuple(found)
+
+
+def _likelihood(searcher: Searcher, cleaned: Cleaned, settings: Settings, widest: float) -> Likelihood:
+    patterns, least = cleaned.patterns, least_chi2(cleaned.patterns[0].survey)
+    problems = [searcher.problem(each.data, cleaned.period, about=each.about) for each in patterns]
+    prices = (0.0 if each.handicap is None else least + each.handicap - least_chi2(each.survey) for each in patterns)
+    return Likelihood(problems, [each.survey for each in patterns], settings.reported, widest, tuple(prices))
+
+
+def _nuisances(terms: Terms, best: np.ndarray, drawn: bayes.Posterior) -> dict[str, dict]:
+    """`FitRecord.frame` and `systematics`. The errors are the posterior's, for the best choice of signs."""
+    weight = drawn.weight * (drawn.pattern == drawn.pattern[0])
+    spread = drawn.fixed - (drawn.fixed @ weight)[:, None] / weight.sum()
+    each = [Fitted(float(x), float(s)) for x, s in zip(best, np.sqrt(spread**2 @ weight / weight.sum()), strict=True)]
+    systematics: dict[str, dict[str, Fitted]] = {}
+    for (group, name, _), fitted in zip(terms.calibrations, each[2 * terms.frame :], strict=True):
+        systematics.setdefault(group, {})[name] = fitted
+    return {"frame": dict(zip(FOCUS[: 2 * terms.frame], each, strict=False)), "systematics": systematics}
+
+
+def _check_held(values: dict[str, np.ndarray], settings: Settings) -> None:
+    for name, value in settings.held.items():
+        if not abs(values[name] - value) < _HELD_WITHIN * max(abs(value), name not in ("P", "a", "mass")):
+            raise InputError(f"no orbit was found that has every --known value, with {name} held: give it an error")
 
 
 def solve(measured: Measurements, settings: Settings, size: int = 0, progress: bool = False) -> Solved:
     """Fit, padding to `size` positions if that is more than these need."""
-    check(measured, settings)
-    searcher = Searcher(max(size, padded_size(len(measured))), tuning(settings.precision))
+    searcher = Searcher.of(measured, settings, size)
+    check(measured, settings, searcher.terms)
     with float64(), ThreadPoolExecutor(2) as pool:
         solved = _solve(measured, settings, searcher, pool)
         if not settings.calibrate:
             return solved
         record, likelihood, sigmas = solved.record, solved.likelihood, settings.sigmas
         simulations, start = solved.simulations(settings.simulations), thresholds(sigmas, record.error_dof)
-        tuned = calibrate(likelihood, simulations, sigmas, start, record.elements, progress)
+        tuned = calibrate(likelihood, simulations, sigmas, start, record.varying, progress)
         return solved._replace(record=_with_calibration(record, likelihood, tuned))
 
 
 def _solve(measured: Measurements, settings: Settings, searcher: Searcher, pool: Executor) -> Solved:
-    dof = 2 * len(measured) - len(Elements._fields) if len(np.unique(measured.epoch)) >= FEWEST_DATES else 0
-    parallax, sigmas = settings.parallax_for(measured), settings.sigmas
-    rehearse(pool, searcher, measured, settings, intervals=dof > 0)
+    terms, parallax, sigmas = searcher.terms, settings.parallax_for(measured), settings.sigmas
+    determined = spare_numbers(measured, terms) >= 0
+    dof = 2 * len(measured) - terms.unknowns if determined else 0
+    rehearse(pool, searcher, measured, settings, intervals=determined)
+    clean = extended.clean if settings.is_extended else cleaning.clean
     cleaned = clean(replace(measured, parallax=parallax), settings, searcher)
-    estimated = cleaned.estimated
-    scale, error_dof = 1.0, estimated.dof if estimated else None
+    estimated, unscaled = cleaned.estimated, least_chi2(cleaned.patterns[0].survey)
+    error_dof = estimated.dof if estimated else None
     if settings.rescale:
-        (cleaned, scale), error_dof = _rescaled(searcher, cleaned, dof), min(dof, error_dof or dof)
-    sign, data, _ = cleaned.patterns[0]
-
-    delta = thresholds(sigmas, error_dof)
-    problems = [searcher.problem(pattern.data, cleaned.period) for pattern in cleaned.patterns]
-    likelihood = Likelihood(problems, [p.survey for p in cleaned.patterns], settings.reported, float(delta[-1]))
-    best, least = Elements(*map(float, likelihood.best.elements)), likelihood.least
+        cleaned, scale_dof = _rescaled(searcher, cleaned, settings, dof)
+        error_dof = min(scale_dof, error_dof or scale_dof)
+    (sign, data, survey, about, _), delta = cleaned.patterns[0], thresholds(sigmas, error_dof)
+    likelihood = _likelihood(searcher, cleaned, settings, float(delta[-1]))
+    (best, fixed, position), least = searcher.fitted(data, likelihood.problems[0], survey, about), likelihood.least
+    _check_held(bayes.values_of(best, _parallax_at_best(parallax, likelihood), settings), settings)
 
     # The two halves share nothing but the search, so they run side by side.
-    pending = pool.submit(bayes.posterior, searcher, cleaned, likelihood, settings, error_dof)
-    ends = likelihood.ends_at(*delta) if dof else None
+    scales = [Scale(error_dof or Scale().dof, least - likelihood.price(k)) for k in range(len(cleaned.patterns))]
+    pending = pool.submit(bayes.posterior, searcher, cleaned, likelihood, settings, scales)
+    ends = likelihood.ends_at(*delta) if determined else None
     drawn = pending.result()
-    samples = drawn.samples(best, data.middle, settings)
+    samples = drawn.samples(best, data.middle, settings, terms)
 
-    if dof:
+    if determined:
         found = _modes(likelihood, drawn, dof)
     else:
         # Three positions have a whole family of perfect fits, so only the posterior can name an orbit.
         assert settings.mass
-        k, best = bayes.most_probable(samples | drawn.orbits._asdict(), settings.mass)
-        samples, least, found = drawn.samples(best, data.middle, settings), float(drawn.chi2[k]), [Mode(best, 0.0, 1.0)]
+        k, best = bayes.likeliest_draw(samples | drawn.orbits._asdict(), settings.mass)
+        samples, found = drawn.samples(best, data.middle, settings, terms), [Mode(best, 0.0, 1.0)]
+        least = unscaled = float(drawn.chi2[k])
+        fixed = drawn.fixed[:, k]
+        position = searcher.placed(data, best, fixed, about)
 
     estimates = {
         name: _estimate(
             name, float(value), sampling.summarise(samples[name], drawn.weight, sigmas), likelihood, ends, sigmas
         )
-        for name, value in bayes.values_of(best, parallax[0] if parallax else None, settings).items()
+        for name, value in bayes.values_of(best, _parallax_at_best(parallax, likelihood), settings).items()
     }
-    residuals = residuals_of(data, best)
-    stated = measured.has_error & (not settings.estimate_errors)
+    residuals, scale = data.position - position, cleaned.scale
+    stated = measured.has_error & (not settings.estimate_errors and not settings.jitter)
     record = FitRecord(
         measurements=measured,
         settings=settings,
-        elements=estimates,
-        chi2_min=least * scale**2,
+        elements=estimates | {name: _held(value, sigmas, determined) for name, value in settings.held.items()},
+        chi2_min=unscaled,
         dof=dof,
-        p_value=_p_value(quadratic(data.weight, residuals) * scale**2, stated) if dof else None,
+        p_value=_p_value(unscaled, dof, quadratic(data.weight, residuals) * scale**2, stated) if dof else None,
         error_scale=scale,
         error_dof=error_dof,
         period_range=(float(cleaned.period[0]), float(cleaned.period[1])),
         modes=tuple(found),
-        rivals=_rivals(searcher, cleaned, best, least, scale) if settings.flips else (),
+        rivals=_rivals(searcher, cleaned, best, least) if settings.flips else (),
         warnings=(),
         ess=float(1 / (drawn.weight @ drawn.weight)),
         samples=samples,
         flipped=sign < 0,
         downweighted=estimated.outlier if estimated else np.zeros(len(measured), bool),
-        scatter=estimated.sigma if estimated else {},
+        scatter=estimated.scatter if estimated else {},
         cov=data.cov,
         residuals=residuals,
+        jitter=(estimated and estimated.jitter) or {},
+        most_probable=drawn.peak,
+        **_nuisances(terms, fixed, drawn),
     )
-    return Solved(record, searcher, likelihood, ends, cleaned.likely_flips)
+    strain = 0.0 if cleaned.free_chi2 is None else max(likelihood.least - cleaned.free_chi2, 0.0)
+    return Solved(record, searcher, likelihood, ends, cleaned.likely_flips, strain)
+
+
+def _parallax_at_best(measured: tuple[float, float] | None, likelihood: Likelihood) -> float | None:
+    """In mas. A known mass pulls it from its measured value."""
+    return measured[0] + measured[1] * float(likelihood.best.outside[0]) if measured else None

@@ -6,6 +6,7 @@ blank survey of the right shapes, the intervals and the posterior compile or loa
 
 from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,11 +32,13 @@ def _in_float64(run: Callable[[], object]) -> None:
 
 def rehearse(pool: Executor, searcher: Searcher, measured: Measurements, settings: Settings, intervals: bool) -> None:
     """Once for each kind of fit. Any failure is left for the real call to meet and report."""
-    kind = (searcher.size, len(settings.sigmas), settings.mass is None, intervals)
+    terms = (tuple(settings.known), tuple(settings.held), settings.frame, len(searcher.terms.calibrations))
+    kind = (searcher.size, len(settings.sigmas), settings.mass is None, intervals, terms)
     if kind in _REHEARSED:
         return
     _REHEARSED.add(kind)
-    problem = searcher.problem(measured, (np.nan, np.nan))  # every loop stops at once on NaN
+    unit = replace(measured, cov=np.broadcast_to(np.eye(2), measured.cov.shape))
+    problem = searcher.problem(unit, (np.nan, np.nan))  # every loop stops at once on NaN
     blank = filled(problem, PEAKS + ARC_STARTS, np.nan)
     survey, prior = Survey(blank, blank), prior_of(settings)
 

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxorbit._data.measurements import Measurements
+from jaxorbit._fit.checks import spare_numbers
 from jaxorbit._fit.settings import Settings, whole_number
+from jaxorbit._fit.terms import Terms
 from jaxorbit._models.elements import Elements
 
 Interval = tuple[float | None, float | None]  # None: that end is open
@@ -34,6 +36,13 @@ class Estimate:
     # The ends that are numbers but would move with a limit of the search. None in a result of format 1.
     limited: Marks | None = None
     calibrated_limited: Marks | None = None
+
+
+class Fitted(NamedTuple):
+    """A parameter that is fitted beside the orbit."""
+
+    best: float
+    error: float  # the standard deviation of its posterior
 
 
 class FitWarning(NamedTuple):
@@ -92,10 +101,25 @@ class FitRecord:
     residuals: np.ndarray  # (N, 2) north and east, observed (after flips) less computed
     suspect_rows: list[int] = field(default_factory=list, kw_only=True)  # from 1: removing them mends a poor fit
     advice: Advice | None = field(default=None, kw_only=True)
+    jitter: dict[str, float] = field(default_factory=dict, kw_only=True)  # arcsec, by group
+    # The focus at the middle of the data, in arcsec, and its drift in arcsec a year.
+    frame: dict[str, Fitted] = field(default_factory=dict, kw_only=True)
+    systematics: dict[str, dict[str, Fitted]] = field(default_factory=dict, kw_only=True)  # by group: scale and angle
+    most_probable: dict[str, float] | None = field(default=None, kw_only=True)  # with the keys of `samples`
 
     @property
     def n_obs(self) -> int:
         return len(self.measurements)
+
+    @property
+    def has_confidence(self) -> bool:
+        """Whether the data, with all that is known, single out a best orbit. If not, there is only a posterior."""
+        return spare_numbers(self.measurements, Terms.of(self.measurements, self.settings)) >= 0
+
+    @property
+    def varying(self) -> list[str]:
+        """The names in `elements` that are not held."""
+        return [name for name in self.elements if name not in self.settings.held]
 
     @property
     def best(self) -> Elements:
@@ -181,7 +205,23 @@ class FitRecord:
         }
         if self.settings.flips:
             out |= {"flipped_rows": self.flipped_rows, "rivals": [_mode(mode) for mode in self.rivals]}
-        return out
+        return out | self._extensions()
+
+    def _extensions(self) -> dict[str, Any]:
+        """The keys that each come with an option."""
+        known = {name: {"value": value, "error": error or None} for name, (value, error) in self.settings.known.items()}
+        each = {
+            "known": known,
+            "jitter": self.jitter,
+            "frame": self.frame and {"epoch": self.measurements.middle, **_fitted(self.frame)},
+            "systematics": {group: _fitted(own) for group, own in self.systematics.items()},
+            "most_probable": self.most_probable,
+        }
+        return {key: dict(value) for key, value in each.items() if value}
+
+
+def _fitted(parameters: dict[str, Fitted]) -> dict[str, dict[str, float]]:
+    return {name: fitted._asdict() for name, fitted in parameters.items()}
 
 
 def skipped_summary(data: Measurements) -> str:

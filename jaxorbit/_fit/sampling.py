@@ -19,11 +19,12 @@ from jaxorbit._inference.posterior import (
     first_mixture,
 )
 from jaxorbit._models.problem import Problem
-from jaxorbit._numerics.lanes import take, to_host
+from jaxorbit._numerics.lanes import joined, take, to_host
 from jaxorbit._numerics.levels import tail
 from jaxorbit._search.survey import Survey
 
 _LONG_SERIES, _FEWER_DRAWS = 1024, 2056  # rounds on more epochs than this are smaller, to bound their memory
+_UNTUNED = 8  # times the memory, for the general path
 _MOST_ADAPTING = 25  # rounds
 _POOREST, _LEAST_ROUNDS = 0.04, 30  # the effective share at which `ess` is still reached, and the least patience
 _GOOD_ENOUGH = ((2, 0.75), (5, 0.5))  # after so many rounds, this effective share is kept
@@ -43,11 +44,7 @@ def _has_settled(shares: list[float]) -> bool:
 
 def round_size(problem: Problem) -> int:
     epochs = max(len(array) for array in jax.tree.leaves(problem.data))
-    return DRAWS if epochs <= _LONG_SERIES else _FEWER_DRAWS
-
-
-def joined(parts: list[Draws]) -> Draws:
-    return jax.tree.map(lambda *x: np.concatenate(x, -1), *parts)
+    return DRAWS if epochs * (1 if problem.fixed is None else _UNTUNED) <= _LONG_SERIES else _FEWER_DRAWS
 
 
 def sample(
@@ -70,7 +67,7 @@ def sample(
         kept.append(draws)
         if effective_size(np.concatenate([d.log_weight for d in kept]), np) >= ess:
             break
-    draws = joined(kept)
+    draws = joined(*kept)
     useful = draws.log_weight > draws.log_weight.max() - _NEGLIGIBLE
     return take(draws._replace(log_weight=draws.log_weight - math.log(len(useful))), useful)
 

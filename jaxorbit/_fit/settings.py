@@ -9,10 +9,11 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxorbit._choices import DEFAULT_ESS, DEFAULT_PRIOR, DEFAULT_SEED, DEFAULT_SIMULATIONS, PRECISIONS, PRIORS
+from jaxorbit._choices import DEFAULT_ESS, DEFAULT_PRIOR, DEFAULT_SEED, DEFAULT_SIMULATIONS, FIT_PRIORS, FRAMES, PRECISIONS
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
 from jaxorbit._models.elements import Elements
+from jaxorbit._models.keplerian import E_MAX
 from jaxorbit._models.positions.model import REPORTED
 from jaxorbit._models.problem import Quantity
 from jaxorbit._numerics.levels import tail
@@ -20,6 +21,17 @@ from jaxorbit._numerics.levels import tail
 LOWEST_SIGMA, HIGHEST_SIGMA = 0.1, 5  # float32 normal numbers reach no further
 _IN_THE_TAIL = 5  # simulations beyond a threshold, at least, for it to mean anything
 _RESERVED = (*REPORTED, "parallax", "weight", "chi2")
+_WIDEST_SCALE, _WIDEST_ANGLE = 0.1, 10.0  # of systematics, which enter to first order
+_PERIODS = (1e-9, 1e12)  # years
+# The values that a known quantity can take, and the words for them.
+_KNOWN_RANGES = {
+    "P": (*_PERIODS, "a positive number of years"),
+    "e": (0.0, E_MAX, f"from 0 to {E_MAX}"),
+    "T": (-1e6, 1e4, "a Julian year"),
+    "a": (1e-12, 1e6, "a positive number of arcsec"),
+    "i": (0.0, 180.0, "from 0 to 180 degrees"),
+    "mass": (1e-12, 1e12, "a positive number of suns"),
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +54,23 @@ class Settings:
     # Code is not saved with a result: once reloaded, `derived` is empty and `log_prior` is None.
     derived: Mapping[str, Callable[[Elements], Any]] = field(default_factory=dict)
     log_prior: Callable[[Elements], Any] | None = None
+    known: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # value and error; 0 if it is held
+    jitter: bool = False
+    robust: bool = False  # it brings `flips` and `jitter` with it
+    systematics: tuple[float, float] | None = None
+    frame: str | None = None
+    most_probable: bool = False
+
+    @property
+    def is_extended(self) -> bool:
+        """Whether it has any term or error model beyond those of a plain fit of seven elements."""
+        return bool(self.known or self.jitter or self.systematics or self.frame)
+
+    @property
+    def held(self) -> dict[str, float]:
+        """The quantities that cannot vary. A circular orbit has ω = 0 by convention."""
+        held = {name: value for name, (value, error) in self.known.items() if not error}
+        return held | {"omega": 0.0} if held.get("e") == 0 else held
 
     def parallax_for(self, measured: Measurements) -> tuple[float, float] | None:
         """The parallax that a fit of these measurements uses: the option's, or else the file's."""
@@ -81,16 +110,58 @@ def _check_function(name: str, function: Any) -> None:
         raise InputError(f"{name} must return one number for one orbit")
 
 
+def _known(given: Settings, derived: dict[str, Any]) -> dict[str, tuple[float, float]]:
+    if not isinstance(given.known or {}, Mapping):
+        raise InputError(f'known takes a dict, such as {{"mass": (1.22, 0.08), "e": 0}}, not {given.known!r}')
+    known = {}
+    for name, numbers in (given.known or {}).items():
+        if name not in REPORTED and name not in derived:
+            remedy = "give it with --parallax" if name == "parallax" else f"choose from {', '.join(REPORTED | derived)}"
+            raise InputError(f"--known has no quantity {name!r}: {remedy}")
+        value, error = (*_numbers(f"known {name}", numbers, (1, 2), "VALUE[,ERR]"), 0.0)[:2]
+        low, high, words = _KNOWN_RANGES.get(name, (-math.inf, math.inf, ""))
+        if not low <= value <= high:
+            raise InputError(f"--known {name} must be {words}, not {value:.10g}")
+        if error < 0:
+            raise InputError(f"the error of --known {name} must not be negative, as {error:g} is")
+        known[name] = (value % 360 if name in ("omega", "Omega") else value, error)
+    if known.get("i") in ((0, 0), (180, 0)):
+        raise InputError(f"an exactly face-on orbit has no node: give an error, as --known i={known['i'][0]:g},1")
+    if known.get("e") == (0, 0) and "omega" in known:
+        raise InputError("a circular orbit has no periastron, so leave out --known omega: T then dates the node")
+    if "mass" in known and given.mass is not None:
+        raise InputError("--mass and --known mass would count one measurement twice: leave out --mass")
+    # In one order, so that it makes no difference to the answer, nor to the compiled programs.
+    return {name: known[name] for name in REPORTED | derived if name in known}
+
+
+def _extensions(given: Settings, derived: dict[str, Any]) -> dict[str, Any]:
+    clean: dict[str, Any] = {"known": _known(given, derived)}
+    if given.frame is not None and given.frame not in FRAMES:
+        raise InputError(f"--frame must be one of {', '.join(FRAMES)}, not {given.frame!r}")
+    if given.systematics is not None:
+        scale, angle = clean["systematics"] = _numbers("systematics", given.systematics, (2,), "SCALE,ANGLE")
+        if not (0 <= scale <= _WIDEST_SCALE and 0 <= angle <= _WIDEST_ANGLE and scale + angle > 0):
+            raise InputError(
+                f"--systematics takes a fraction up to {_WIDEST_SCALE:g} and degrees up to {_WIDEST_ANGLE:g}, not "
+                f"both 0, such as 0.005,0.3 for 0.5% and 0.3°: not {scale:g},{angle:g}"
+            )
+    if given.rescale and (given.jitter or given.robust):
+        other = "--robust" if given.robust else "--jitter"
+        raise InputError(f"--rescale and {other} both fit the errors to the scatter: leave out --rescale")
+    return clean | dict.fromkeys(("flips", "jitter") * bool(given.robust), True)
+
+
 def checked(**options: Any) -> Settings:
     """Settings from a user's keywords, with numbers in their standard form."""
     given = Settings(**options)
     clean: dict[str, Any] = {**vars(given), "derived": dict(given.derived or {})}
-    for name, choices in (("prior", PRIORS), ("precision", PRECISIONS)):
+    for name, choices in (("prior", FIT_PRIORS), ("precision", PRECISIONS)):
         if clean[name] not in choices:
             raise InputError(f"--{name} must be one of {', '.join(choices)}, not {clean[name]!r}")
     if given.period is not None:
         low, high = clean["period"] = _numbers("period", given.period, (2,), "MIN and MAX in years")
-        if not 1e-9 < low < high < 1e12:
+        if not _PERIODS[0] < low < high < _PERIODS[1]:
             raise InputError(f"--period needs 0 < MIN < MAX < 1e12 years, not {low:g} and {high:g}")
     if given.parallax is not None:
         value, error = clean["parallax"] = (*_numbers("parallax", given.parallax, (1, 2), "MAS[,ERR]"), 0.0)[:2]
@@ -114,6 +185,7 @@ def checked(**options: Any) -> Settings:
         _check_function(f"derived quantity {name!r}", function)
     if given.log_prior is not None:
         _check_function("log_prior", given.log_prior)
-    for name in ("flips", "rescale", "estimate_errors", "calibrate"):
+    clean |= _extensions(given, clean["derived"])
+    for name in ("flips", "rescale", "estimate_errors", "calibrate", "jitter", "robust", "most_probable"):
         clean[name] = bool(clean[name])
     return Settings(**clean)

@@ -62,8 +62,8 @@ def _simulate_and_fit(problem: Problem, test: _Test, source: Truth, normal: Arra
         return choose(chi2[second] < chi2[first], take(found, second), take(found, first))
 
     each, true_chi2 = simulated(problem, source, normal)
-    data, outside, known = jax.tree.map(twice, (each.data, each.outside, each.known))
-    both = each._replace(data=data, outside=outside, known=known)
+    data, outside, known, restraints = jax.tree.map(twice, (each.data, each.outside, each.known, each.restraints))
+    both = each._replace(data=data, outside=outside, known=known, restraints=restraints)
     nearest = test.library[:, problem.model.rough_chi2(each, test.library).argmin(0)]
     free = refine(both, join(source.node, nearest), _ITERATIONS, tolerance=_TOLERANCE)
 

@@ -6,6 +6,7 @@ volume in place of a grid cell's.
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -20,7 +21,8 @@ from jaxorbit._numerics.lanes import TINY, add_all, dot, identity, pieces, store
 from jaxorbit._numerics.linear import LinearFit
 from jaxorbit._numerics.points import running_sum, shifts, to_normal, uniforms
 from jaxorbit._numerics.stages import stage
-from jaxorbit._search.known import conditional
+from jaxorbit._search.held import is_held
+from jaxorbit._search.known import bent, conditional
 from jaxorbit._search.refine import Refined
 from jaxorbit._search.step import damped_inverse, damped_root
 from jaxorbit._search.survey import Survey, best_first
@@ -35,6 +37,9 @@ _FIRST_SCALE = 0.75  # of Laplace's covariance: a Student-t of that scale best m
 _SETTLED = 0.4  # the effective share of a round's draws at which `sample` stops adapting
 _LEAST_EXCESS = -0.9  # of χ² below the minimum, as a share of it: only a missed minimum gives any
 _LEAST_CUBE_ROOT = 0.05  # where Wilson and Hilferty's approximation would go negative
+# With known quantities, one in so many tries ignores them. That bounds the weights where their contours curve back.
+_KNOWN_TRIES = 4
+_STAND_IN = 0.5  # the mixture draws a number for a held coordinate too, which gets a Gaussian prior of this width
 
 
 class Scale(NamedTuple):
@@ -51,6 +56,7 @@ class Draws(NamedTuple):
     outside: Any  # (outside, n) ξ
     chi2: Any  # of the data, and of any known quantities
     log_weight: Any  # their mean is the evidence, up to a constant of the prior
+    fixed: Any  # (fixed, n): the amounts of the fixed columns
 
 
 def effective_size(log_weight: Any, xp: Any = jnp) -> Any:
@@ -80,7 +86,7 @@ def first_mixture(problem: Problem, survey: Survey, prior: Any, scale: Scale, co
     def evidence(at: Refined) -> Array:
         root = damped_root(at.hessian, _BROADEST)
         volume = at.log_eta + jnp.log(math.prod(root[k, k] for k in axes))
-        belief = model.log_density(at.node) + model.promise(problem, prior, at.node, at.psi[problem.fixed_size :])
+        belief = model.log_density(problem, at.node) + model.promise(problem, prior, at.node, at.psi[problem.fixed_size :])
         return volume + belief + _marginal(problem, scale, at.chi2, 0.0)[0]
 
     seeds = best_first(model, survey, evidence, components, _BROADEST)
@@ -92,27 +98,47 @@ def first_mixture(problem: Problem, survey: Survey, prior: Any, scale: Scale, co
     half = add_all(chart[:, None, k] * covariance[k] for k in axes)
     spread = _FIRST_SCALE * add_all(half[:, None, k] * chart[:, k] for k in axes)
     spread = jnp.where(jnp.isfinite(spread).all((0, 1)), spread, identity(len(axes)))
-    return Mixture(weight / weight.sum(), sheared(seeds.node, share * model.shear(seeds.node)), spread, share)
+    mean = jnp.where(is_held(problem), 0.0, sheared(seeds.node, share * model.shear(seeds.node)))
+    return Mixture(weight / weight.sum(), mean, spread, share)
 
 
-class _Try(NamedTuple):
+class Try(NamedTuple):
     """One draw of everything but the node."""
 
     psi: Array
     outside: Array
     excess: Array  # χ² above χ̂²
     log_weight: Array
+    log_density: Array  # that its offsets were drawn from, less a constant
 
 
-def _try(problem: Problem, prior: Any, scale: Scale, node: Array, fit: LinearFit, normal: Array) -> _Try:
-    offsets, misses, (for_scale,) = pieces(normal, problem.offset_size, len(problem.known))
+def _under_known(problem: Problem, node: Array, fit: LinearFit, normal: Array, heeding: Array) -> tuple[Array, Array]:
+    """Offsets that follow the known quantities, if `heeding`; and the log density of both kinds of try together."""
+    plain, misses = pieces(normal, problem.offset_size)
+    given = conditional(problem, node, fit)
+    drawn = jnp.where(heeding, given.centre + given.scattered(plain, misses), plain)
+    offsets, following, landed = bent(problem, node, fit, given, drawn, heeding)
+    share = 1 / _KNOWN_TRIES
+    density = jnp.logaddexp(math.log(1 - share) + following, math.log(share) - 0.5 * dot(offsets, offsets))
+    return offsets, jnp.where(landed, density, jnp.inf)
+
+
+def one_try(
+    problem: Problem,
+    prior: Any,
+    scale: Scale,
+    node: Array,
+    fit: LinearFit,
+    normal: Array,
+    for_scale: Array,
+    heeding: Array,
+) -> Try:
+    """From standard normal numbers: (offsets + known, lanes), and one for the scale of the errors."""
     log_weight, stretch = _marginal(problem, scale, fit.chi2, for_scale)
+    offsets, density = normal, -0.5 * dot(normal, normal)
     if problem.known:
-        # Draw from the Gaussian that they would give if they were linear, and weigh by what they do give.
-        given = conditional(problem, node, fit._replace(factor=fit.factor * stretch))
-        move = given.scattered(offsets, misses)
-        offsets = given.centre + move
-        log_weight += 0.5 * (given.distance2(move) - dot(offsets, offsets)) + given.log_volume
+        offsets, density = _under_known(problem, node, fit._replace(factor=fit.factor * stretch), normal, heeding)
+        log_weight -= 0.5 * dot(offsets, offsets) + density
     point = problem.point(node, offsets)
     zeta = point.zeta * stretch
     psi, excess = fit.psi_at(zeta), dot(zeta, zeta)
@@ -120,10 +146,12 @@ def _try(problem: Problem, prior: Any, scale: Scale, node: Array, fit: LinearFit
     if problem.known:
         misses = known_residuals(problem, node, psi, outside)
         excess, log_weight = excess + dot(misses, misses), log_weight - 0.5 * dot(misses, misses)
-    return _Try(psi, outside, excess, log_weight + belief)
+        log_weight = jnp.where(jnp.isnan(log_weight + belief), -jnp.inf, log_weight + belief)
+        return Try(psi, outside, excess, log_weight, density)
+    return Try(psi, outside, excess, log_weight + belief, density)
 
 
-def _keep_one(tries: _Try, u: Array) -> _Try:
+def _keep_one(tries: Try, u: Array) -> Try:
     """Of the tries on the first axis, one by weight, with the mean weight of all: unbiased, and steadier."""
     count, n = tries.log_weight.shape
     top = jnp.maximum(tries.log_weight.max(0), -1 / TINY)
@@ -133,7 +161,7 @@ def _keep_one(tries: _Try, u: Array) -> _Try:
     return one._replace(log_weight=top + jnp.log(running[-1] / count))
 
 
-def _users_prior(problem: Problem, log_prior: LogPrior, elements: Any) -> Array:
+def users_prior(problem: Problem, log_prior: LogPrior, elements: Any) -> Array:
     """Its mean over the orbits that the data cannot tell apart. NaN passes, so that a fault in it shows."""
     each = jnp.stack([call_on_each(log_prior, mirror) for mirror in problem.model.mirrors(elements)])
     return jax.nn.logsumexp(each, 0) - math.log(len(each))
@@ -162,26 +190,32 @@ def draw(
 ) -> tuple[Draws, Mixture]:
     """n weighted draws, and the mixture, refitted to them if `adapting`."""
     model, tries = problem.model, problem.model.tries(prior)
+    tries = _KNOWN_TRIES * math.ceil(tries / _KNOWN_TRIES) if problem.known else tries
     for_node, for_tries, (spare,) = pieces(uniforms(shift, n * tries), *_numbers(problem))
     drawn = propose(problem, mixture, for_node[:, :n], spare[0])
-    fit = model.solve(problem, drawn.node)
-
-    def one_try(normal: Array) -> _Try:
-        return _try(problem, prior, scale, drawn.node, fit, normal)
-
-    normal = to_normal(for_tries)
-    kept = one_try(normal) if tries == 1 else _keep_one(jax.vmap(one_try, 1)(normal.reshape(-1, tries, n)), spare[:n])
-    elements = problem.elements(drawn.node, kept.psi)
-    log_weight = kept.log_weight + fit.log_eta + model.log_density(drawn.node) - jnp.log(drawn.density)
+    node = problem.pinned(drawn.node)
+    fit, normal = model.solve(problem, node), to_normal(for_tries)
+    attempt = partial(one_try, problem, prior, scale, node, fit)
+    if tries == 1:
+        kept = attempt(normal[:-1], normal[-1], jnp.bool_(False))
+    else:
+        # Tries that share a scale share the work of finding their centre under the known quantities.
+        normal, heeding = normal.reshape(-1, tries, n), jnp.arange(tries) % _KNOWN_TRIES > 0
+        for_scale, axis = (normal[-1, 0], None) if problem.known else (normal[-1], 0)
+        kept = _keep_one(jax.vmap(attempt, (1, axis, 0))(normal[:-1], for_scale, heeding), spare[:n])
+    elements = problem.elements(node, kept.psi)
+    log_weight = kept.log_weight + fit.log_eta + model.log_density(problem, node) - jnp.log(drawn.density)
+    for k in model.held_axes(problem):
+        log_weight -= 0.5 * (drawn.node[k] / _STAND_IN) ** 2
     sound = drawn.valid & jnp.isfinite(fit.chi2) & ~jnp.isnan(log_weight)
     if log_prior is not None:
-        log_weight += _users_prior(problem, log_prior, elements)
+        log_weight += users_prior(problem, log_prior, elements)
     log_weight = stored(jnp.where(sound, log_weight, -jnp.inf))
 
     def refitted() -> Mixture:
         return adapt(model, mixture, drawn, jnp.exp(log_weight - log_weight.max()), spare[1])
 
-    draws = Draws(elements, kept.outside, fit.chi2 + kept.excess, log_weight)
+    draws = Draws(elements, kept.outside, fit.chi2 + kept.excess, log_weight, problem.coefficients(kept.psi))
     return draws, lax.cond(adapting, refitted, lambda: mixture)
 
 
@@ -209,6 +243,5 @@ def sample(
     point = problem.point(jnp.zeros((problem.model.node_size, n)))
     elements = jax.tree.map(jnp.zeros_like, jax.eval_shape(problem.elements, point.node, point.zeta))
     mixture = first_mixture(problem, survey, prior, Scale(), components)
-    return lax.while_loop(unsettled, again, (jnp.zeros((), int), Draws(elements, point.outside, zero, zero), mixture))[
-        1
-    ]
+    blank = Draws(elements, point.outside, zero, zero, point.zeta[: problem.fixed_size])
+    return lax.while_loop(unsettled, again, (jnp.zeros((), int), blank, mixture))[1]

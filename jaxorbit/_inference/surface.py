@@ -48,7 +48,7 @@ def sample_surface(problem: Problem, survey: Survey, widest: Array, parents: int
     room = jnp.maximum(seeds.chi2[0] + widest - seeds.chi2, 0)[parent]
     radius = jnp.sqrt(room / dot(heading, heading)) * u[-1] * (np.arange(count) % children > 0)
     step = stored(radius * dot(damped_root(seeds.hessian, _FLAT_DAMPING * widest)[..., parent], heading[:, None]))
-    node = model.advance(problem, seeds.node[:, parent], step, model.passable(problem.limits))
+    node = problem.advance(seeds.node[:, parent], step, model.passable(problem.limits))
 
     fit = model.solve(problem, node)
     if not problem.known:

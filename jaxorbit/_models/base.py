@@ -78,6 +78,7 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
     angles: int = 0  # and after them, how many are angles in radians
     linear_size: int  # how many columns depend on the node
     finite: tuple[str, ...] = ()  # quantities that cannot run to infinity, however far the limits move
+    cubic: tuple[str, ...] = ()  # and those that go as the cube of ψ, as a mass does
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -172,6 +173,16 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
         bounded, angles = pieces(node + step, len(self.axes))
         return jnp.concatenate([jnp.clip(bounded, *limits), wrap(angles)])
 
+    def held_axes(self, problem: Problem) -> tuple[int, ...]:
+        """The coordinates that `problem.held` takes out. By default each held quantity is its own coordinate."""
+        return tuple(k for each in problem.held for k, axis in enumerate(self.axes) if each.quantity in axis.quantities)
+
+    def pinned(self, problem: Problem, node: Array) -> Array:
+        """The node with those set, as functions of the others."""
+        for k, each in zip(self.held_axes(problem), problem.held, strict=True):
+            node = jnp.asarray(node).at[k].set(each.value)
+        return node
+
     def shear(self, node: Array) -> Array:
         """A function of the other coordinates that, added to the first, straightens a curved valley of χ²."""
         return jnp.zeros_like(node[0])
@@ -186,9 +197,13 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
 
     # The prior, relative to one that is flat in the node and in ψ.
 
-    def log_density(self, node: Array) -> Array:
-        """The part that depends on the node alone."""
+    def log_density(self, problem: Problem, node: Array) -> Array:
+        """The part that depends on the node alone, over the coordinates that are not held."""
         return jnp.zeros_like(node[0])
+
+    def log_jacobian(self, linear: Array) -> Array:
+        """Of ψ by the coordinates in which the most probable point is sought. A mode depends on that choice."""
+        return jnp.zeros_like(linear[0])
 
     def weigh(self, problem: Problem, prior: Beliefs, node: Array, linear: Array, normal: Array) -> tuple[Array, Array]:
         """The log weight of the rest, and the ξ that go with it, from standard normal numbers (outside, lanes)."""
@@ -217,4 +232,4 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
 
     def simulate(self, problem: Problem, node: Array, psi: Array, normal: Array) -> Data:
         """The data that these points would give, with errors from standard normal numbers (rows, lanes)."""
-        return self.remeasured(problem.data, general.predicted(problem, node, psi) + normal)
+        return self.remeasured(problem.data, general.predicted(problem, node, psi)[: len(normal)] + normal)

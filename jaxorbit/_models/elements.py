@@ -77,6 +77,11 @@ def on_branch(elements: Elements, centre: Elements, middle: Any, xp: Any = jnp) 
     )
 
 
+def from_node(elements: Elements) -> Elements:
+    """A circular orbit with ω = 0, so that T is when it passes the node."""
+    return elements._replace(T=elements.T - elements.omega / 360 * elements.P, omega=0 * elements.omega)
+
+
 def project(psi: Array, X: Array, Y: Array) -> tuple[Array, Array]:
     """North and east offsets from coordinates in the plane of the orbit."""
     return psi[0] * X + psi[2] * Y, psi[1] * X + psi[3] * Y

@@ -5,19 +5,33 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._models.problem import Problem
-from jaxorbit._numerics.lanes import add_all, dot, lower_triangle, matvec, pieces, stored, sum_of
+from jaxorbit._numerics.lanes import add_all, dot, lower_triangle, matvec, pieces, stored, sum_of, times
 from jaxorbit._numerics.linear import LinearFit, Local, SlopeSums, local_from, solution
 
 
 def _fixed_share(problem: Problem, rows: Array) -> Array:
     """(fixed, ...): how much of each fixed column there is in `rows` (rows, ...)."""
     assert problem.fixed is not None
-    return jnp.tensordot(problem.fixed.basis.T, rows, 1)
+    return times(problem.fixed.basis.swapaxes(0, 1), rows)
 
 
 def _fixed_part(problem: Problem, amounts: Array) -> Array:
     assert problem.fixed is not None
-    return jnp.tensordot(problem.fixed.basis, amounts, 1)
+    return times(problem.fixed.basis, amounts)
+
+
+def _measured(problem: Problem) -> Array:
+    """The model's rows, and then the restraints."""
+    rows = problem.model.measured(problem.data)
+    if problem.restraints is None:
+        return rows
+    lanes = max(rows.shape[1], problem.restraints.shape[1])
+    return jnp.concatenate([jnp.broadcast_to(x, (len(x), lanes)) for x in (rows, problem.restraints)])
+
+
+def _columns(problem: Problem, node: Array) -> Array:
+    columns = problem.model.columns(problem.data, node)
+    return jnp.pad(columns, ((0, problem.restraint_size), (0, 0), (0, 0))) if problem.restraint_size else columns
 
 
 def _least_squares(columns: Array, values: Array) -> LinearFit:
@@ -29,7 +43,7 @@ def _least_squares(columns: Array, values: Array) -> LinearFit:
 
 
 def _solve(problem: Problem, columns: Array) -> LinearFit:
-    values = problem.model.measured(problem.data)
+    values = _measured(problem)
     if problem.fixed is None:
         return _least_squares(columns, values)
     in_columns, in_values = _fixed_share(problem, columns), _fixed_share(problem, values)
@@ -44,7 +58,7 @@ def _solve(problem: Problem, columns: Array) -> LinearFit:
 
 
 def solve(problem: Problem, node: Array) -> LinearFit:
-    return _solve(problem, stored(problem.model.columns(problem.data, node)))
+    return _solve(problem, stored(_columns(problem, node)))
 
 
 def _predicted(problem: Problem, columns: Array, psi: Array) -> Array:
@@ -54,8 +68,8 @@ def _predicted(problem: Problem, columns: Array, psi: Array) -> Array:
 
 
 def predicted(problem: Problem, node: Array, psi: Array) -> Array:
-    """(rows, lanes), each over its error."""
-    return _predicted(problem, problem.model.columns(problem.data, node), psi)
+    """(rows + restraints, lanes), each over its error."""
+    return _predicted(problem, _columns(problem, node), psi)
 
 
 def _columns_and_slopes(problem: Problem, node: Array) -> tuple[Array, Array]:
@@ -63,7 +77,7 @@ def _columns_and_slopes(problem: Problem, node: Array) -> tuple[Array, Array]:
 
     def along(axis: Array) -> tuple[Array, Array]:
         tangent = jnp.broadcast_to(axis[:, None], node.shape)
-        return jax.jvp(lambda node: problem.model.columns(problem.data, node), (node,), (tangent,))
+        return jax.jvp(lambda node: _columns(problem, node), (node,), (tangent,))
 
     columns, slopes = jax.vmap(along, out_axes=(None, 1))(jnp.eye(len(node)))
     return stored(columns), stored(slopes)
@@ -72,7 +86,7 @@ def _columns_and_slopes(problem: Problem, node: Array) -> tuple[Array, Array]:
 def local(problem: Problem, node: Array, twisting: bool) -> Local:
     columns, slopes = _columns_and_slopes(problem, node)
     fit, fixed = _solve(problem, columns), problem.fixed_size
-    residual = stored(problem.model.measured(problem.data) - _predicted(problem, columns, fit.psi))
+    residual = stored(_measured(problem) - _predicted(problem, columns, fit.psi))
     motion = stored(add_all(slopes[:, :, k] * amount for k, amount in enumerate(fit.psi[fixed:])))
 
     def terms(row: Array, slope: Array, residual: Array, motion: Array) -> SlopeSums:

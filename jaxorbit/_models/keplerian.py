@@ -24,6 +24,7 @@ PERIOD, ECCENTRICITY, ANOMALY = range(3)  # the coordinates of a node
 
 _WIDER_E = 1.5  # in artanh e: it divides 1 − e by 20
 _WIDER_P = 3 * _WIDER_E  # in ln P: as far as a nearly parabolic orbit of the same periastron then goes
+_HELD_AXES = {"P": PERIOD, "e": ECCENTRICITY, "T": ANOMALY}
 _ON_LIMIT = 1e-9  # in ln P
 
 
@@ -97,6 +98,8 @@ def basis_and_slopes(epoch: Array, node: Array) -> Pair:
 class Keplerian(Model[Data, Named, Beliefs]):
     """A model whose data have an `epoch`, and which the searches over period, eccentricity and phase can scan."""
 
+    circular: bool = False  # e is held at 0. E₀ is then held at 0 too, and the phase is left to ψ
+
     axes = (Axis(("P", "log_P"), _WIDER_P), Axis(("e",), _WIDER_E, floor=0.0))
     angles = 1
 
@@ -133,6 +136,19 @@ class Keplerian(Model[Data, Named, Beliefs]):
         log_period = jnp.clip(bent, lower[PERIOD], upper[PERIOD])
         return stored(jnp.where(jnp.arange(len(node))[:, None] == PERIOD, log_period, ahead))
 
+    def held_axes(self, problem: Problem) -> tuple[int, ...]:
+        return tuple(_HELD_AXES[str(each.quantity)] for each in problem.held) + (ANOMALY,) * self.circular
+
+    def pinned(self, problem: Problem, node: Array) -> Array:
+        held = {each.quantity: each.value for each in problem.held}
+        log_period = jnp.log(held["P"]) if "P" in held else node[PERIOD]
+        stretched = jnp.arctanh(held["e"]) if "e" in held else node[ECCENTRICITY]
+        anomaly = jnp.zeros_like(node[ANOMALY]) if self.circular else node[ANOMALY]
+        if "T" in held:
+            phase = wrap((problem.middle - held["T"]) * jnp.exp(-log_period), 1.0)
+            anomaly = eccentric_anomaly(TWO_PI * phase, jnp.tanh(stretched))
+        return stack([log_period, stretched, anomaly, *node[ANOMALY + 1 :]]) + jnp.zeros_like(node)
+
     def shear(self, node: Array) -> Array:
         """(3/2) ln(r/a). A short arc fixes ln P plus this, the acceleration, and not ln P itself."""
         return 1.5 * jnp.log(shape(node).radius)
@@ -141,13 +157,18 @@ class Keplerian(Model[Data, Named, Beliefs]):
         return stack([0.0, *_shear_slopes(node)])
 
     def shear_share(self, problem: Problem, node: Array) -> Array:
-        """1 where the data span a short arc, ½ at half a revolution, and 0 where they span several."""
+        """1 where the data span a short arc, ½ at half a revolution, and 0 where they span several.
+
+        There is no such valley if P is known, or a coordinate is held.
+        """
+        if problem.held or problem.given("P") is not None:
+            return jnp.zeros_like(node[PERIOD])
         return 1 / (1 + (2 * problem.baseline * jnp.exp(-node[PERIOD])) ** 4)
 
-    def log_density(self, node: Array) -> Array:
-        """Flat in e and τ: de dτ for each d(artanh e) dE₀."""
+    def log_density(self, problem: Problem, node: Array) -> Array:
+        """Flat in e and τ: de dτ for each d(artanh e) dE₀. A given date is one of periastron with a chance of 1/P."""
         at = shape(node)
-        return jnp.log(at.root**2 * at.radius)
+        return jnp.log(at.root**2 * (at.frequency if any(each.quantity == "T" for each in problem.held) else at.radius))
 
 
 def _shear_slopes(node: Array) -> Pair:

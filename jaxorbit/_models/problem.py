@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxorbit._numerics.lanes import Numbers, dot, pieces
+from jaxorbit._numerics.lanes import Numbers, dot, pieces, times
 
 if TYPE_CHECKING:
     from jaxorbit._models.base import Model
@@ -46,15 +46,15 @@ class Outside:
 class Fixed(NamedTuple):
     """The columns that do not depend on the node, made orthonormal once so that every solve can project them out."""
 
-    basis: Array  # (rows, fixed)
-    to_coefficients: Array  # (fixed, fixed): from amounts of the basis to amounts of the original columns
+    basis: Array  # (rows + restraints, fixed); with a lane axis too where each lane has its own errors
+    to_coefficients: Array  # (fixed, fixed), likewise: from amounts of the basis to amounts of the original columns
 
 
 def fixed_columns(whitened: Array | np.ndarray) -> Fixed:
-    """From independent columns (rows, fixed), each row over its error. Host arrays stay on the host."""
+    """From independent columns in the shape of the basis, each row over its error. Host arrays stay on the host."""
     xp: Any = np if isinstance(whitened, np.ndarray) else jnp
-    basis, triangle = xp.linalg.qr(whitened)
-    return Fixed(basis, xp.linalg.inv(triangle))
+    basis, triangle = xp.linalg.qr(xp.moveaxis(whitened, (0, 1), (-2, -1)))
+    return Fixed(*(xp.moveaxis(x, (-2, -1), (0, 1)) for x in (basis, xp.linalg.inv(triangle))))
 
 
 class Point(NamedTuple):
@@ -87,10 +87,17 @@ class Problem(NamedTuple):
     fixed: Fixed | None = None
     outside: tuple[Outside, ...] = ()  # parameters that the data say nothing of, such as a parallax
     known: tuple[Outside, ...] = ()  # measurements of quantities, each one more residual
+    held: tuple[Outside, ...] = ()  # exact values of quantities that each take a coordinate out of the node
+    # (k, lanes): measurements of fixed parameters over their errors. They are further rows, of fixed columns alone.
+    restraints: Numbers | None = None
 
     @property
     def fixed_size(self) -> int:
         return 0 if self.fixed is None else self.fixed.basis.shape[1]
+
+    @property
+    def restraint_size(self) -> int:
+        return 0 if self.restraints is None else len(self.restraints)
 
     @property
     def linear_size(self) -> int:
@@ -106,6 +113,22 @@ class Problem(NamedTuple):
         """Without the data, for a stage that only names points: one program then serves data of every size."""
         return self._replace(data=None)
 
+    def given(self, quantity: Quantity) -> Numbers | None:
+        """The value that is known or held, if there is one."""
+        return next((each.value for each in (*self.known, *self.held) if each.quantity == quantity), None)
+
+    def pinned(self, node: Array) -> Array:
+        """The node with its held coordinates as they must be."""
+        return self.model.pinned(self, node) if self.held else node
+
+    def advance(self, node: Array, step: Array, limits: Limits) -> Array:
+        return self.pinned(self.model.advance(self, node, step, limits))
+
+    def coefficients(self, psi: Array) -> Array:
+        """The amounts of the original fixed columns."""
+        amounts = psi[: self.fixed_size]
+        return amounts if self.fixed is None else times(self.fixed.to_coefficients, amounts)
+
     def point(self, node: Array, offsets: Array | None = None) -> Point:
         """The point with these ζ and ξ together, or with none."""
         if offsets is None:
@@ -114,6 +137,4 @@ class Problem(NamedTuple):
 
     def elements(self, node: Array, psi: Array) -> Any:
         """The named parameters, of the model's own type."""
-        amounts, linear = pieces(psi, self.fixed_size)
-        fixed = amounts if self.fixed is None else jnp.tensordot(self.fixed.to_coefficients, amounts, 1)
-        return self.model.elements(self, node, linear, fixed)
+        return self.model.elements(self, self.pinned(node), psi[self.fixed_size :], self.coefficients(psi))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from jaxorbit._models import general
 from jaxorbit._models.problem import ModelElements, Outside, Point, Problem
 from jaxorbit._models.quantities import known_values
 from jaxorbit._numerics.lanes import pieces
@@ -50,8 +51,8 @@ def point_of(problem: Problem, truth: Truth) -> Point:
 
 
 def numbers_needed(problem: Problem) -> int:
-    """For one simulation: one for each row of the data, then for each outside parameter and each known quantity."""
-    return problem.model.row_count(problem.data) + len(problem.outside) + len(problem.known)
+    """For one simulation: one for each row of the data, then each outside parameter, known quantity and restraint."""
+    return problem.model.row_count(problem.data) + len(problem.outside) + len(problem.known) + problem.restraint_size
 
 
 def simulated(problem: Problem, truth: Truth, normal: Array) -> tuple[Problem, Array]:
@@ -59,7 +60,8 @@ def simulated(problem: Problem, truth: Truth, normal: Array) -> tuple[Problem, A
 
     `normal` holds standard normal numbers (numbers_needed, lanes), and zeros for any rows of padding.
     """
-    of_data, of_outside, of_known = pieces(normal, problem.model.row_count(problem.data), len(problem.outside))
+    rows = problem.model.row_count(problem.data)
+    of_data, of_outside, of_known, of_restraints = pieces(normal, rows, len(problem.outside), len(problem.known))
 
     def again(measurements: tuple[Outside, ...], values: Any, numbers: Array) -> tuple[Outside, ...]:
         return tuple(replace(m, value=x + m.error * n) for m, x, n in zip(measurements, values, numbers, strict=True))
@@ -70,5 +72,7 @@ def simulated(problem: Problem, truth: Truth, normal: Array) -> tuple[Problem, A
         outside=again(problem.outside, truth.outside, of_outside),
         known=again(problem.known, true_known, of_known),
     )
-    counted = jnp.concatenate([of_data, deviates(each, truth), of_known])
+    if problem.restraint_size:
+        each = each._replace(restraints=general.predicted(problem, truth.node, truth.psi)[rows:] + of_restraints)
+    counted = jnp.concatenate([of_data, deviates(each, truth), of_known, of_restraints])
     return each, (counted * counted).sum(0)

@@ -86,6 +86,20 @@ def matvec(matrix: Array, vector: Array) -> Array:
     return add_all(matrix[:, k] * vector[k] for k in range(len(vector)))
 
 
+def times(matrix: Array, x: Array) -> Array:
+    """A long matrix (n, m), or one for each lane (n, m, lanes), times x (m, ..., lanes)."""
+    return jnp.tensordot(matrix, x, 1) if matrix.ndim == 2 else jnp.einsum("nml,m...l->n...l", matrix, x)
+
+
+def solve_small(matrix: Array, right: Array) -> tuple[Array, Array]:
+    """The solution and the determinant, for a matrix (n, n, lanes) near enough to the identity to need no pivots."""
+    rows, determinant = list(jnp.concatenate([matrix, right[:, None]], 1)), jnp.ones(())
+    for k in range(len(rows)):
+        pivot, determinant = rows[k] / rows[k][k], determinant * rows[k][k]
+        rows = [pivot if j == k else row - row[k] * pivot for j, row in enumerate(rows)]
+    return jnp.stack([row[-1] for row in rows]), determinant
+
+
 def identity(n: int) -> Array:
     """(n, n, 1)."""
     return jnp.eye(n)[..., None]
@@ -109,6 +123,11 @@ def to_host(tree: Any) -> Any:
 def join(*trees: Tree) -> Tree:
     """The lanes of each, end to end."""
     return jax.tree.map(lambda *x: jnp.concatenate(x, -1), *trees)
+
+
+def joined(*trees: Tree) -> Tree:
+    """`join`, on the host."""
+    return jax.tree.map(lambda *x: np.concatenate(x, -1), *trees)
 
 
 def pieces(array: Any, *sizes: int, axis: int = 0) -> list[Any]:

@@ -11,7 +11,7 @@ from jaxorbit._numerics.device import tuning
 
 def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihood:
     """For questions about the named quantities, up to this Δχ²."""
-    if fit.dof <= 0:
+    if not fit.has_confidence:
         raise InputError("three positions give no confidence regions")
     available = [name for name in fit.settings.reported if name in fit.elements]
     for name in names:

@@ -77,6 +77,6 @@ def latex_table(fit: FitRecord) -> str:
         *([f"% {escaped(advice.message.replace('χ²', 'chi2'))}"] if advice else []),
         f"% {name}: {fit.n_obs} positions, chi2 = {fit.chi2_min:.2f}, {fit.dof} degrees of freedom",
         *(f"% warning: {printable(warning.code)}" for warning in fit.warnings),
-        *_tabular(elements, kinds if fit.dof > 0 else ["credible"], by_posterior, notes),
+        *_tabular(elements, kinds if fit.has_confidence else ["credible"], by_posterior, notes),
     ]
     return "\n".join(lines) + "\n"

@@ -33,7 +33,7 @@ def sections(fit: FitRecord) -> list[Section]:
     least = "Least χ²" + " (not to be quoted)" * (advice is not None and advice.quote != "nothing")
     confidence = [
         _intervals(fit.elements, "confidence", f"{least}, with confidence intervals")
-        if fit.dof > 0
+        if fit.has_confidence
         else _one_draw(fit),
         _intervals(fit.elements, "calibrated", "Calibrated confidence intervals (each end ± its Monte Carlo error)"),
     ]
@@ -43,7 +43,7 @@ def sections(fit: FitRecord) -> list[Section]:
         *_alternative(advice.alternative if advice else None),
         Section(fit.measurements.source.file or "Data", list(_data(fit))),
         Section("Fit", list(_fit(fit))),
-        *(credible + confidence if fit.dof <= 0 or (advice and advice.quote == "posterior") else confidence + credible),
+        *(credible + confidence if not fit.has_confidence or (advice and advice.quote == "posterior") else confidence + credible),
         _modes(fit),
         _orbits("Rival solutions", fit.rivals, "", [mode.label for mode in fit.rivals]),
         Section("Warnings", [(warning.code, warning.message) for warning in fit.warnings]),

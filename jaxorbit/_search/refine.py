@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxorbit._models.problem import Problem
 from jaxorbit._numerics.lanes import add_all, choose, dot, matvec, pieces, stored
+from jaxorbit._search.held import local_along_free
 from jaxorbit._search.known import conditional
 from jaxorbit._search.step import Directions, damped_inverse, next_damping, within_limits
 
@@ -43,7 +44,7 @@ class _State(NamedTuple):
 
 
 def at_nodes(problem: Problem, node: Array) -> Refined:
-    local = problem.model.local(problem, node, twisting=bool(problem.known))
+    local = local_along_free(problem, node, twisting=bool(problem.known))
     fit = local.fit
     if not problem.known:
         return Refined(node, fit.chi2, fit.psi, problem.point(node).outside, fit.log_eta, local.gradient, local.hessian)
@@ -58,7 +59,7 @@ def at_nodes(problem: Problem, node: Array) -> Refined:
         fit.psi_at(point.zeta),
         point.outside,
         fit.log_eta + given.log_volume,
-        local.gradient + dot(slopes, given.residuals.value[:, None]),
+        local.gradient + dot(slopes, given.balanced[:, None]),
         local.hessian + add_all(row[:, None] * row for row in rest),
     )
 
@@ -109,11 +110,12 @@ def refine(
         hopeless = (_PATIENCE * gain < best.chi2 - jnp.nanmin(best.chi2) - reach) & (state.steps > _GRACE)
         idle = ~(jnp.abs(gain) > tolerance * (1 + _RELATIVE * best.chi2)) | hopeless
         quiet = jnp.where(idle | ~active, state.quiet + 1, 0)
-        trial = model.advance(problem, best.node, step, model.passable(problem.limits))
+        trial = problem.advance(best.node, step, model.passable(problem.limits))
         return _State(best, trial, gain, dot(step, step), damping, quiet, state.steps + 1)
 
     bounded, angles = pieces(start, len(model.axes))
-    start, zero = jnp.concatenate([jnp.clip(bounded, *problem.limits), angles]), jnp.zeros(start.shape[1])
+    start = problem.pinned(jnp.concatenate([jnp.clip(bounded, *problem.limits), angles]))
+    zero = jnp.zeros(start.shape[1])
     state = _State(filled(problem, len(zero), 0.0), start, zero, zero, zero, zero.astype(int), jnp.zeros((), int))
     best = lax.while_loop(lambda s: (s.steps <= iterations) & (s.quiet < QUIET_STEPS).any(), iterate, state).best
     # A broken candidate loses.

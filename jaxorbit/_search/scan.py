@@ -13,6 +13,7 @@ from jaxorbit._models.problem import Problem
 from jaxorbit._numerics.device import Tuning
 from jaxorbit._numerics.lanes import BLOCK, UNROLL
 from jaxorbit._numerics.stages import stage
+from jaxorbit._search.held import is_held
 
 _FEWEST_CELLS = 256  # in a slab: with fewer, the loop costs more than the arithmetic
 
@@ -51,9 +52,10 @@ def scan_grid(model: Keplerian, data: Any, P: Array, e: Array, tau: Array, tunin
 
 
 def whole_range(problem: Problem) -> tuple[Array, Array]:
-    """The lowest and the highest value (node, 1) of every coordinate, angles included."""
+    """The lowest and the highest value (node, 1) of every coordinate, angles included. A held one counts as an angle."""
     half_turn = jnp.full((problem.model.angles, 1), math.pi)
-    return jnp.concatenate([problem.limits.lower, -half_turn]), jnp.concatenate([problem.limits.upper, half_turn])
+    lower, upper = jnp.concatenate([problem.limits.lower, -half_turn]), jnp.concatenate([problem.limits.upper, half_turn])
+    return jnp.where(is_held(problem), -math.pi, lower), jnp.where(is_held(problem), math.pi, upper)
 
 
 @stage("steps", "count", "tuning")
@@ -66,7 +68,7 @@ def even_starts(problem: Problem, steps: tuple[int, ...], count: int, tuning: Tu
 
     def nodes(flat: Array) -> Array:
         middles = (jnp.stack(jnp.unravel_index(flat, steps)) + 0.5) / np.array(steps)[:, None]
-        return lower + (upper - lower) * middles
+        return problem.pinned(lower + (upper - lower) * middles)
 
     cells = math.prod(steps)
     shares = jnp.minimum(jnp.arange(-(-cells // count) * count), cells - 1).reshape(count, -1)

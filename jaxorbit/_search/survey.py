@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxorbit._models.base import Model
 from jaxorbit._models.problem import Problem
-from jaxorbit._numerics.lanes import TINY, add_all, join, take
+from jaxorbit._numerics.lanes import TINY, add_all, join, take, to_host
 from jaxorbit._numerics.stages import stage
 from jaxorbit._numerics.trig import wrap
 from jaxorbit._search.refine import Refined, refine
@@ -57,6 +58,12 @@ def descend(problem: Problem, starts: Array, iterations: int = 300, tolerance: f
 def best_of(problem: Problem, survey: Survey) -> Best:
     best = take(survey.minima, survey.minima.chi2.argmin())
     return Best(problem.elements(best.node, best.psi), best.chi2, best.outside)
+
+
+def better_of(first: Survey, second: Survey) -> Survey:
+    """On the host: for each lane, the survey that came lower. Lanes are in order of promise, so one is reversed."""
+    first, second = to_host(first), take(to_host(second), slice(None, None, -1))
+    return jax.tree.map(lambda a, b: np.where(second.minima.chi2 < first.minima.chi2, b, a), first, second)
 
 
 def differences(model: Model, node: Any, origin: Any) -> list[Array]:

@@ -18,24 +18,35 @@ from jaxorbit._fit.sky import residuals_of
 from jaxorbit._search.adaptive import default_periods
 from jaxorbit._search.survey import Survey
 
-_DEEPER = 8  # how much further into short periods the search goes when nothing fits
+DEEPER = 8  # how much further into short periods the search goes when nothing fits
 _LOST_CHI2, _LOST_MOTION = 5, 0.02  # a fit is lost above this χ² for each number, and this share of the motion's
-_LOST_RESIDUAL = 0.25  # or, with no errors to go by, where residuals are this share of the separations
+LOST_RESIDUAL = 0.25  # or, with no errors to go by, where residuals are this share of the separations
 # So many short periods always offer some gain by chance. They must bring χ² down to this share, or gain this much
 # in −2 ln likelihood, and 1 for each position.
-_DEEPER_SHARE, _DEEPER_GAIN = 0.25, 25
+DEEPER_SHARE, DEEPER_GAIN = 0.25, 25
 _HINTS = 4  # robust candidates that join the starts of the final search
 # A flipped position leaves a residual about as large as itself, and far beyond any real error.
 _FLIP_RESIDUAL, _FLIP_CHI2 = 0.7, 25
 _FLIPS_PRICE, _FLIP_PRICE = 10, 3  # in −2 ln likelihood: for having any, and for each
 
 
+class Estimated(NamedTuple):
+    """What the residuals said of the errors."""
+
+    outlier: np.ndarray  # (N,) bool
+    scatter: dict[str, float]  # arcsec, for each class of positions that had no errors
+    dof: float | None  # of the estimate, as it bears on the orbit
+    jitter: dict[str, float] | None = None  # arcsec, by group
+
+
 class Cleaned(NamedTuple):
     patterns: list[Pattern]  # the best first; more than one only with flips
     period: Period
-    estimated: scatter.Scatter | None
+    estimated: Estimated | None
     rivals: dict[str, Pattern]  # with flips: the best orbits near twice and half the period
-    likely_flips: int  # without flips: how many positions a search with them would turn
+    likely_flips: int = 0  # without flips: how many positions a search with them would turn
+    free_chi2: float | None = None  # the least χ² of the first pattern with nothing known
+    scale: float = 1.0  # by which every error was multiplied
 
 
 def looks_lost(data: Measurements, residual: np.ndarray) -> bool:
@@ -52,9 +63,9 @@ def _residuals(lanes: Lanes, survey: Survey) -> np.ndarray:
 def _robust_search(lanes: Lanes, deeper: Period, groups: Groups, flips: bool) -> tuple[Lanes, Candidates]:
     data, found = lanes.data, lanes.search(groups, flips)
     residual = data.position * found.sign[:, :1] - found.model[..., 0]
-    if deeper < lanes.period and np.median(np.hypot(*residual.T)) > _LOST_RESIDUAL * np.median(data.separation):
+    if deeper < lanes.period and np.median(np.hypot(*residual.T)) > LOST_RESIDUAL * np.median(data.separation):
         again = replace(lanes, period=deeper).search(groups, flips)
-        if again.cost[0] < found.cost[0] - max(len(data), _DEEPER_GAIN):
+        if again.cost[0] < found.cost[0] - max(len(data), DEEPER_GAIN):
             return replace(lanes, period=deeper), again
     return lanes, found
 
@@ -65,7 +76,7 @@ def _plain_search(lanes: Lanes, deeper: Period, hints: np.ndarray | None) -> tup
         raise InputError("no orbit gives a finite χ²: check the units of the positions and their errors")
     if hints is None and deeper < lanes.period and looks_lost(lanes.data, _residuals(lanes, survey)):
         second = lanes.searcher.survey(lanes.data, deeper)
-        if least_chi2(second) < _DEEPER_SHARE * least_chi2(survey):
+        if least_chi2(second) < DEEPER_SHARE * least_chi2(survey):
             return replace(lanes, period=deeper), second
     return lanes, survey
 
@@ -81,19 +92,20 @@ def clean(measured: Measurements, settings: Settings, searcher: Searcher) -> Cle
     label = scatter.labels(measured.group, unknown)
     groups = Groups(np.unique(label, return_inverse=True)[1], ~unknown)
     period = settings.period or default_periods(measured.epoch)
-    deeper = settings.period or default_periods(measured.epoch, _DEEPER)
+    deeper = settings.period or default_periods(measured.epoch, DEEPER)
     nominal = replace(measured, cov=np.where(unknown[:, None, None], np.eye(2), measured.cov))
 
     lanes, found, estimated = Lanes(searcher, nominal, period), None, None
     if unknown.any() or settings.flips:
         lanes, found = _robust_search(lanes, deeper, groups, settings.flips)
         if unknown.any():
-            estimated = scatter.estimate(lanes, label, found, settings.flips)
-            lanes = replace(lanes, data=nominal.with_variance(estimated.variance))
-            found.node[:, 0], found.sign[:, 0] = estimated.node, estimated.sign
+            errors = scatter.estimate(lanes, label, found, settings.flips)
+            lanes = replace(lanes, data=nominal.with_variance(errors.variance))
+            found.node[:, 0], found.sign[:, 0] = errors.node, errors.sign
+            estimated = Estimated(errors.outlier, errors.sigma, errors.dof)
         if settings.flips:
             patterns = signs.patterns(lanes, found)
-            return Cleaned(patterns, lanes.period, estimated, signs.rivals(lanes, patterns[0]), 0)
+            return Cleaned(patterns, lanes.period, estimated, signs.rivals(lanes, patterns[0]))
 
     lanes, survey = _plain_search(lanes, deeper, None if found is None else found.node[:, :_HINTS])
     data, residual = lanes.data, _residuals(lanes, survey)

@@ -14,6 +14,7 @@ from jaxorbit._data.measurements import Measurements, quadratic
 from jaxorbit._fit.searcher import Period, Searcher, with_hints
 from jaxorbit._models.elements import Elements
 from jaxorbit._models.keplerian import shape, turned_basis
+from jaxorbit._models.positions.squares import square_root_model
 from jaxorbit._numerics.lanes import TINY, take, to_host
 from jaxorbit._numerics.stages import stage
 from jaxorbit._search.survey import refine_stage
@@ -26,9 +27,8 @@ _TOLERANCE = 1e-4  # in χ²: the weights change more than that in a round
 _KEPT = 8  # candidates carried from one search into the next
 _FITTED_EXACTLY = 3  # positions: an orbit can pass through this many, so they say nothing of their scatter
 _LEAST_VARIANCE, _LEAST_SHARE = 1e-16, 1e-4  # arcsec²; and of the variance of all groups
-_WILD_SQUARE, _WILD = 3.0, 2.5  # times the typical ρ² and ρ, beyond which a position is probably a mistake
+_WILD = 2.5  # times the typical ρ, beyond which a position is probably a mistake
 _FIRST_ERROR = 0.1  # of the typical separation
-_RIDGE = 1e-12  # of the trace, for a singular normal matrix
 
 
 class Candidates(NamedTuple):
@@ -65,24 +65,10 @@ def misfits(data: Measurements, sign: np.ndarray, model: np.ndarray) -> np.ndarr
     return quadratic(data.weight, data.position[..., None] * sign[:, None] - model)
 
 
-def _square_root_model(data: Measurements, basis: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """A first model with no signs known: fit the complex squares of the positions, and take the root."""
-    position = data.north + 1j * data.east
-    rho2 = np.abs(position) ** 2
-    typical = np.median(rho2) + TINY
-    weight = weight * np.trace(data.weight, axis1=1, axis2=2) / (rho2 + typical)
-    weight /= np.maximum(rho2 / (_WILD_SQUARE * typical), 1)
-    norm = np.sqrt(np.einsum("n,nkl->kl", weight, basis**2)) + TINY
-    X, Y = (basis / norm).swapaxes(0, 1)
-    design = np.stack([X * X, 2 * X * Y, Y * Y])
-    normal = np.einsum("inl,jnl->lij", design * weight[:, None], design)
-    normal += _RIDGE * np.trace(normal, axis1=1, axis2=2)[:, None, None] * np.eye(len(design))
-    right = np.einsum("inl,n->li", design, weight * position**2)
-    xx, xy, yy = np.linalg.solve(normal, right[..., None])[..., 0].T
-    first = np.abs(xx) > np.abs(yy)
-    root = np.sqrt(np.where(first, xx, yy)) + TINY
-    model = np.where(first, root * X + xy / root * Y, xy / root * X + root * Y)
-    return np.stack([model.real, model.imag], 1)
+def wildness(data: Measurements) -> tuple[float, np.ndarray]:
+    """The typical separation, and a factor on the variance (N,) that tames any position far beyond it."""
+    typical = np.median(data.separation) + TINY**0.5
+    return typical, np.maximum(data.separation / (_WILD * typical), 1) ** 4
 
 
 def _variances(misfit: np.ndarray, groups: Groups) -> np.ndarray:
@@ -126,7 +112,8 @@ class Lanes:
         """Iterate from these nodes and the weights (N,)."""
         data, sign = self.data, np.ones((len(self.data), node.shape[1]))
         if flips:
-            sign = signs_towards(data, _square_root_model(data, self.basis(node), weight))
+            inverse_variance = weight * np.trace(data.weight, axis1=1, axis2=2)
+            sign = signs_towards(data, square_root_model(data.position, self.basis(node), inverse_variance))
         weight = weight[:, None] * np.ones_like(sign)
         for k in range(_ROUNDS):
             node, _, model = self.refined(node, sign, weight, _STEPS_A_ROUND if k else 0)
@@ -140,9 +127,7 @@ class Lanes:
 
     def search(self, groups: Groups, flips: bool) -> Candidates:
         """Search with even weights, and again with the weights that the first search's best orbit implies."""
-        size = np.hypot(self.data.north, self.data.east)
-        typical = np.median(size) + TINY**0.5
-        wild = np.maximum(size / (_WILD * typical), 1) ** 4
+        typical, wild = wildness(self.data)
         weight = 2 / np.trace(self.data.weight, axis1=1, axis2=2) / (_FIRST_ERROR * typical) ** 2 / wild
         first = self.polish(groups, self._starts(weight, flips), weight, flips)
         # Only the groups' scatters carry over. One orbit's outliers may be another's best points.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxorbit._data.measurements import group_names
 from jaxorbit._fit.errors.robust import Candidates, Lanes, misfits, signs_towards
 from jaxorbit._numerics.lanes import TINY
 
@@ -37,7 +38,7 @@ class Scatter(NamedTuple):
 
 def labels(group: np.ndarray, unknown: np.ndarray) -> np.ndarray:
     """A label for each position without an error, with small groups pooled, and '' for the rest."""
-    names = np.array([str(name) or "unlabelled" for name in group], object)
+    names = group_names(group)
     kinds, counts = np.unique(names[unknown], return_counts=True)
     small = kinds[counts < SMALLEST_GROUP]
     if len(small) > 1:
@@ -45,7 +46,7 @@ def labels(group: np.ndarray, unknown: np.ndarray) -> np.ndarray:
     return np.where(unknown, names, "")
 
 
-def _eras(label: np.ndarray, epoch: np.ndarray, misfit: np.ndarray) -> np.ndarray:
+def eras(label: np.ndarray, epoch: np.ndarray, misfit: np.ndarray) -> np.ndarray:
     """Split a group in two where its scatter plainly changes: old measures are often far noisier."""
     label = label.copy()
     for name in set(label) - {""}:
@@ -125,7 +126,7 @@ def estimate(lanes: Lanes, label: np.ndarray, found: Candidates, flips: bool) ->
         misfit, leverage = misfits(data, sign, model[..., :1])[:, 0], _leverage(lanes, variance, node, psi[..., 0])
         freedom = np.maximum(2 - leverage, 0)
         if k in _ERA_ROUNDS:
-            label = _eras(label, data.epoch, misfit / np.maximum(freedom, _LEAST_FREEDOM))
+            label = eras(label, data.epoch, misfit / np.maximum(freedom, _LEAST_FREEDOM))
 
         groups = {name: label == name for name in sorted(set(label) - {""})}
         outlier = _outliers(groups, misfit, freedom, floor)

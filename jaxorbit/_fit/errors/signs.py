@@ -26,6 +26,9 @@ class Pattern(NamedTuple):
     sign: np.ndarray  # (N,)
     data: Measurements  # turned by them, and with the adopted errors
     survey: Survey
+    about: np.ndarray | None = None  # (N, 2) where the groups' scales and angles are linearised
+    # Where patterns have errors of their own, their χ² do not compare. This is then −2 ln of its odds against the best.
+    handicap: float | None = None
 
 
 def _pattern(lanes: Lanes, sign: np.ndarray, starts: np.ndarray, iterations: int = 300) -> Pattern:

@@ -13,7 +13,7 @@ from jaxorbit._numerics.device import float64
 
 def _why_arbitrary(fit: FitRecord) -> str | None:
     """Why the best values mean little, though the fit itself is sound."""
-    if fit.dof <= 0:
+    if not fit.has_confidence:
         return None
     limit, best = limit_met(fit), fit.best
     if limit:
@@ -57,7 +57,7 @@ def advice_for(fit: FitRecord, found: Findings) -> Advice | None:
         return Advice("nothing", found.absurd[0])
     if any(not fit.downweighted[list(night)].any() for night in found.apart):
         return Advice("nothing", "Positions of one date lie far apart. Check that first: see implausible.")
-    if fit.dof > 0 and _on_chosen_limit(fit):
+    if fit.has_confidence and _on_chosen_limit(fit):
         message = f"The least χ² lies on a limit of the search (P = {fit.best.P:.5g} yr), which sets the answer."
         return Advice("nothing", f"{message} Widen --period, unless you know that limit to be true.")
     if why := _why_arbitrary(fit):

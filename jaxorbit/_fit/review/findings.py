@@ -9,6 +9,7 @@ import numpy as np
 from jaxorbit._data.measurements import quadratic
 from jaxorbit._errors import InputError
 from jaxorbit._fit import pipeline
+from jaxorbit._fit.checks import FEWEST_TO_ESTIMATE
 from jaxorbit._fit.errors.cleaning import looks_lost
 from jaxorbit._fit.modes import APART
 from jaxorbit._fit.result import FitRecord, Mode
@@ -118,7 +119,7 @@ def _remedy(fit: FitRecord) -> str | None:
     alike = fit.stated.all() and not stands_out(fit.point_chi2.max(), fit.chi2_min / fit.dof, fit.n_obs)
     if alike:
         return "rescale"
-    return "estimate_errors" if len(np.unique(fit.measurements.epoch)) >= pipeline.FEWEST_TO_ESTIMATE else None
+    return "estimate_errors" if len(np.unique(fit.measurements.epoch)) >= FEWEST_TO_ESTIMATE else None
 
 
 def _plausible_mode(fit: FitRecord) -> Mode | None:

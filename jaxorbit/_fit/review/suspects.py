@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxorbit._data.measurements import Measurements, quadratic
+from jaxorbit._fit.checks import spare_numbers
 from jaxorbit._fit.errors.cleaning import looks_lost
 from jaxorbit._fit.errors.robust import MEDIAN_MISFIT
-from jaxorbit._fit.likelihood import best_on_host
-from jaxorbit._fit.pipeline import FEWEST_DATES
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.searcher import Period, Searcher, node_of
-from jaxorbit._fit.sky import nearest_turn, offsets, polar, residuals_of
+from jaxorbit._fit.sky import nearest_turn, offsets, polar
 from jaxorbit._models.elements import Elements
 from jaxorbit._numerics.levels import chi2_tail
 from jaxorbit._search.adaptive import ARC_STARTS, PEAKS, default_periods
@@ -38,6 +37,7 @@ _TRIAL_DATES = 4000
 class Refit(NamedTuple):
     without: tuple[int, ...]  # rows, from 0
     orbit: Elements
+    residual: np.ndarray  # (N, 2)
     misfit: np.ndarray  # (N,) χ² of every position, those left out included
     chi2: float  # of the rest
     is_poor: bool
@@ -64,27 +64,32 @@ class _Refitter:
         shortest, longest = self.fit.period_range
         return self.fit.settings.period or (min(shortest, default_periods(rest.epoch)[0]), longest)
 
-    def judged(self, without: tuple[int, ...], orbit: Elements) -> Refit:
-        misfit = quadratic(self.data.weight, residuals_of(self.data, orbit))
+    def _rest(self, without: tuple[int, ...]) -> Measurements:
+        return self.data.only(np.delete(np.arange(len(self.data)), without))
+
+    def judged(self, without: tuple[int, ...], orbit: Elements, residual: np.ndarray) -> Refit:
+        misfit = quadratic(self.data.weight, residual)
         rest, stated = np.delete(misfit, without), np.delete(self.fit.stated, without)
         # Stated errors are often so much the smaller that they fix the orbit alone, and a few fit some orbit exactly.
-        dof = 2 * int(stated.sum()) - len(Elements._fields)
+        dof = 2 * int(stated.sum()) - self.searcher.terms.unknowns
         good = chi2_tail(float(rest[stated].sum()), max(dof, 1)) >= POOR_P
-        return Refit(without, orbit, misfit, float(rest.sum()), not good)
+        return Refit(without, orbit, residual, misfit, float(rest.sum()), not good)
 
     def can_spare(self, rows: tuple[int, ...]) -> bool:
-        return len(np.unique(np.delete(self.data.epoch, rows))) >= FEWEST_DATES
+        return spare_numbers(self._rest(rows), self.searcher.terms) > 0
 
     def __call__(self, without: tuple[int, ...], near: list[Elements] | None = None) -> Refit:
         """By a global search, or by descent from the orbits `near`."""
-        rest = self.data.only(np.delete(np.arange(len(self.data)), without))
-        problem = self.searcher.problem(rest, self._periods(rest))
+        rest = self._rest(without)
+        period = self._periods(rest)
+        problem = self.searcher.problem(rest, period)
         if near is None:
-            survey = self.searcher.survey(rest, self._periods(rest))
+            survey = self.searcher.survey(rest, period)
         else:
             nodes = np.concatenate([node_of(problem, orbit) for orbit in near], 1)
             survey = descend(problem, nodes[:, np.arange(PEAKS + ARC_STARTS) % len(near)])
-        return self.judged(without, Elements(*map(float, best_on_host(problem, survey).elements)))
+        orbit, _, position = self.searcher.fitted(self.data, problem, survey)
+        return self.judged(without, orbit, self.data.position - position)
 
 
 def _pilots(refit: _Refitter) -> list[Refit]:
@@ -92,7 +97,7 @@ def _pilots(refit: _Refitter) -> list[Refit]:
     fit, n = refit.fit, len(refit.data)
     folds = n if n <= _EACH_ALONE else _FOLDS if n <= _QUICK or looks_lost(refit.data, fit.residuals) else 0
     parts = [tuple(np.argsort(refit.data.epoch)[k::folds].tolist()) for k in range(folds)]
-    return [refit.judged((), fit.best), *(refit(part) for part in parts if refit.can_spare(part))]
+    return [refit.judged((), fit.best, fit.residuals), *(refit(part) for part in parts if refit.can_spare(part))]
 
 
 def _one_more(refit: _Refitter, removed: tuple[int, ...], pilots: list[Refit]) -> list[Refit]:
@@ -122,7 +127,7 @@ def find(fit: FitRecord, searcher: Searcher) -> Suspects | None:
         rest = np.delete(best.misfit, best.without)
         # While the fit is poor, other bad positions inflate its χ², but not its median.
         chi2 = 2 * len(rest) * np.median(rest) / MEDIAN_MISFIT if best.is_poor else best.chi2
-        if not stands_out(last.chi2 - best.chi2, chi2 / (2 * len(rest) - len(Elements._fields)), n):
+        if not stands_out(last.chi2 - best.chi2, chi2 / (2 * len(rest) - searcher.terms.unknowns), n):
             break
         rival = next((other.without[-1] for other in others if other.chi2 < best.chi2 + _AS_WELL), None)
         found, last, pilots = Suspects(best, rival), best, [best, *pilots]
@@ -131,12 +136,13 @@ def find(fit: FitRecord, searcher: Searcher) -> Suspects | None:
     return found
 
 
-def likely_slip(data: Measurements, row: int, orbit: Elements) -> str:
+def likely_slip(data: Measurements, row: int, refit: Refit) -> str:
     """Which one of the row's three numbers, if changed, would put it on the orbit of the others."""
-    position, weight = data.position[row], data.weight[row : row + 1]
+    orbit, weight = refit.orbit, data.weight[row : row + 1]
     others = np.delete(data.epoch, row)
     dates = np.linspace(others.min() - np.ptp(others) / 4, others.max() + np.ptp(others) / 4, _TRIAL_DATES)
     model = offsets(orbit, data.epoch[row])
+    position = model + refit.residual[row]  # as seen from the focus
     (theta, rho), (model_theta, model_rho) = polar(*position), polar(*model)
     turn = abs(nearest_turn(theta - model_theta, 0))
     along_orbit = quadratic(weight, position[None, :, None] - offsets(orbit, dates))[0]

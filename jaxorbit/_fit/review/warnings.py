@@ -67,7 +67,7 @@ def _blame(fit: FitRecord, suspects: Suspects) -> str:
     refit, data = suspects.refit, fit.unscaled
     where = "line" if data.source.file else "row"
     each = (
-        f"Position {row + 1} ({where} {data.line[row]}): {likely_slip(data, row, refit.orbit)}."
+        f"Position {row + 1} ({where} {data.line[row]}): {likely_slip(data, row, refit)}."
         for row in sorted(refit.without)
     )
     outcome = (
@@ -150,7 +150,7 @@ def _geometry(fit: FitRecord, face_on: float) -> Iterator[tuple[str, str]]:
     elements, sigmas = fit.elements, fit.settings.sigmas
     inner, *_, outer = [*elements["P"].confidence] * 2
     calibrate = "Quote the calibrated intervals." if fit.settings.calibrate else "Use --calibrate."
-    if fit.dof <= 0:
+    if not fit.has_confidence:
         yield (
             "prior_dominated",
             "Three positions cannot fix seven elements: there are no confidence intervals, 'best' is only the most "
@@ -158,7 +158,7 @@ def _geometry(fit: FitRecord, face_on: float) -> Iterator[tuple[str, str]]:
         )
     elif unset := " ".join(_unset_ends(fit, outer)):
         yield "open_interval", unset
-    if fit.dof > 0 and (
+    if fit.has_confidence and (
         soft := [n for n in ("P", "a") if _disagree(elements[n].confidence[outer], elements[n].credible[outer])]
     ):
         remedy = "State the priors with them" if fit.settings.mass else "Give --mass and --parallax, or more data"
@@ -175,7 +175,7 @@ def _geometry(fit: FitRecord, face_on: float) -> Iterator[tuple[str, str]]:
         yield (
             "short_arc",
             f"The data span about {100 * arc:.2g}% of the period. There a fixed Δχ² does not give the stated "
-            f"coverage, and the best orbit is one of many. {calibrate if fit.dof > 0 else ''} {prior}",
+            f"coverage, and the best orbit is one of many. {calibrate if fit.has_confidence else ''} {prior}",
         )
     e, upper = elements["e"].best, elements["e"].confidence[inner][1]
     if upper is not None and upper < _LOW_E and e < NEAR_CIRCULAR * (upper - e) / sigmas[0]:

@@ -36,6 +36,7 @@ class Step(NamedTuple):
     gain: Array  # the fall of χ² − 2λQ
     length2: Array  # its squared length in the node
     size2: Array  # and in χ²
+    known: Array  # (known, lanes): the residuals of the known quantities after it
 
 
 class Leverage(NamedTuple):
@@ -60,7 +61,7 @@ def retuned(damping: Damping, last: Step, rise: Array, move: Array, penalty: Arr
     return Damping(node, caution, stride)
 
 
-def _directions(at: Slopes, bounded: int, damping: Damping, multiplier: Array) -> Directions:
+def _directions(at: Slopes, bounded: int, damping: Damping, last: Step) -> Directions:
     """Apply the inverse of the damped Hessian, with a rank-one update for each stiff row.
 
     At a cone, the quadratic that touches it from above lets a step slide to its tip, where plain linearisation would
@@ -72,8 +73,9 @@ def _directions(at: Slopes, bounded: int, damping: Damping, multiplier: Array) -
     in_node = add_all(row * in_node[:, k, None] for k, row in enumerate(damped_inverse(at.hessian, damping.node)))
     columns = jnp.concatenate([in_node, in_offsets], 1) / (1 + damping.caution)
 
-    of_residuals = jnp.broadcast_to(1 + damping.caution, (len(at.residual_slopes), len(multiplier)))
-    stiffness = jnp.concatenate([jnp.clip(-multiplier * at.kink, 0, _STIFFEST), of_residuals])
+    of_residuals = jnp.broadcast_to(1 + damping.caution, (len(at.residual_slopes), len(at.chi2)))
+    kink = (last.known * at.known_kink).sum(0) - last.multiplier * at.kink
+    stiffness = jnp.concatenate([jnp.clip(kink, 0, _STIFFEST), of_residuals])
 
     def stiffen(k: Array, columns: Array) -> Array:
         own, overlap = len(wanted.columns) + k, stored(matvec(columns, at.stiff[k]))
@@ -88,7 +90,7 @@ def take_step(
     problem: Problem, limits: Limits, at: Slopes, damping: Damping, last: Step, choose: Callable[[Leverage], Array]
 ) -> Step:
     """The step from `at`, with the λ that `choose` gives, within the limits."""
-    free = _directions(at, len(limits.lower), damping, last.multiplier)
+    free = _directions(at, len(limits.lower), damping, last)
     newton, freedom = stored(dot(at.gradient, free.downhill)), stored(dot(at.slope, free.onward))
 
     def multiplier_for(bounded: Directions) -> Array:
@@ -104,5 +106,7 @@ def take_step(
     half_rise, move, *misses = stored(matvec(jnp.stack([at.gradient, at.slope, *at.residual_slopes]), step))
     size2 = stored(add_all([dot(in_node, matvec(at.hessian, in_node)), *(x * x for x in (*in_offsets, *misses))]))
     rise = 2 * half_rise + size2
-    trial = problem.point(problem.model.advance(problem, at.point.node, in_node, limits), at.point.offsets + in_offsets)
-    return Step(trial, multiplier, freedom, rise, move, 2 * multiplier * move - rise, dot(in_node, in_node), size2)
+    trial = problem.point(problem.advance(at.point.node, in_node, limits), at.point.offsets + in_offsets)
+    known = at.known + jnp.stack(misses[: len(at.known)]) if problem.known else at.known
+    gain = 2 * multiplier * move - rise
+    return Step(trial, multiplier, freedom, rise, move, gain, dot(in_node, in_node), size2, known)

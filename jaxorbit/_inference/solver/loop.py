@@ -12,11 +12,12 @@ from jaxorbit._inference.solver.descent import Damping, Step, retuned, take_step
 from jaxorbit._inference.solver.goals import Goal, Solution
 from jaxorbit._inference.solver.slopes import Question, Slopes, blank, linearise
 from jaxorbit._models.problem import Limits, Point, Problem
-from jaxorbit._models.quantities import is_named
+from jaxorbit._models.quantities import is_named, known_residuals
 from jaxorbit._numerics.lanes import add_all, choose, stored
 from jaxorbit._search.refine import QUIET_STEPS
 
 _ON_LIMIT = 1e-7  # in a coordinate of the node
+_WILD = 5.0  # standard errors
 
 
 class _State(NamedTuple):
@@ -46,12 +47,22 @@ def _at_limits(problem: Problem, at: Slopes, own: Array) -> tuple[Array, Array]:
     return (at_upper | at_lower).any(0), (own & pressed).any(0)
 
 
+def _first_residuals(problem: Problem, start: Point) -> Array:
+    """Of the known quantities: as they are at the start, unless a tiny error makes a near miss look wild."""
+    if not problem.known:
+        return start.node[:0]
+    psi = problem.model.solve(problem, start.node).psi_at(start.zeta)
+    found = known_residuals(problem, start.node, psi, start.outside)
+    return jnp.where(jnp.abs(found) < _WILD * (1 + jnp.sqrt(start.excess)), found, 0.0)
+
+
 def _first_state(problem: Problem, question: Question, start: Point) -> _State:
     zero = jnp.zeros(start.node.shape[1])
-    step = Step(start, *[zero] * (len(Step._fields) - 1))
+    at = blank(problem, question, start)
+    step = Step(start, *[zero] * (len(Step._fields) - 2), _first_residuals(problem, start))
     nothing = Solution(start, start.zeta, zero - jnp.inf, zero + jnp.inf, zero > 0, zero > 0)
     damping = Damping(node=zero + 1, caution=zero, stride=zero + 1)
-    return _State(blank(problem, question, start), step, damping, nothing, zero.astype(int), jnp.zeros((), int))
+    return _State(at, step, damping, nothing, zero.astype(int), jnp.zeros((), int))
 
 
 def optimise(
@@ -69,7 +80,7 @@ def optimise(
 
     def iterate(state: _State) -> _State:
         old, last, first, active = state.at, state.step, state.steps == 0, state.quiet < QUIET_STEPS
-        new = linearise(problem, question, last.trial)
+        new = linearise(problem, question, last.trial, last.known)
         sound = jnp.isfinite(add_all(new.gradient + new.slope) + new.chi2 + new.value)
         accepted = first | (active & sound & (goal.merit_change(old, new, last) < 0))
         at = choose(accepted, new, old)

@@ -12,10 +12,9 @@ from jax import Array
 
 from jaxorbit._models.problem import ModelElements, Point, Problem, Quantity
 from jaxorbit._models.quantities import chosen
-from jaxorbit._numerics.lanes import Numbers, dot, stored
-from jaxorbit._search.known import Residuals, linearised
-
-_ORIGIN = 1e-300  # keeps the squared length of a vector above 0
+from jaxorbit._numerics.lanes import TINY, Numbers, dot, matvec, stored
+from jaxorbit._search.held import local_along_free
+from jaxorbit._search.known import Residuals, linearised, restored
 
 
 class Anchor(NamedTuple):
@@ -48,6 +47,8 @@ class Slopes(NamedTuple):
     slope: Array  # (coordinates, lanes), of Q
     stiff: Array  # (k, coordinates, lanes): the gradients of the cone's vector, and then of each further residual
     kink: Array  # (cone, lanes): (∂Q/∂r)/r, with r the length of that vector
+    known: Array  # (known, lanes): the residuals of the known quantities
+    known_kink: Array  # (known, lanes): the same as `kink`, for each
 
     @property
     def residual_slopes(self) -> Array:
@@ -71,34 +72,44 @@ def _further_residuals(problem: Problem, question: Question, point: Point, psi: 
     return found
 
 
-def _cone(problem: Problem, asked: Residuals, psi: Array) -> tuple[list[Residuals], Array]:
-    """The components of the model's cone as functions of the point, and the kink of Q for each."""
+def _cone(problem: Problem, functions: Residuals, psi: Array) -> tuple[list[Residuals], Array]:
+    """The components of the model's cone as functions of the point, and the kink of each of these functions."""
     fixed = problem.fixed_size
     cone = problem.model.cone(psi[fixed:])
     if cone is None:
-        return [], jnp.zeros((0, psi.shape[1]))
+        return [], jnp.zeros_like(functions.value)
     by_psi = jnp.pad(cone.by_linear, ((0, 0), (fixed, 0), (0, 0)))
     outward = dot(by_psi, cone.vector[:, None]) / dot(by_psi[0], by_psi[0])
-    kink = stored(dot(asked.by_psi[0], outward) / (dot(cone.vector, cone.vector) + _ORIGIN))
-    by_node, by_outside = (jnp.zeros((len(by_psi), *x.shape[1:])) for x in (asked.by_node, asked.by_outside))
-    return [Residuals(cone.vector, by_node, by_psi, by_outside)], jnp.broadcast_to(kink, cone.vector.shape)
+    kinks = stored(matvec(functions.by_psi, outward) / (dot(cone.vector, cone.vector) + TINY))
+    by_node, by_outside = (jnp.zeros((len(by_psi), *x.shape[1:])) for x in (functions.by_node, functions.by_outside))
+    return [Residuals(cone.vector, by_node, by_psi, by_outside)], kinks
 
 
-def linearise(problem: Problem, question: Question, point: Point) -> Slopes:
-    local = problem.model.local(problem, point.node, twisting=True)
+def _stacked(*parts: Residuals) -> Residuals:
+    return jax.tree.map(lambda *x: jnp.concatenate(x), *parts)
+
+
+def linearise(problem: Problem, question: Question, point: Point, expected: Array) -> Slopes:
+    """At the point; or near it, where the known quantities have the `expected` residuals."""
+    local = local_along_free(problem, point.node, twisting=True)
+    if problem.known:
+        point = restored(problem, point, local.fit, expected)
     psi = local.fit.psi_at(point.zeta)
     asked = _one(problem, question, question.index, question.sign, point, psi)
-    cone, kink = _cone(problem, asked, psi)
     further = _further_residuals(problem, question, point, psi)
+    functions, known = _stacked(asked, *further), slice(1, 1 + len(problem.known))
+    cone, kinks = _cone(problem, functions, psi)
+    kink = jnp.broadcast_to(kinks[0], (sum(len(part.value) for part in cone), kinks.shape[1]))
 
-    every = jax.tree.map(lambda *x: jnp.concatenate(x), asked, *cone, *further)
+    every = _stacked(asked, *cone, *further)
     rows = jnp.concatenate([every.along_node(local.psi_slope(point.zeta)), every.by_offsets(local.fit)], 1)
     chi2, gradient = local.fit.chi2 + point.excess, jnp.concatenate([local.gradient, point.offsets])
     if further:
         first = 1 + len(kink)
         misses = every.value[first:]
         chi2, gradient = chi2 + dot(misses, misses), gradient + dot(rows[first:], misses[:, None])
-    return Slopes(point, psi, stored(chi2), asked.value[0], local.hessian, gradient, rows[0], rows[1:], kink)
+    slopes = (local.hessian, gradient, rows[0], rows[1:], kink)
+    return Slopes(point, psi, stored(chi2), asked.value[0], *slopes, functions.value[known], kinks[known])
 
 
 def blank(problem: Problem, question: Question, point: Point) -> Slopes:
@@ -108,4 +119,5 @@ def blank(problem: Problem, question: Question, point: Point) -> Slopes:
     kink = jnp.zeros((0 if cone is None else cone.vector.shape[0], lanes))
     gradient = jnp.zeros((size + problem.offset_size, lanes))
     stiff = jnp.zeros((len(kink) + len(problem.known) + (question.anchor is not None), *gradient.shape))
-    return Slopes(point, point.zeta, zero, zero, jnp.zeros((size, size, lanes)), gradient, gradient, stiff, kink)
+    hessian, known = jnp.zeros((size, size, lanes)), jnp.zeros((len(problem.known), lanes))
+    return Slopes(point, point.zeta, zero, zero, hessian, gradient, gradient, stiff, kink, known, known)

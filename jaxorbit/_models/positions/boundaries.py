@@ -1,5 +1,6 @@
 """Circular and face-on orbits, where intervals end on a physical boundary and angles lose their meaning."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -8,7 +9,8 @@ from jaxorbit._models.base import Reach, Verdict
 from jaxorbit._models.elements import Elements, on_branch
 from jaxorbit._models.keplerian import ECCENTRICITY
 from jaxorbit._models.problem import Problem
-from jaxorbit._numerics.lanes import add_all, dot
+from jaxorbit._models.quantities import known_residuals
+from jaxorbit._numerics.lanes import dot
 from jaxorbit._numerics.linear import LinearFit
 from jaxorbit._numerics.trig import wrap
 
@@ -20,13 +22,33 @@ _CLEAR = 0.4  # of a turn: a branch whose values lie within this of its centre s
 _CUTS = 32  # places around a turn where a branch may be cut
 
 
-def face_on_chi2(fit: LinearFit) -> Array:
-    """(2, lanes): the least χ² at each node with i = 0 (z₋ = 0), and with i = 180° (z₊ = 0)."""
+def _to_face_on(fit: LinearFit) -> Array:
+    """(linear, 2, lanes): the least ζ at each node that gives i = 0 (z₋ = 0), and i = 180° (z₊ = 0)."""
     sense = jnp.array([-1.0, 1.0])[:, None]
     (A, B, F, G), (dA, dB, dF, dG) = fit.psi[-4:], fit.factor[-4:, :, None]
     u, v, du, dv = A + sense * G, B - sense * F, dA + sense * dG, dB - sense * dF
     uu, uv, vv = dot(du, du), dot(du, dv), dot(dv, dv)
-    return fit.chi2 + add_all([vv * u * u, -2 * uv * u * v, uu * v * v]) / (uu * vv - uv * uv)
+    return (du * (uv * v - vv * u) + dv * (uv * u - uu * v)) / (uu * vv - uv * uv)
+
+
+def _known_chi2(problem: Problem, node: Array, psi: Array) -> Array:
+    """What the known quantities add at this ψ, when the parallax gives way as far as it should."""
+    xi = jnp.zeros_like(node[:1])
+    miss, slope = jax.jvp(lambda xi: known_residuals(problem, node, psi, xi), (xi,), (jnp.ones_like(xi),))
+    return dot(miss, miss) - dot(miss, slope) ** 2 / (1 + dot(slope, slope))
+
+
+def _face_on(problem: Problem, node: Array) -> Array:
+    """(2,) the least χ² seen with i = 0 and with i = 180°."""
+    fit = problem.model.solve(problem, node)
+    zeta = _to_face_on(fit)
+    chi2 = fit.chi2 + dot(zeta, zeta)
+    if problem.known:
+        # A face-on orbit has no node, so it can take any ω or Ω that was measured.
+        rest = problem._replace(known=tuple(k for k in problem.known if k.quantity not in ("omega", "Omega")))
+        for side in range(2 if rest.known else 0):
+            chi2 = chi2.at[side].add(_known_chi2(rest, node, fit.psi_at(zeta[:, side])))
+    return jnp.nan_to_num(chi2, nan=jnp.inf).min(1)
 
 
 def _turns_from_centre(problem: Problem, reach: Reach[Elements], centre: Elements) -> Array:
@@ -38,15 +60,18 @@ def _turns_from_centre(problem: Problem, reach: Reach[Elements], centre: Element
     return wrap(jnp.where(reach.named("Omega"), (reach.value - centre.Omega) / 180, turns), 1.0)
 
 
-def settle(problem: Problem, reach: Reach[Elements], centre: Elements) -> Verdict:
-    """An angle is free if it reaches the far side of its branch, or if the orbit may be circular or face-on."""
+def settle(problem: Problem, reach: Reach[Elements], centre: Elements, from_node: bool) -> Verdict:
+    """An angle is free if it reaches the far side of its branch, or if the orbit may be circular or face-on.
+
+    With `from_node` the orbit is held circular and T is a passage of the node.
+    """
     named = reach.named
 
     def at_that_level(flag: Array) -> Array:
         return flag.any((1, 2), keepdims=True)
 
     circular = reach.node[ECCENTRICITY] < _CIRCULAR
-    face_on = face_on_chi2(problem.model.solve(problem, reach.visited)).min(1)
+    face_on = _face_on(problem, reach.visited)
     boundary = jnp.where(named("e") & circular, 0.0, jnp.nan)
     boundary = jnp.where(named("i") & (face_on <= reach.level), jnp.array([0.0, 180.0]), boundary)
 
@@ -54,7 +79,10 @@ def settle(problem: Problem, reach: Reach[Elements], centre: Elements) -> Verdic
     round_about = far_side & named("T", "tau", "omega", "Omega")
     no_node = (face_on.min() <= reach.level) | at_that_level(round_about & named("Omega"))
     no_periastron = at_that_level(circular & (problem.limits.lower[ECCENTRICITY] == 0))
-    free = round_about | (no_node & named("omega", "Omega")) | (no_periastron & named("omega", "T", "tau"))
+    if from_node:
+        free = round_about | (no_node & named("Omega", "T", "tau"))
+    else:
+        free = round_about | (no_node & named("omega", "Omega")) | (no_periastron & named("omega", "T", "tau"))
 
     # A parallax that may be 0 leaves the mass no upper end.
     log_parallax = jnp.log10(reach.elements.a) - (reach.value + 2 * jnp.log10(reach.elements.P)) / 3

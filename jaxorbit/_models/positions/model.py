@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +15,7 @@ from jaxorbit._data.observations import Observations, middle_and_baseline, noise
 from jaxorbit._errors import InputError
 from jaxorbit._models import general
 from jaxorbit._models.base import Cone, Reach, SpecialCase, Verdict
-from jaxorbit._models.elements import DEGREE, Elements, campbell, on_branch, positive, project, thiele_innes
+from jaxorbit._models.elements import DEGREE, Elements, campbell, from_node, on_branch, positive, project, thiele_innes
 from jaxorbit._models.keplerian import E_MAX, ECCENTRICITY, PERIOD, Keplerian, limits_of, node_at, shape, turned_basis
 from jaxorbit._models.positions import boundaries, kernel, priors, scan, tempering
 from jaxorbit._models.problem import Outside, Problem, Quantity
@@ -55,9 +56,12 @@ class Positions(Keplerian[Observations, Elements, priors.Prior]):
     """Its data are `Observations`, and its one outside parameter is the parallax, in arcsec."""
 
     signless: bool = False  # whether the scan ignores turns of 180°
+    frame: int = 0  # the powers of time that move the focus. They are fixed columns, which the scan must know of
+    circular: bool = False
 
     linear_size = 4
     finite = ("e", "tau", "i", "omega", "Omega")
+    cubic = ("mass",)
 
     def measured(self, data: Observations) -> Array:
         return jnp.concatenate(whitened(data, data.north, data.east))
@@ -72,10 +76,25 @@ class Positions(Keplerian[Observations, Elements, priors.Prior]):
         return jnp.stack([jnp.concatenate(whitened(data, *column)) for column in each], 1)
 
     def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> Elements:
-        """T is the periastron nearest the middle of the data."""
-        return _campbell_elements(problem.middle, node, linear)
+        """T is the periastron nearest the middle of the data, and Ω is below 180°, unless they are known otherwise."""
+        orbit = _campbell_elements(problem.middle, node, linear)
+        given = {name: x for name in ("T", "omega", "Omega") if (x := problem.given(name)) is not None}
+        if not (given or self.circular):
+            return orbit
+        centre = orbit._replace(T=problem.middle) if self.circular else orbit
+        if "omega" in given:
+            centre = centre._replace(Omega=(orbit.Omega + 180 * jnp.round((given["omega"] - orbit.omega) / 180)) % 360)
+        elif "Omega" in given:
+            centre = centre._replace(omega=180.0)
+        elif self.circular and "T" in given:  # it says which node is meant
+            halves = jnp.round(2 * (given["T"] - from_node(orbit).T) / orbit.P)
+            centre = centre._replace(Omega=orbit.Omega + 180 * (halves % 2))
+        return self.on_branch(problem, orbit, centre._replace(**given))
 
     def parameters(self, problem: Problem, elements: Elements) -> tuple[Array, Array]:
+        if self.circular:
+            turned = 360 * (problem.middle - elements.T) / elements.P
+            elements = elements._replace(T=problem.middle + 0 * turned, omega=elements.omega + turned)
         node = node_at(elements.P, elements.e, (problem.middle - elements.T) / elements.P)
         return node, thiele_innes(elements._replace(omega=elements.omega + _true_anomaly(node)))
 
@@ -90,11 +109,19 @@ class Positions(Keplerian[Observations, Elements, priors.Prior]):
             "log_P": log_P,
             "log_a": log_a,
             "tau": tau + wrap(elements.T / elements.P - tau, 1.0),
+            "mass": (elements.a / parallax) ** 3 / elements.P**2,
             "log_M": 3 * (log_a - _log10(parallax)) - 2 * log_P,
         }
 
     def on_branch(self, problem: Problem, elements: Elements, centre: Elements) -> Elements:
-        return on_branch(elements, centre, problem.middle)
+        return self.nearest(elements, centre, problem.middle)
+
+    def nearest(self, elements: Elements, centre: Elements, middle: Any, xp: Any = jnp) -> Elements:
+        """`on_branch`, for the device or the host."""
+        elements = on_branch(elements, centre, middle, xp)
+        if not self.circular:
+            return elements
+        return on_branch(from_node(elements), centre._replace(omega=0.0), middle, xp)
 
     def recentred(self, problem: Problem, centre: Elements, elements: Elements, inside: Array) -> Elements:
         return boundaries.recentred(problem, centre, elements, inside)
@@ -121,15 +148,16 @@ class Positions(Keplerian[Observations, Elements, priors.Prior]):
         return Cone(jnp.stack([A + sense * G, B - sense * F]), by_linear)
 
     def settle(self, problem: Problem, reach: Reach[Elements], centre: Elements) -> Verdict:
-        return boundaries.settle(problem, reach, centre)
+        return boundaries.settle(problem, reach, centre, self.circular)
 
     def special_cases(self, problem: Problem, quantity: Quantity) -> list[SpecialCase]:
         found = []
         if quantity in ("i", "omega", "Omega"):
             for i, sense in ((0.0, 1), (180.0, -1)):
-                found.append(SpecialCase(problem._replace(model=_FaceOn(sense=sense)), i if quantity == "i" else None))
+                face_on = _FaceOn(circular=self.circular, sense=sense)
+                found.append(SpecialCase(problem._replace(model=face_on), i if quantity == "i" else None))
         lower, upper = map(np.array, problem.limits)
-        if quantity in ("T", "tau", "omega") and lower[ECCENTRICITY] == 0:
+        if quantity in ("T", "tau", "omega") and lower[ECCENTRICITY] == 0 and ECCENTRICITY not in self.held_axes(problem):
             upper[ECCENTRICITY] = 0
             found.append(SpecialCase(problem._replace(limits=problem.limits._replace(upper=upper)), None))
         return found
@@ -138,7 +166,12 @@ class Positions(Keplerian[Observations, Elements, priors.Prior]):
         self, problem: Problem, prior: priors.Prior, node: Array, linear: Array, normal: Array
     ) -> tuple[Array, Array]:
         log_weight, deviate = priors.weigh(prior, problem.outside[0], node[PERIOD], linear, normal[0])
+        if prior.observable is not None:
+            log_weight += priors.observable_weight(prior.observable, problem.data, node)
         return log_weight, deviate[None]
+
+    def log_jacobian(self, linear: Array) -> Array:
+        return priors.log_jacobian(linear)
 
     def promise(self, problem: Problem, prior: priors.Prior, node: Array, linear: Array) -> Array:
         return priors.promise(prior, problem.outside[0].value, node[PERIOD], linear)
@@ -166,11 +199,11 @@ class Positions(Keplerian[Observations, Elements, priors.Prior]):
         return errors._replace(north=stored(north + errors.north), east=stored(east + errors.east))
 
     def for_scan(self, data: Observations, dtype: str) -> Observations:
-        data = tempering.tempered(data, dtype)
+        data = tempering.tempered(tempering.centred(data) if self.frame else data, dtype)
         return tempering.squares(data) if self.signless else data
 
     def cell_chi2(self, data: Observations, elapsed: Array, e: Array, tau: Array, dtype: str = "float64") -> Array:
-        return scan.cell_chi2(data, elapsed, e, tau, dtype, self.signless)
+        return scan.cell_chi2(data, elapsed, e, tau, dtype, self.signless, self.frame)
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,33 @@
 """The priors of a visual orbit, as weights relative to the paper's: flat in ln P, e, τ and Thiele-Innes constants."""
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxorbit._data.observations import Observations
 from jaxorbit._models.elements import circular_parts, modulus
+from jaxorbit._models.keplerian import PERIOD, shape
 from jaxorbit._models.problem import Outside
+from jaxorbit._numerics.kepler import sin_versin
+from jaxorbit._numerics.trig import TWO_PI, wrap
 
 MASS_TRIES = 8  # draws of ψ at each node under a mass prior, which most of them miss
 
 _POSITIVE = 1e-30  # stands in for a drawn mass or parallax below 0, whose draw gets no weight
+
+
+class Observable(NamedTuple):
+    """A form of the prior of O'Neil et al. (2019): a power of the Jacobian of (X, Y) by (P, e), summed over epochs."""
+
+    power: ArrayLike
+    first_anomaly: ArrayLike  # the Jacobian is not periodic, so it matters where the range of the mean anomaly starts
+
+
+# orbitize! 3.4 takes the power −2. A prior that is flat in the observables has the power 1.
+OBSERVABLE = {"observable": Observable(-2.0, 0.0), "observable-flat": Observable(1.0, -math.pi)}
 
 
 class Prior(NamedTuple):
@@ -19,6 +35,24 @@ class Prior(NamedTuple):
 
     campbell: ArrayLike = True  # log-uniform a and isotropic orientation; otherwise the paper's
     mass: tuple[ArrayLike, ArrayLike] | None = None  # a Gaussian's mean and width, in solar masses
+    observable: Observable | None = None  # in place of flat in ln P and τ
+
+
+def observable_weight(form: Observable, obs: Observations, node: Array) -> Array:
+    """The log of that density over P, e and T, for each d(ln P) de dτ."""
+    at = shape(node)
+    turns = wrap(obs.epoch * at.frequency + at.phase, 1.0)
+    sin, versin = sin_versin(TWO_PI * turns, at.e)
+    M, cos = TWO_PI * jnp.where(TWO_PI * turns < form.first_anomaly, turns + 1, turns), 1 - versin
+    jacobian = jnp.abs(3 * M * (at.e + cos) + 2 * (at.e * at.e - 2 + at.e * cos) * sin)
+    total = (jnp.sqrt(obs.north_weight * obs.east_weight) * jacobian).sum(0) / at.root
+    return form.power * (jnp.log(total) + node[PERIOD] / 3) + 2 * node[PERIOD]
+
+
+def log_jacobian(psi: Array) -> Array:
+    """Of ψ by ln a, i, ω and Ω: a⁴ sin³i."""
+    direct, retrograde = (modulus(*part) for part in circular_parts(psi))
+    return jnp.log(0.5 * (direct + retrograde)) + 1.5 * jnp.log(direct * retrograde)
 
 
 def weigh(prior: Prior, measured: Outside, log_period: Array, psi: Array, normal: Array) -> tuple[Array, Array]:

@@ -41,12 +41,19 @@ def quick_chi2(
 
 
 def cell_chi2(
-    obs: Observations, elapsed: Array, e: Array, tau: Array, dtype: str = "float64", squared: bool = False
+    obs: Observations,
+    elapsed: Array,
+    e: Array,
+    tau: Array,
+    dtype: str = "float64",
+    squared: bool = False,
+    frame: int = 0,
 ) -> Array:
     """χ̂² at each cell; infinite where it cannot be computed.
 
     `elapsed` (N, ...) is time over period, and e and τ broadcast against its lanes. With `squared`, the basis
-    is (X², XY, Y²), which fits the complex squares of the positions whatever their signs.
+    is (X², XY, Y²), which fits the complex squares of the positions whatever their signs. The first
+    `frame` powers of time join the basis.
     """
     gap = (1 - e).astype(dtype)
 
@@ -59,12 +66,13 @@ def cell_chi2(
     sin, versin = anomaly(turns if whole else turns[:1])
     X0, Y0 = gap - versin[0], sin[0]
 
-    def turned(epoch: Pair) -> tuple[Array, ...]:
+    def turned(epoch: tuple[Array, ...]) -> tuple[Array, ...]:
         # Any mixture of X and Y gives the same χ̂². This one keeps the two apart on a short arc.
         X, Y = gap - epoch[1], epoch[0]
         X, Y = X * X0 + Y * Y0, Y * X0 - X * Y0
-        return (X * X, X * Y, Y * Y) if squared else (X, Y)
+        return (X * X, X * Y, Y * Y) if squared else (*epoch[2:], X, Y)
 
     narrow = jax.tree.map(lambda x: x.astype(dtype), with_lanes(obs, elapsed.ndim - 1))
-    chi2 = quick_chi2(narrow, turns, (lambda _: (sin, versin)) if whole else anomaly, turned)
+    rows = (turns, *(narrow.epoch**k for k in range(frame)))
+    chi2 = quick_chi2(narrow, rows, lambda row: (*((sin, versin) if whole else anomaly(row[0])), *row[1:]), turned)
     return jnp.where(jnp.abs(chi2) < jnp.inf, chi2, jnp.inf)

@@ -29,6 +29,13 @@ def tempered(obs: Observations, dtype: str) -> Observations:
     return obs._replace(north_weight=(nn + extra) * scale, east_weight=(ee + extra) * scale, cross_weight=cross)
 
 
+def centred(obs: Observations) -> Observations:
+    """About their mean. A free focus takes up the difference, and the scan's sums keep their digits."""
+    live = obs.north_weight > 0
+    north, east = (x - (live * x).sum(0) / live.sum(0) for x in (obs.north, obs.east))
+    return obs._replace(north=north, east=east)
+
+
 def squares(obs: Observations) -> Observations:
     """The positions squared as complex numbers, which a turn of 180° leaves alone, with round errors."""
     live = obs.north_weight > 0

@@ -21,7 +21,7 @@ def _is_bound(name: str, end: float) -> bool:
 
 
 def draw(fit: FitRecord) -> Figure:
-    if fit.dof <= 0:
+    if not fit.has_confidence:
         raise InputError("a fit with no degrees of freedom has no profile curves: use the corner plot")
     names = [name for name in fit.elements if name in fit.settings.reported]
     sigmas = fit.settings.sigmas

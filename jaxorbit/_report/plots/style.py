@@ -50,7 +50,7 @@ def label(axis: Any, name: str) -> None:
 
 
 def best_name(fit: FitRecord) -> str:
-    return r"least $\chi^2$" if fit.dof > 0 else "most probable draw"
+    return r"least $\chi^2$" if fit.has_confidence else "most probable draw"
 
 
 def some_orbits(fit: FitRecord, n: int) -> Elements:

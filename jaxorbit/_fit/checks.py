@@ -1,0 +1,70 @@
+"""Refuse data that cannot support a fit, with the reason."""
+
+import numpy as np
+
+from jaxorbit._data.measurements import Measurements, group_names
+from jaxorbit._errors import InputError
+from jaxorbit._fit.searcher import MOST_POSITIONS
+from jaxorbit._fit.settings import Settings
+from jaxorbit._fit.terms import FOCUS, Terms
+from jaxorbit._search.adaptive import plan
+
+FEWEST_DATES = 4  # for seven elements and a degree of freedom
+FEWEST_TO_ESTIMATE = 5  # dates, to estimate errors from residuals
+
+_SPARE_TO_ESTIMATE = 3  # the numbers that those leave over
+_MOST_GROUPS = 12  # with a scale and an angle each: the time to compile grows as the square of the parameters
+
+
+def spare_numbers(measured: Measurements, terms: Terms) -> int:
+    """How many more the distinct dates give than the fit needs. Below 0, no one orbit is best."""
+    return 2 * len(np.unique(measured.epoch)) - terms.unknowns
+
+
+def _counted(measured: Measurements) -> str:
+    n, dates = len(measured), len(np.unique(measured.epoch))
+    return f"{n} position{'s' * (n != 1)}" + f" on {dates} distinct date{'s' * (dates != 1)}" * (dates < n)
+
+
+def _check_count(measured: Measurements, settings: Settings, terms: Terms) -> None:
+    n, dates, spare = len(measured), len(np.unique(measured.epoch)), spare_numbers(measured, terms)
+    counted, stated = _counted(measured), measured.has_error.all()
+    a_mass_would_do = spare == -1 and stated and "mass" not in settings.known and dates > 1
+    if dates < 2 or (spare < 0 and not (a_mass_would_do and settings.mass)):
+        more = f", the frame has {2 * terms.frame}" * bool(terms.frame)
+        more += f", --known gives {terms.constraints}" * bool(terms.constraints)
+        remedy = ". With --mass and --parallax, these give a posterior; with --known mass, a fit" * bool(a_mass_would_do)
+        raise InputError(
+            f"{counted} give{'s' * (n == 1)} {2 * dates} independent numbers, and an orbit has 7 elements{more}, so a "
+            f"fit needs positions on at least {max(-(-terms.unknowns // 2), 2)} dates{remedy}"
+        )
+    if spare < _SPARE_TO_ESTIMATE and settings.jitter and stated:
+        option = "--robust" if settings.robust else "--jitter"
+        raise InputError(f"{counted} are too few to estimate errors from their residuals: leave out {option}")
+    if spare < 0 and (settings.rescale or settings.calibrate or settings.flips):
+        raise InputError(f"{counted} leave no degrees of freedom for --rescale, --calibrate or --flips")
+    if spare < 1 and (settings.rescale or settings.flips):
+        raise InputError(f"{counted} leave no degrees of freedom for --rescale or --flips")
+    if spare < _SPARE_TO_ESTIMATE and (settings.estimate_errors or not stated):
+        remedy = "leave out --estimate-errors" if stated else "give the errors"
+        raise InputError(f"{counted} are too few to estimate errors from their residuals: {remedy}")
+
+
+def check(measured: Measurements, settings: Settings, terms: Terms) -> None:
+    if settings.mass and not settings.parallax_for(measured):
+        raise InputError("--mass is a prior only together with a distance: add --parallax MAS[,ERR]")
+    if "mass" in settings.known and not settings.parallax_for(measured):
+        raise InputError("--known mass bears on the orbit only together with a distance: add --parallax MAS[,ERR]")
+    if (n := len(measured)) > MOST_POSITIONS:
+        raise InputError(f"{n:,} positions are more than a fit takes ({MOST_POSITIONS:,}): average those of a night")
+    _check_count(measured, settings, terms)
+    if np.ptp(measured.north) == 0 and np.ptp(measured.east) == 0:
+        raise InputError("all the positions are the same, so there is no motion to fit: check the columns")
+    if settings.systematics and (groups := len(set(group_names(measured.group)))) > _MOST_GROUPS:
+        raise InputError(f"--systematics takes up to {_MOST_GROUPS} groups, and there are {groups}: join some of them")
+    if clash := set(FOCUS[: 2 * terms.frame]) & set(settings.derived):
+        raise InputError(f"derived quantity {clash.pop()!r} needs a name of its own")
+    if settings.period:
+        plan(measured.epoch, settings.period)  # it refuses a range of too many revolutions
+        if "P" in settings.known and not settings.period[0] < settings.known["P"][0] < settings.period[1]:
+            raise InputError(f"--known P={settings.known['P'][0]:g} lies outside --period: leave out --period")

@@ -1,0 +1,200 @@
+"""The errors that the residuals of one solution call for: a jitter for each class of measures, and outliers.
+
+It serves measures of any dimension d. Each is judged against the fit of all the others, which is what restricted
+maximum likelihood does, so one that the model could pass through gets no credit for that. docs/method.md has more.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+# An outlier follows a Cauchy distribution this many times as wide, in variance. Its tail serves an error that is ten
+# times too small as well as a measure of the wrong star.
+WIDE = 9.0
+OUTLIER_PRIOR, MOST_OUTLIERS = (0.5, 10.0), 0.35  # their share: as so many among so many measures; and its cap
+HALF_TRUSTED = 2.0  # degrees of freedom at which a class's own scatter and that of its peers count alike
+
+_MOST_ROUNDS, _SETTLED = 40, 2e-3  # the second in the log of every variance
+_MOST_FALL = 0.1  # of a jitter in one round, so that it cannot jump to 0 past a better value
+_NEGLIGIBLE = 1e-3  # of the stated variances: a jitter below this is 0
+_RIDGE = 1e-11  # on the normal matrix with a unit diagonal: what a very short arc leaves to rounding
+_STIFFEST = 1e2  # an outside row, in units of the data's: enough to hold a quantity, and no danger to the inverse
+_LEAST_FREEDOM = 1e-6  # of a measure that alone sets a parameter
+_LEAST_DOF, _MOST_DOF, _MOST_ALLOWANCE = 2.0, 1e6, 2.0
+_SMALL = 1e-30
+
+
+class Classes(NamedTuple):
+    """The measures that share a jitter."""
+
+    member: np.ndarray  # (classes, N) bool; a measure in none keeps its stated error
+    peers: np.ndarray  # (classes, classes) bool: those that each leans on when it has too few residuals of its own
+    stated: np.ndarray  # (classes,) bool: whether its measures have stated errors
+
+
+class Linear(NamedTuple):
+    """The fit with given errors, in the data's own units."""
+
+    residual: np.ndarray  # (N, d)
+    slopes: np.ndarray  # (N, d, parameters)
+    further: np.ndarray  # (k, parameters): of any other residuals, over their errors
+
+
+class Errors(NamedTuple):
+    cov: np.ndarray  # (N, d, d) to fit with: an outlier's is inflated
+    jitter2: np.ndarray  # (classes,)
+    outlier: np.ndarray  # (N,) bool
+    dof: float | None  # of the estimate, as it bears on the solution; None if the stated errors stand
+    allowance: float  # on every variance, since weights that were fitted serve less well than known ones
+    cost: float  # −2 ln likelihood, less any outside terms
+
+
+def _trace(matrix: np.ndarray) -> np.ndarray:
+    return np.trace(matrix, axis1=-2, axis2=-1)
+
+
+def _quadratic(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
+    return np.einsum("ni,nij,nj->n", vector, matrix, vector)
+
+
+def scaled_slopes(linear: Linear, weight: np.ndarray) -> np.ndarray:
+    """(N, d, parameters): the slopes by parameters that have been made independent, with errors of 1."""
+    flat = linear.slopes.reshape(-1, linear.slopes.shape[2])
+    normal = flat.T @ (weight @ linear.slopes).reshape(flat.shape)
+    size = np.sqrt(np.diag(normal))
+    size = np.where(size > 0, size, 1.0)
+    further = linear.further / size
+    further /= np.maximum(np.linalg.norm(further, axis=1, keepdims=True) / _STIFFEST, 1)
+    strength, directions = np.linalg.eigh(normal / np.outer(size, size) + further.T @ further)
+    return linear.slopes / size @ (directions / np.sqrt(np.maximum(strength, 0) + _RIDGE))
+
+
+def _left_out(linear: Linear, cov: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each residual from the fit of the others (N, d), and the covariance of that fit there (N, d, d)."""
+    slopes = scaled_slopes(linear, np.linalg.inv(cov))
+    spread = slopes @ slopes.swapaxes(1, 2)
+    gain = cov @ np.linalg.inv(cov * (1 + _LEAST_FREEDOM) - spread)
+    return (gain @ linear.residual[..., None])[..., 0], gain @ spread
+
+
+def _log_densities(residual: np.ndarray, cov: np.ndarray, spread: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """Of a good measure and of an outlier."""
+    d, good, wide = residual.shape[1], cov + spread, WIDE * cov + spread
+    core = -0.5 * (_quadratic(np.linalg.inv(good), residual) + np.linalg.slogdet(good)[1])
+    tail = -0.5 * ((1 + d) * np.log1p(_quadratic(np.linalg.inv(wide), residual)) + np.linalg.slogdet(wide)[1])
+    return core, tail + (0.0 if d == 2 else 0.5 * np.log(2 / np.pi))
+
+
+def leaning(variance: np.ndarray, dof: np.ndarray, classes: Classes, xp: Any = np) -> np.ndarray:
+    """Each class's variance (classes, ...), drawn towards its peers' as far as it lacks degrees of freedom.
+
+    Stated errors are only ever raised. `xp` is the array library: NumPy, or jax.numpy on the device.
+    """
+    own, peers = xp.log(variance), classes.peers * 1.0
+    support = peers @ dof
+    shift = (peers @ (dof * own) - support * own) / (support + _SMALL) / (1 + (dof / HALF_TRUSTED) ** 2)
+    return variance * xp.exp(xp.where(classes.stated.reshape(-1, *[1] * (dof.ndim - 1)), xp.maximum(shift, 0), shift))
+
+
+class _State(NamedTuple):
+    jitter2: np.ndarray
+    good: np.ndarray  # (N,) the probability that each measure is no outlier
+    weight: np.ndarray  # (N,) the factor on each inverse covariance
+    information: np.ndarray  # (N,) the share of that weight which the curvature of the likelihood bears out
+    precision: np.ndarray  # (classes,) twice the information on each jitter²
+
+
+def _next_jitter(
+    stated: np.ndarray, classes: Classes, state: _State, residual: np.ndarray, spread: np.ndarray, floor: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """A step of Fisher's scoring."""
+    cov = stated + (state.jitter2 @ classes.member)[:, None, None] * np.eye(stated.shape[1])
+    inverse, counted = np.linalg.inv(cov + spread), classes.member * state.good
+    pull = (inverse @ residual[..., None])[..., 0]
+    precision = counted @ _trace(inverse @ np.linalg.inv(cov)) + _SMALL
+    step = counted @ ((pull * pull).sum(1) - _trace(inverse)) / precision
+    # Variances here are typical totals: the jitter, and the harmonic mean of the stated ones.
+    typical = classes.stated * classes.member.sum(1) / (classes.member @ (1 / (_trace(stated) + _SMALL))) / len(cov[0])
+    own = np.maximum(state.jitter2 + step, _MOST_FALL * state.jitter2) + typical + floor * ~classes.stated
+    jitter2 = leaning(own, counted @ _trace(inverse @ cov), classes) - typical
+    return np.where(jitter2 > _NEGLIGIBLE * typical, jitter2, 0.0), precision
+
+
+def _next_weights(
+    cov: np.ndarray, suspect: np.ndarray, good: np.ndarray, residual: np.ndarray, spread: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`good`, `weight` and `information`. The weight pulls the fit as far as the two cases would on average."""
+    d, (core, tail) = residual.shape[1], _log_densities(residual, cov, spread)
+    odds = _outlier_share(suspect, good)
+    good = np.exp(core - np.logaddexp(core, tail + np.log(odds / (1 - odds))))
+    good = np.where(suspect, good, 1.0)
+    misfit, sway = _quadratic(np.linalg.inv(cov), residual), _trace(spread @ np.linalg.inv(cov)) / d
+    as_good, as_outlier = 1 / (sway + 1), 1 / (sway + (WIDE + misfit) / (1 + d))
+    gain = good * as_good + (1 - good) * as_outlier
+    # Louis's rule: not knowing which case holds takes away the variance of the pull.
+    doubt = (1 - good) * misfit / d * (good * (as_good - as_outlier) ** 2 + 2 * as_outlier / (WIDE + misfit))
+    return good, np.minimum(1 / (1 / gain - sway), 1), 1 - doubt / gain
+
+
+def _outlier_share(suspect: np.ndarray, good: np.ndarray) -> float:
+    return min(((1 - good[suspect]).sum() + OUTLIER_PRIOR[0]) / (suspect.sum() + OUTLIER_PRIOR[1]), MOST_OUTLIERS)
+
+
+def _uncertainty(linear: Linear, cov: np.ndarray, classes: Classes, state: _State) -> tuple[float | None, float]:
+    """Satterthwaite's degrees of freedom, and Kackar and Harville's allowance, averaged over the parameters."""
+    inverse = np.linalg.inv(cov)
+    weight = inverse * state.weight[:, None, None]
+    slopes = scaled_slopes(linear, weight)
+    leverage = np.einsum("nip,nip->n", slopes, weight @ slopes)
+    count, variance, allowance = leverage.sum(), 0.0, 0.0
+    for rows, jitter2, precision in zip(classes.member, state.jitter2, state.precision, strict=True):
+        pulled = inverse[rows] @ slopes[rows]
+        weighed = weight[rows] @ slopes[rows]
+        change = np.einsum("nip,niq->pq", pulled, weighed)  # of the normal matrix, as the jitter² falls
+        typical = leverage[rows].sum() / (np.trace(change) + _SMALL)
+        # A jitter near 0 can only have erred upwards, which already widens the intervals.
+        error2 = 2 * min(1 / precision, typical**2 / _LEAST_DOF) * min(jitter2 / (typical + _SMALL), 1)
+        variance += error2 * (np.trace(change) / count) ** 2
+        allowance += 2 * error2 * ((pulled * (inverse[rows] @ weighed)).sum() - (change * change).sum()) / count
+    borne_out = max(leverage @ state.information / count, 1 / _MOST_ALLOWANCE)
+    dof = min(2 / variance, _MOST_DOF) if variance > 0 else None
+    return dof, min((1 + allowance) / borne_out, _MOST_ALLOWANCE)
+
+
+def estimate(
+    fit: Callable[[np.ndarray], Linear],
+    stated: np.ndarray,
+    classes: Classes,
+    suspect: np.ndarray,
+    jitter2: np.ndarray,
+    weight: np.ndarray,
+    floor: float,
+) -> Errors:
+    """Iterate from these jitters and weights. `fit` takes covariances, and `stated` is 0 where there are none.
+
+    Only the measures flagged `suspect` may be outliers. `floor` is the least variance of one with no stated error.
+    """
+    identity, ones = np.eye(stated.shape[1]), np.ones(len(stated))
+
+    def covariance(state: _State) -> np.ndarray:
+        return stated + (state.jitter2 @ classes.member)[:, None, None] * identity
+
+    state = _State(jitter2, np.where(suspect, weight, 1.0), np.where(suspect, weight, 1.0), ones, jitter2)
+    for _ in range(_MOST_ROUNDS):
+        used = covariance(state) / state.weight[:, None, None]
+        linear = fit(used)
+        residual, spread = _left_out(linear, used)
+        if suspect.any():
+            good, weight, information = _next_weights(covariance(state), suspect, state.good, residual, spread)
+            # Half a step: two measures that contradict each other would otherwise both leave, and both come back.
+            state = state._replace(good=good, weight=np.sqrt(weight * state.weight), information=information)
+        jitter2, precision = _next_jitter(stated, classes, state, residual, spread, floor)
+        state = state._replace(jitter2=jitter2, precision=precision)
+        if np.abs(np.log(_trace(covariance(state)) / state.weight / _trace(used))).max() < _SETTLED:
+            break
+    cov, share = covariance(state), _outlier_share(suspect, state.good)
+    core, tail = _log_densities(linear.residual, cov, 0.0)
+    cost = -2 * np.where(suspect, np.logaddexp(core + np.log1p(-share), tail + np.log(share)), core).sum()
+    dof, allowance = _uncertainty(linear, cov, classes, state)
+    return Errors(cov / state.weight[:, None, None], state.jitter2, state.good < 0.5, dof, allowance, float(cost))
