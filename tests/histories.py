@@ -24,13 +24,15 @@ def _orbit(rng, baseline):
 
 def _campaign(rng, orbit, first, n):
     """Epochs in clumps, with none where the pair is too close for the technique; and each one's technique."""
-    names = [name for k, name in enumerate(TECHNIQUES) if k == 2 or (k > 2 or first < 1970) and rng.random() < 0.7]
-    share = np.array([{"micrometer": 4, "speckle": 3}.get(name, 0.5) for name in names]) * rng.uniform(0.5, 2, len(names))
+    names = [name for k, name in enumerate(TECHNIQUES) if k == 2 or ((k > 2 or first < 1970) and rng.random() < 0.7)]
+    share = np.array([{"micrometer": 4, "speckle": 3}.get(name, 0.5) for name in names]) * rng.uniform(
+        0.5, 2, len(names)
+    )
     technique = rng.choice(names, 20 * n, p=share / share.sum())
     start = np.array([max(first, TECHNIQUES[name][0]) for name in technique])
     end = np.where(start < 1970, 1995, 2022)
     epoch = np.floor(rng.uniform(start, end)) + rng.normal(0.5, 0.12, len(start))
-    P, e, T, a = orbit[:4]
+    P, _, T, a = orbit[:4]
     seen = np.hypot(*twin.positions(orbit, epoch).T) > a * rng.uniform(0.1, 0.4) * np.where(start < 1970, 1.5, 1)
     seen &= np.abs((epoch - T) / P % 1 - 0.5) < 0.5 - (rng.random() < 0.4) * rng.uniform(0.03, 0.1)
     order = np.argsort(epoch[seen][:n])

@@ -45,7 +45,9 @@ def holds(ends, values):
 def widths(ends):
     """The medians at 1σ: of e, and of the logarithms of the others."""
     with np.errstate(divide="ignore"):
-        scaled = np.where(np.array(NAMES)[:, None] == "e", np.clip(ends[:, 0], 0, 1), np.log10(np.maximum(ends[:, 0], 0)))
+        scaled = np.where(
+            np.array(NAMES)[:, None] == "e", np.clip(ends[:, 0], 0, 1), np.log10(np.maximum(ends[:, 0], 0))
+        )
     return np.median(np.diff(scaled)[..., 0], 0).round(4)
 
 
@@ -83,15 +85,18 @@ def outliers_and_flips(rng):
     return table, {"robust": True}
 
 
+def real_trial(campaign, trial):
+    table, options = campaign(np.random.default_rng([3, trial]))
+    result = jo.fit(table, parallax=parallax_of(PAIR), period=(2, 2000), ess=1000, **options)
+    return [printed(result, kind) for kind in ("confidence", "credible")]
+
+
 @pytest.mark.parametrize("campaign", [with_floor, no_floor, three_instruments, outliers_and_flips])
 def test_real_errors(campaign):
-    fits = []
-    for trial in range(cases(16)):
-        table, options = campaign(np.random.default_rng([3, trial]))
-        result = jo.fit(table, parallax=parallax_of(PAIR), ess=1000, **options)
-        fits.append([printed(result, kind) for kind in ("confidence", "credible")])
-    confidence, credible = np.swapaxes(fits, 0, 1)
-    print(f"median widths {widths(confidence)}; credible {holds(credible, true_values(PAIR)).mean(0).round(3).tolist()}")
+    confidence, credible = np.swapaxes([real_trial(campaign, trial) for trial in range(cases(16))], 0, 1)
+    print(
+        f"median widths {widths(confidence)}; credible {holds(credible, true_values(PAIR)).mean(0).round(3).tolist()}"
+    )
     check(holds(confidence, true_values(PAIR)))
 
 
@@ -119,7 +124,9 @@ def calibrated_hits(table, options):
     mass = (best.elements.a / parallax) ** 3 / best.elements.P**2
     above = true_values(MODEL_BINARY) > [best.elements.P, best.elements.e, best.elements.a, mass]
     simulations = calibration.Simulations(SIMULATIONS, settings.seed, np.tile(np.arange(searcher.size) < len(data), 2))
-    delta, _ = calibration.simulated_thresholds(likelihood, simulations, SIGMAS, np.square(SIGMAS), np.c_[~above, above])
+    delta, _ = calibration.simulated_thresholds(
+        likelihood, simulations, SIGMAS, np.square(SIGMAS), np.c_[~above, above]
+    )
     ends = likelihood.ends(delta)[0].value
     ends = np.stack([likelihood.natural(name, ends[:, k]) for k, name in enumerate(NAMES)], 1)
     return holds(np.where(np.isinf(ends), [-np.inf, np.inf], ends), true_values(MODEL_BINARY))
@@ -139,6 +146,8 @@ def test_calibrated_short_arcs(f_orb, known):
     if not hits:
         pytest.skip("set JAXORBIT_CASES")
     calibrated, plain = np.swapaxes(whole, 0, 1)
-    print(f"median widths {widths(calibrated)}, plain {widths(plain)}; {np.mean(agreed):.1%} of verdicts as a whole fit's")
+    print(
+        f"median widths {widths(calibrated)}, plain {widths(plain)}; {np.mean(agreed):.1%} of verdicts as a whole fit's"
+    )
     assert np.mean(agreed) > 0.95
     check(hits, at_least=not known)

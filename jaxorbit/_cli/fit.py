@@ -34,7 +34,7 @@ def _numbers(text: str) -> tuple[float, ...]:
 class _Known(argparse.Action):
     """Gathers each NAME=VALUE[,ERR] into one dict."""
 
-    def __call__(self, parser: argparse.ArgumentParser, args: argparse.Namespace, text: Any, *_: Any, **__: Any) -> None:
+    def __call__(self, parser: argparse.ArgumentParser, args: Any, text: Any, option_string: Any = None) -> None:
         (name, equals, numbers), known = text.partition("="), args.known or {}
         if not equals:
             parser.error(f"--known takes NAME=VALUE[,ERR], such as mass=1.22,0.08, not {text!r}")

@@ -1,7 +1,7 @@
 """Measured positions on the host, in the project's units, with a record of where they came from."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,7 +70,8 @@ class Measurements:
         return float(self.epoch.min() + self.epoch.max()) / 2
 
     def only(self, rows: np.ndarray | slice) -> "Measurements":
-        return replace(self, **{name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)})
+        arrays: dict[str, Any] = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **arrays)
 
     def turned(self, sign: np.ndarray) -> "Measurements":
         """With the positions whose sign is −1 turned by 180°."""

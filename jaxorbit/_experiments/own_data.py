@@ -18,33 +18,49 @@ from jaxorbit._fit.bayes import likeliest_draw, values_of
 from jaxorbit._fit.calibration import LANES, accepts
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.settings import Settings
-from jaxorbit._fit.sky import offsets
-from jaxorbit._models.elements import Elements, on_branch
+from jaxorbit._fit.terms import Terms
+from jaxorbit._models.elements import Elements
 from jaxorbit._numerics.device import float64
+from jaxorbit._questions.predict import best_values, in_frame, orbits_of
+from jaxorbit._questions.restored import require_known_functions
 
 TRIALS = 400
 _ESS = 2000  # enough to place the truth in or out of a credible interval
+# These are part of a checkpoint's identity only when they are set, so that one from before them still resumes.
+_LATER_SETTINGS = ("known", "jitter", "robust", "systematics", "frame", "most_probable")
 
 
-def _truth(fit: FitRecord) -> tuple[Elements, float | None]:
-    """The best orbit and the measured parallax; under a mass prior, the most probable draw, which respects it."""
-    if fit.settings.mass is None:
-        parallax = fit.settings.parallax_for(fit.measurements)
-        return fit.best, parallax[0] if parallax else None
-    k, orbit = likeliest_draw(fit.samples, fit.settings.mass)
-    return orbit, float(fit.samples["parallax"][k])
+def _truth(fit: FitRecord) -> tuple[dict[str, float], float | None]:
+    """The best orbit with its frame and parallax; under a mass prior, the most probable draw, which respects it."""
+    if fit.settings.mass is not None:
+        k = likeliest_draw(fit.samples, fit.settings.mass)[0]
+        return {name: float(values[k]) for name, values in fit.samples.items()}, float(fit.samples["parallax"][k])
+    if "mass" in fit.settings.known:
+        return best_values(fit), 1e3 * fit.best.a / (fit.elements["mass"].best * fit.best.P**2) ** (1 / 3)
+    parallax = fit.settings.parallax_for(fit.measurements)
+    return best_values(fit), parallax[0] if parallax else None
 
 
 def _simulate(
-    fit: FitRecord, exact: np.ndarray, parallax: float | None, rng: np.random.Generator
+    fit: FitRecord, exact: np.ndarray, values: dict[str, np.ndarray], parallax: float | None, rng: np.random.Generator
 ) -> tuple[Measurements, Settings]:
-    """The errors are those that the fit adopted; what the file stated, lacked or flipped stays as it was."""
+    """The errors are those that the fit adopted; what the file stated, lacked or flipped stays as it was.
+
+    The parallax and the known quantities are measured anew, and each group gets a new scale and angle.
+    """
     position = exact + (np.linalg.cholesky(fit.cov) @ rng.standard_normal((fit.n_obs, 2, 1)))[..., 0]
-    position *= np.where(fit.flipped, -1, 1)[:, None]
-    settings = replace(fit.settings, calibrate=False, ess=_ESS, seed=int(rng.integers(2**32)))
+    settings = replace(fit.settings, calibrate=False, most_probable=False, ess=_ESS, seed=int(rng.integers(2**32)))
     if measured := fit.settings.parallax_for(fit.measurements):
         settings = replace(settings, parallax=(abs(rng.normal(parallax or 0, measured[1])), measured[1]))
-    return replace(fit.measurements, north=position[:, 0], east=position[:, 1]), settings
+    known = {}
+    for name, (value, error) in settings.known.items():
+        value = rng.normal(float(values[name]), error) if error else value
+        known[name] = (abs(value) if name in ("P", "a", "mass") else value, error)
+    terms = Terms.of(fit.measurements, settings)
+    amounts = rng.normal(0, [column.width for column in terms.calibrations])
+    position += terms.columns(fit.measurements, exact)[..., 2 * terms.frame :] @ amounts
+    position *= np.where(fit.flipped, -1, 1)[:, None]
+    return replace(fit.measurements, north=position[:, 0], east=position[:, 1]), replace(settings, known=known)
 
 
 def _holds(interval: tuple[float | None, float | None], value: float) -> bool:
@@ -54,14 +70,18 @@ def _holds(interval: tuple[float | None, float | None], value: float) -> bool:
 
 def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progress: bool = False) -> Coverage:
     methods = ("confidence",) * (fit.has_confidence) + ("credible",) + ("calibrated",) * fit.settings.calibrate
-    names = tuple(name for name in fit.elements if name in fit.settings.reported)
+    names = tuple(name for name in fit.varying if name in fit.settings.reported)
+    require_known_functions(fit)
     shape = (len(methods), len(fit.settings.sigmas), len(names))
-    truth, parallax = _truth(fit)
-    epoch = fit.measurements.epoch
-    exact = offsets(truth, epoch).T
+    (drawn, parallax), epoch = _truth(fit), fit.measurements.epoch
+    truth, exact, model = (
+        orbits_of(drawn),
+        in_frame(fit, drawn, epoch).T,
+        Terms.of(fit.measurements, fit.settings).model,
+    )
 
     def true_values(centre: Elements) -> np.ndarray:
-        values = values_of(on_branch(truth, centre, fit.measurements.middle, np), parallax, fit.settings)
+        values = values_of(model.nearest(truth, centre, fit.measurements.middle, np), parallax, fit.settings)
         return np.array([values[name] for name in names])
 
     def covered(solved: pipeline.Solved, method: str) -> np.ndarray:
@@ -77,7 +97,8 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
 
     def trial(index: int) -> Outcome:
         try:
-            solved = pipeline.solve(*_simulate(fit, exact, parallax, np.random.default_rng([seed, index])))
+            rng, values = np.random.default_rng([seed, index]), values_of(truth, parallax, fit.settings)
+            solved = pipeline.solve(*_simulate(fit, exact, values, parallax, rng))
         except InputError:
             return Outcome(np.zeros(shape, bool), np.zeros(len(names)), np.True_, np.zeros(()))
         residual = np.array([solved.record.elements[name].best for name in names]) - true_values(solved.record.best)
@@ -88,6 +109,7 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
 
     arrays = (epoch, fit.measurements.cov, fit.cov, fit.flipped, np.array(truth))
     options = {k: v for k, v in vars(fit.settings).items() if k not in ("derived", "log_prior")}
+    options = {k: v for k, v in options.items() if v or k not in _LATER_SETTINGS}
     digest = hashlib.sha256(b"".join(x.tobytes() for x in arrays)).hexdigest()
     identity = {"fit": digest, "settings": options, "quantities": names, "trials": trials, "seed": seed}
     with float64():

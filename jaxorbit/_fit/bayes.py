@@ -14,7 +14,7 @@ from jaxorbit._fit.searcher import Searcher
 from jaxorbit._fit.settings import Settings
 from jaxorbit._fit.terms import FOCUS, Terms
 from jaxorbit._inference import mode
-from jaxorbit._inference.posterior import Draws, Scale
+from jaxorbit._inference.posterior import DRAWS, Draws, Scale
 from jaxorbit._models.elements import Elements
 from jaxorbit._models.positions.priors import OBSERVABLE, Prior
 from jaxorbit._models.problem import Problem
@@ -22,6 +22,7 @@ from jaxorbit._models.quantities import call_on_each
 from jaxorbit._numerics.device import float64
 from jaxorbit._numerics.lanes import joined, take, to_host
 
+_FEWER_DRAWS, _LONG_SERIES, _LONG_HISTORY = 2056, 1024, 256  # the last two are positions
 _PEAK_STARTS = 264  # draws among which the search for the most probable orbit starts
 
 
@@ -77,6 +78,12 @@ def likeliest_draw(samples: dict[str, np.ndarray], mass: tuple[float, float]) ->
     return k, Elements(*(float(samples[name][k]) for name in Elements._fields))
 
 
+def round_size(searcher: Searcher, settings: Settings) -> int:
+    """Smaller rounds waste fewer draws, where each is dear, and bound their memory."""
+    is_long = searcher.size > (_LONG_HISTORY if settings.robust else _LONG_SERIES)
+    return _FEWER_DRAWS if is_long or settings.frame or settings.systematics else DRAWS
+
+
 def prior_of(settings: Settings) -> Prior:
     return Prior(settings.prior != "thiele-innes", settings.mass, OBSERVABLE.get(settings.prior))
 
@@ -115,7 +122,7 @@ def posterior(
     data, prior = cleaned.patterns[0].data, prior_of(settings)
     chosen = settings.period or "P" in settings.known
     period = cleaned.period if chosen else allowed_by_mass(data, cleaned.period, settings.mass)
-    problems, parts, peak = [], [], None
+    problems, parts, peak, size = [], [], None, round_size(searcher, settings)
     with float64():  # the setting belongs to a thread, and this may run in one of its own
         for pattern, problem, survey, scale in zip(
             cleaned.patterns, likelihood.problems, likelihood.surveys, scales, strict=True
@@ -125,7 +132,7 @@ def posterior(
                 survey = searcher.survey(pattern.data, period, about=pattern.about)
             problems.append(problem)
             parts.append(
-                sampling.sample(problem, survey, prior, scale, settings.log_prior, settings.seed, settings.ess)
+                sampling.sample(problem, survey, prior, scale, settings.log_prior, settings.seed, settings.ess, size)
             )
         parts = _weighed(parts, cleaned)
         draws = joined(*parts)

@@ -33,7 +33,9 @@ def _check_count(measured: Measurements, settings: Settings, terms: Terms) -> No
     if dates < 2 or (spare < 0 and not (a_mass_would_do and settings.mass)):
         more = f", the frame has {2 * terms.frame}" * bool(terms.frame)
         more += f", --known gives {terms.constraints}" * bool(terms.constraints)
-        remedy = ". With --mass and --parallax, these give a posterior; with --known mass, a fit" * bool(a_mass_would_do)
+        remedy = ". With --mass and --parallax, these give a posterior; with --known mass, a fit" * bool(
+            a_mass_would_do
+        )
         raise InputError(
             f"{counted} give{'s' * (n == 1)} {2 * dates} independent numbers, and an orbit has 7 elements{more}, so a "
             f"fit needs positions on at least {max(-(-terms.unknowns // 2), 2)} dates{remedy}"

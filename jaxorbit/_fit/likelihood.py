@@ -92,6 +92,9 @@ class Likelihood:
         ]
         outward = np.array([ends.value for ends in each]) * [-1, 1]
         owner = np.nan_to_num(outward, nan=-np.inf).argmax(0)
-        special = {name: min(float(ends.special[name]) + self.price(k) for k, ends in enumerate(each)) for name in each[0].special}
+        special = {
+            name: min(float(ends.special[name]) + self.price(k) for k, ends in enumerate(each))
+            for name in each[0].special
+        }
         outermost = jax.tree.map(lambda *x: np.choose(owner, x), *(ends._replace(special={}) for ends in each))
         return outermost._replace(special=special), owner

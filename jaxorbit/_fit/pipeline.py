@@ -3,7 +3,7 @@
 import math
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -138,7 +138,7 @@ def _likelihood(searcher: Searcher, cleaned: Cleaned, settings: Settings, widest
     return Likelihood(problems, [each.survey for each in patterns], settings.reported, widest, tuple(prices))
 
 
-def _nuisances(terms: Terms, best: np.ndarray, drawn: bayes.Posterior) -> dict[str, dict]:
+def _nuisances(terms: Terms, best: np.ndarray, drawn: bayes.Posterior) -> dict[str, Any]:
     """`FitRecord.frame` and `systematics`. The errors are the posterior's, for the best choice of signs."""
     weight = drawn.weight * (drawn.pattern == drawn.pattern[0])
     spread = drawn.fixed - (drawn.fixed @ weight)[:, None] / weight.sum()

@@ -11,8 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxorbit._data.measurements import Measurements
-from jaxorbit._fit import sampling
-from jaxorbit._fit.bayes import prior_of
+from jaxorbit._fit.bayes import prior_of, round_size
 from jaxorbit._fit.likelihood import Likelihood
 from jaxorbit._fit.searcher import Searcher
 from jaxorbit._fit.settings import Settings
@@ -32,7 +31,13 @@ def _in_float64(run: Callable[[], object]) -> None:
 
 def rehearse(pool: Executor, searcher: Searcher, measured: Measurements, settings: Settings, intervals: bool) -> None:
     """Once for each kind of fit. Any failure is left for the real call to meet and report."""
-    terms = (tuple(settings.known), tuple(settings.held), settings.frame, len(searcher.terms.calibrations))
+    terms = (
+        tuple(settings.known),
+        tuple(settings.held),
+        settings.frame,
+        len(searcher.terms.calibrations),
+        settings.robust,
+    )
     kind = (searcher.size, len(settings.sigmas), settings.mass is None, intervals, terms)
     if kind in _REHEARSED:
         return
@@ -47,7 +52,7 @@ def rehearse(pool: Executor, searcher: Searcher, measured: Measurements, setting
 
     def posterior() -> None:
         mixture, shift = first_mixture(problem.bare, survey, prior, Scale(), COMPONENTS), np.zeros(dimensions(problem))
-        draw(problem, prior, Scale(), mixture, shift, False, sampling.round_size(problem), settings.log_prior)
+        draw(problem, prior, Scale(), mixture, shift, False, round_size(searcher, settings), settings.log_prior)
 
     for half in (confidence, posterior) if intervals else (posterior,):
         pool.submit(_in_float64, half)

@@ -210,10 +210,10 @@ class FitRecord:
     def _extensions(self) -> dict[str, Any]:
         """The keys that each come with an option."""
         known = {name: {"value": value, "error": error or None} for name, (value, error) in self.settings.known.items()}
-        each = {
+        each: dict[str, Any] = {
             "known": known,
             "jitter": self.jitter,
-            "frame": self.frame and {"epoch": self.measurements.middle, **_fitted(self.frame)},
+            "frame": {"epoch": self.measurements.middle, **_fitted(self.frame)} if self.frame else None,
             "systematics": {group: _fitted(own) for group, own in self.systematics.items()},
             "most_probable": self.most_probable,
         }

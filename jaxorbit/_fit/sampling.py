@@ -3,7 +3,6 @@
 import math
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from jaxorbit._errors import InputError
@@ -23,8 +22,6 @@ from jaxorbit._numerics.lanes import joined, take, to_host
 from jaxorbit._numerics.levels import tail
 from jaxorbit._search.survey import Survey
 
-_LONG_SERIES, _FEWER_DRAWS = 1024, 2056  # rounds on more epochs than this are smaller, to bound their memory
-_UNTUNED = 8  # times the memory, for the general path
 _MOST_ADAPTING = 25  # rounds
 _POOREST, _LEAST_ROUNDS = 0.04, 30  # the effective share at which `ess` is still reached, and the least patience
 _GOOD_ENOUGH = ((2, 0.75), (5, 0.5))  # after so many rounds, this effective share is kept
@@ -42,16 +39,18 @@ def _has_settled(shares: list[float]) -> bool:
     return max(shares[-_RECENT:]) < _PROGRESS * max(shares[:-_RECENT])
 
 
-def round_size(problem: Problem) -> int:
-    epochs = max(len(array) for array in jax.tree.leaves(problem.data))
-    return DRAWS if epochs * (1 if problem.fixed is None else _UNTUNED) <= _LONG_SERIES else _FEWER_DRAWS
-
-
 def sample(
-    problem: Problem, survey: Survey, prior: Any, scale: Scale, log_prior: LogPrior | None, seed: int, ess: float
+    problem: Problem,
+    survey: Survey,
+    prior: Any,
+    scale: Scale,
+    log_prior: LogPrior | None,
+    seed: int,
+    ess: float,
+    n: int = DRAWS,
 ) -> Draws:
-    """Weighted draws whose weights sum to the evidence. Rounds that served to adapt the proposal are dropped."""
-    n, rng = round_size(problem), np.random.default_rng(seed)
+    """Weighted draws whose weights sum to the evidence. Rounds of n that served to adapt the proposal are dropped."""
+    rng = np.random.default_rng(seed)
     mixture = first_mixture(problem.bare, survey, prior, scale, COMPONENTS)
     kept: list[Draws] = []
     shares: list[float] = []

@@ -9,7 +9,15 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxorbit._choices import DEFAULT_ESS, DEFAULT_PRIOR, DEFAULT_SEED, DEFAULT_SIMULATIONS, FIT_PRIORS, FRAMES, PRECISIONS
+from jaxorbit._choices import (
+    DEFAULT_ESS,
+    DEFAULT_PRIOR,
+    DEFAULT_SEED,
+    DEFAULT_SIMULATIONS,
+    FIT_PRIORS,
+    FRAMES,
+    PRECISIONS,
+)
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
 from jaxorbit._models.elements import Elements
@@ -114,11 +122,11 @@ def _known(given: Settings, derived: dict[str, Any]) -> dict[str, tuple[float, f
     if not isinstance(given.known or {}, Mapping):
         raise InputError(f'known takes a dict, such as {{"mass": (1.22, 0.08), "e": 0}}, not {given.known!r}')
     known = {}
-    for name, numbers in (given.known or {}).items():
+    for name, measured in (given.known or {}).items():
         if name not in REPORTED and name not in derived:
             remedy = "give it with --parallax" if name == "parallax" else f"choose from {', '.join(REPORTED | derived)}"
             raise InputError(f"--known has no quantity {name!r}: {remedy}")
-        value, error = (*_numbers(f"known {name}", numbers, (1, 2), "VALUE[,ERR]"), 0.0)[:2]
+        value, error = (*_numbers(f"known {name}", measured, (1, 2), "VALUE[,ERR]"), 0.0)[:2]
         low, high, words = _KNOWN_RANGES.get(name, (-math.inf, math.inf, ""))
         if not low <= value <= high:
             raise InputError(f"--known {name} must be {words}, not {value:.10g}")

@@ -40,14 +40,18 @@ class Terms:
 
     @classmethod
     def of(cls, data: Measurements, settings: Settings) -> "Terms":
-        circular, known, held = settings.known.get("e") == (0, 0), [], []
+        circular = settings.known.get("e") == (0, 0)
+        known: list[Outside] = []
+        held: list[Outside] = []
         for name, (value, error) in settings.known.items():
             takes_a_coordinate = not error and name in _IN_THE_NODE and not (circular and name == "T")
             error = error or _HELD_TO * _SIZES.get(name, abs(value) or _HELD_TO**0.5)
             each = Outside(settings.derived.get(name, name), np.asarray(value), np.asarray(error))
             (held if takes_a_coordinate else known).append(each)
         widths = zip(("scale", "angle"), settings.systematics or (), strict=False)
-        columns = [Column(g, name, width) for name, width in widths if width for g in np.unique(group_names(data.group))]
+        columns = [
+            Column(g, name, width) for name, width in widths if width for g in np.unique(group_names(data.group))
+        ]
         frame = FRAMES.index(settings.frame) + 1 if settings.frame else 0
         return cls(tuple(known), tuple(held), circular, frame, data.middle, tuple(sorted(columns)))
 
@@ -73,7 +77,7 @@ class Terms:
         north, east = (data.position if about is None else about).T
         focus = [np.outer((data.epoch - self.epoch) ** k, axis) for k in range(self.frame) for axis in np.eye(2)]
         moves = {"scale": np.stack([north, east], 1), "angle": np.radians(np.stack([-east, north], 1))}
-        groups = group_names(data.group) if self.calibrations else None
+        groups = group_names(data.group)
         own = [moves[name] * (groups == group)[:, None] for group, name, _ in self.calibrations]
         return np.stack([*focus, *own], 2) if focus or own else np.zeros((len(data), 2, 0))
 

@@ -86,7 +86,9 @@ def first_mixture(problem: Problem, survey: Survey, prior: Any, scale: Scale, co
     def evidence(at: Refined) -> Array:
         root = damped_root(at.hessian, _BROADEST)
         volume = at.log_eta + jnp.log(math.prod(root[k, k] for k in axes))
-        belief = model.log_density(problem, at.node) + model.promise(problem, prior, at.node, at.psi[problem.fixed_size :])
+        belief = model.log_density(problem, at.node) + model.promise(
+            problem, prior, at.node, at.psi[problem.fixed_size :]
+        )
         return volume + belief + _marginal(problem, scale, at.chi2, 0.0)[0]
 
     seeds = best_first(model, survey, evidence, components, _BROADEST)

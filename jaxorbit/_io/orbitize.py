@@ -99,7 +99,7 @@ def results_file(fit: FitRecord) -> bytes:
     draws = {name: values[draws["parallax"] > 0] for name, values in draws.items()}
     post = elements_to_orbitize(Elements(*(draws[name] for name in Elements._fields)), draws["parallax"])
     # orbitize! rebuilds its priors from these. With an error of 0 it would take the mass as fixed.
-    mass = fit.settings.mass or (np.median(post["mtot"]), np.std(post["mtot"]))
+    mass = fit.settings.mass or fit.settings.known.get("mass") or (np.median(post["mtot"]), np.std(post["mtot"]))
     normalisation = 0.5 * np.linalg.slogdet(2 * np.pi * 1e6 * fit.cov)[1].sum()
     content = io.BytesIO()
     with h5py.File(content, "w") as file:

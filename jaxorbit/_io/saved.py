@@ -17,7 +17,7 @@ import numpy as np
 
 from jaxorbit._data.measurements import Measurements, SkippedRow, Source
 from jaxorbit._errors import InputError
-from jaxorbit._fit.result import Advice, Alternative, Estimate, FitRecord, FitWarning, Mode
+from jaxorbit._fit.result import Advice, Alternative, Estimate, FitRecord, Fitted, FitWarning, Mode
 from jaxorbit._fit.settings import Settings
 from jaxorbit._io.files import PathLike
 from jaxorbit._models.elements import Elements
@@ -56,6 +56,7 @@ def archive(fit: FitRecord, unsaved_code: tuple[str, ...]) -> bytes:
         "suspect_rows": fit.suspect_rows,
         "advice": fit.advice,
         "scatter": fit.scatter,
+        **{name: getattr(fit, name) for name in ("jitter", "frame", "systematics", "most_probable")},
         "samples": list(fit.samples),
     }
     arrays = {
@@ -151,6 +152,10 @@ def _estimates(saved: dict[str, Any]) -> dict[str, Estimate]:
     return {name: Estimate(**fields) for name, fields in saved.items()}
 
 
+def _fitted(saved: dict[str, Any]) -> dict[str, Fitted]:
+    return {name: Fitted(**fields) for name, fields in saved.items()}
+
+
 def _advice(saved: dict[str, Any] | None) -> Advice | None:
     if saved is None:
         return None
@@ -160,7 +165,7 @@ def _advice(saved: dict[str, Any] | None) -> Advice | None:
 
 
 def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
-    """Version 1 has no suspect rows, advice, doubts or limited ends, and gets the default of each."""
+    """Whatever version 1 lacks, such as advice, limited ends or a jitter, gets its default."""
 
     def array(name: str) -> np.ndarray:
         return _array(_member(bundle, f"{name}.npy"))
@@ -191,6 +196,10 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
         rivals=modes("rivals"),
         warnings=tuple(FitWarning(**warning) for warning in record["warnings"]),
         scatter=record["scatter"],
+        jitter=record.get("jitter", {}),
+        frame=_fitted(record.get("frame", {})),
+        systematics={group: _fitted(own) for group, own in record.get("systematics", {}).items()},
+        most_probable=record.get("most_probable"),
         samples=samples,
         **{name: record[name] for name in _SCALARS},
         **fitted,

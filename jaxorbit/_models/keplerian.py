@@ -145,7 +145,7 @@ class Keplerian(Model[Data, Named, Beliefs]):
         stretched = jnp.arctanh(held["e"]) if "e" in held else node[ECCENTRICITY]
         anomaly = jnp.zeros_like(node[ANOMALY]) if self.circular else node[ANOMALY]
         if "T" in held:
-            phase = wrap((problem.middle - held["T"]) * jnp.exp(-log_period), 1.0)
+            phase = wrap(jnp.exp(-log_period) * (problem.middle - held["T"]), 1.0)
             anomaly = eccentric_anomaly(TWO_PI * phase, jnp.tanh(stretched))
         return stack([log_period, stretched, anomaly, *node[ANOMALY + 1 :]]) + jnp.zeros_like(node)
 

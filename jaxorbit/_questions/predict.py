@@ -1,6 +1,7 @@
 """Positions from a finished fit: past and future, and the date on which one more would help most."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,12 +41,27 @@ class Opportunity(NamedTuple):
     sigma: float  # arcsec: the error assumed for the new position
 
 
-def orbits_of(draws: dict[str, np.ndarray]) -> Elements:
+def orbits_of(draws: Mapping[str, Any]) -> Elements:
     return Elements(*(draws[name] for name in Elements._fields))
 
 
+def best_values(fit: FitRecord) -> dict[str, float]:
+    """The best orbit and its frame, by the names that the draws have."""
+    return fit.best._asdict() | {name: fitted.best for name, fitted in fit.frame.items()}
+
+
+def in_frame(fit: FitRecord, draws: Mapping[str, Any], epoch: Any) -> np.ndarray:
+    """North and east from the origin of the measures, on the first axis. Draws and epochs broadcast."""
+    position = offsets(orbits_of(draws), epoch)
+    for k, name in enumerate(fit.frame):
+        position[k % 2] += draws[name] * (epoch - fit.measurements.middle) ** (k // 2)
+    return position
+
+
 def observed(fit: FitRecord) -> np.ndarray:
-    """(N, 2) north and east as fitted, after any flips."""
+    """(N, 2) north and east as fitted: after any flips, from the focus, and with any group's scale and angle undone."""
+    if fit.frame or fit.systematics:
+        return offsets(fit.best, fit.measurements.epoch).T + fit.residuals
     return fit.adopted.position
 
 
@@ -77,11 +93,11 @@ def _years(epochs: Any) -> np.ndarray:
 
 def predict(fit: FitRecord, epochs: Any) -> Prediction:
     years, weight, sigmas = _years(epochs), fit.samples["weight"], fit.settings.sigmas
-    at_best = offsets(fit.best, years)
+    at_best = in_frame(fit, best_values(fit), years)
     best = (*polar(*at_best), *at_best)
     median, ends = np.empty((4, len(years))), np.empty((4, len(sigmas), len(years), 2))
     for k, year in enumerate(years):
-        north, east = offsets(orbits_of(fit.samples), year)
+        north, east = in_frame(fit, fit.samples, year)
         theta, rho = polar(north, east)
         # Cut the circle opposite the draws' own mean direction, which on a short arc is not the best orbit's.
         mean = np.degrees(np.angle(weight @ np.exp(1j * np.radians(theta))))
@@ -92,11 +108,11 @@ def predict(fit: FitRecord, epochs: Any) -> Prediction:
     return Prediction(years, *(Band(best[j], median[j], dict(zip(levels, ends[j], strict=True))) for j in range(4)))
 
 
-def _bits(orbits: Elements, years: np.ndarray, sigma: float) -> np.ndarray:
+def _bits(fit: FitRecord, draws: dict[str, np.ndarray], years: np.ndarray, sigma: float) -> np.ndarray:
     """½ log₂ det(I + C/σ²), with C the covariance of the equal-weight orbits' positions at each date."""
     bits = []
-    for part in np.array_split(years, math.ceil(len(years) * len(orbits.P) / _AT_ONCE)):
-        spread = offsets(orbits, part[:, None]) / sigma
+    for part in np.array_split(years, math.ceil(len(years) * len(draws["P"]) / _AT_ONCE)):
+        spread = in_frame(fit, draws, part[:, None]) / sigma
         north, east = spread - spread.mean(2, keepdims=True)
         nn, ee, ne = (north * north).mean(1), (east * east).mean(1), (north * east).mean(1)
         bits.append(0.5 * np.log2(1 + nn + ee + np.maximum(nn * ee - ne * ne, 0)))
@@ -124,12 +140,12 @@ def opportunity(fit: FitRecord, start: float, end: float, sigma: float | None = 
         sigma = float(np.median(np.linalg.det(fit.cov[newest]) ** 0.25))
     elif hasattr(sigma, "unit") or not 1e-12 < sigma < 1e6:
         raise InputError(f"--sigma must be a positive number of arcsec, not {sigma}")
-    few, many = (orbits_of(fit.draws(n, fit.settings.seed)) for n in (512, 4096))
-    years = _candidates(fit, many, start, end)
-    bits = np.pad(_bits(few, years, sigma), 1, constant_values=-1)
+    few, many = (fit.draws(n, fit.settings.seed) for n in (512, 4096))
+    years = _candidates(fit, orbits_of(many), start, end)
+    bits = np.pad(_bits(fit, few, years, sigma), 1, constant_values=-1)
     peaks = np.flatnonzero((bits[1:-1] >= bits[:-2]) & (bits[1:-1] >= bits[2:]))
     peaks = peaks[np.argsort(-bits[peaks + 1])[:_PEAKS]]
     low, high = years[np.maximum(peaks - 2, 0)], years[np.minimum(peaks + 2, len(years) - 1)]
     years = np.append(np.linspace(low, high, 33), years[peaks])
-    bits = _bits(many, years, sigma)
+    bits = _bits(fit, many, years, sigma)
     return Opportunity(float(years[bits.argmax()]), float(bits.max()), sigma)

@@ -5,16 +5,25 @@ from functools import lru_cache
 from jaxorbit._errors import InputError
 from jaxorbit._fit.likelihood import Likelihood
 from jaxorbit._fit.result import FitRecord
-from jaxorbit._fit.searcher import Searcher, node_of, padded_size
-from jaxorbit._numerics.device import tuning
+from jaxorbit._fit.searcher import Searcher, node_of
+
+
+def require_known_functions(fit: FitRecord) -> None:
+    if lost := [name for name in fit.settings.known if name not in fit.settings.reported]:
+        raise InputError(
+            f"this fit knew {lost[0]!r}, whose function is not saved: fit again in Python, and use that result"
+        )
 
 
 def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihood:
     """For questions about the named quantities, up to this Δχ²."""
     if not fit.has_confidence:
         raise InputError("three positions give no confidence regions")
-    available = [name for name in fit.settings.reported if name in fit.elements]
+    require_known_functions(fit)
+    available = [name for name in fit.settings.reported if name in fit.varying]
     for name in names:
+        if name in fit.settings.held:
+            raise InputError(f"{name} is held, so χ² has no curve along it: choose from {', '.join(available)}")
         if name not in available:
             lost = " (a derived quantity's function is not saved with a result)" * (name in fit.elements)
             raise InputError(f"no quantity {name!r}{lost}: choose from {', '.join(available)}")
@@ -23,7 +32,8 @@ def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihoo
 
 @lru_cache(maxsize=1)  # questions come in runs, such as a profile of every element
 def _searched_again(fit: FitRecord, widest: float) -> Likelihood:
-    searcher, data = Searcher(padded_size(fit.n_obs), tuning(fit.settings.precision)), fit.adopted
-    problem = searcher.problem(data, fit.period_range)
-    survey = searcher.survey(data, fit.period_range, node_of(problem, fit.best))
+    searcher, data = Searcher.of(fit.measurements, fit.settings), fit.adopted
+    about = data.position - fit.residuals
+    problem = searcher.problem(data, fit.period_range, about=about)
+    survey = searcher.survey(data, fit.period_range, node_of(problem, fit.best), about)
     return Likelihood([problem], [survey], fit.settings.reported, widest)

@@ -19,6 +19,8 @@ def _math(number: str) -> str:
 
 def _range(row: Row, level: str) -> str:
     """The interval alone, with a star on a limited end."""
+    if row.is_held:
+        return f"${_math(row.show(row.centre))}$ (held)"
     low, high = (
         None if end is None else _math(row.show(end)) + "^{*}" * limited
         for end, limited in zip(row.intervals[level], row.is_limited(level), strict=True)
@@ -29,6 +31,8 @@ def _range(row: Row, level: str) -> str:
 
 
 def _cell(row: Row, level: str) -> str:
+    if row.is_held:
+        return _range(row, level)
     (low, high), centre = row.intervals[level], _math(row.show(row.centre))
     plain = low is not None and high is not None and low <= row.centre <= high and not any(row.is_limited(level))
     # A difference from the centre would hide an end that is far smaller.
@@ -38,7 +42,9 @@ def _cell(row: Row, level: str) -> str:
     return rf"${centre} \pm {above}$" if above == below else f"${centre}^{{+{above}}}_{{-{below}}}$"
 
 
-def _tabular(elements: dict[str, Estimate], kinds: list[str], by_posterior: bool, notes: list[str]) -> list[str]:
+def _tabular(
+    elements: dict[str, Estimate], kinds: list[str], by_posterior: bool, notes: list[str], peak: dict[str, float] | None
+) -> list[str]:
     """With `by_posterior` the best values are arbitrary, so their columns give only the limits."""
     level = next(iter(elements["P"].credible))
     columns = {kind: found for kind in kinds if (found := rows(elements, kind))}
@@ -48,16 +54,19 @@ def _tabular(elements: dict[str, Estimate], kinds: list[str], by_posterior: bool
         [(_range if by_posterior and kind != "credible" else _cell)(row, level) for row in column]
         for kind, column in columns.items()
     ]
+    head = [["Element", *(titles[kind] for kind in columns)], ["", *levels]]
+    if peak:
+        cells.append([f"${_math(row.show(peak[row.name]))}$" for row in columns["credible"]])
+        head = [[*head[0], "Most probable"], [*head[1], "orbit"]]
     body = list(zip((LABELS.get(name) or escaped(name) for name in elements), *cells, strict=True))
     if any(any(row.is_limited(level)) for column in columns.values() for row in column):
         notes = [*notes, "$^{*}$ Would move with a limit of the search."]
-    head = [["Element", *(titles[kind] for kind in columns)], ["", *levels]]
     top, middle = ([" & ".join(line) + r" \\" for line in part] for part in (head, body))
     return [
         r"{\renewcommand{\arraystretch}{1.3}",
-        rf"\begin{{tabular}}{{l{'c' * len(columns)}}}",
+        rf"\begin{{tabular}}{{l{'c' * len(cells)}}}",
         *[r"\hline", *top, r"\hline", *middle, r"\hline"],
-        *(rf"\multicolumn{{{len(columns) + 1}}}{{l}}{{\footnotesize {note}}} \\" for note in notes),
+        *(rf"\multicolumn{{{len(cells) + 1}}}{{l}}{{\footnotesize {note}}} \\" for note in notes),
         r"\end{tabular}}",
     ]
 
@@ -66,8 +75,9 @@ def latex_table(fit: FitRecord) -> str:
     """A tabular of the narrowest level, with a column for each kind of interval. What should be quoted comes first."""
     advice, source = fit.advice, fit.measurements.source
     elements, by_posterior, notes = fit.elements, advice is not None and advice.quote == "posterior", []
+    peak = fit.most_probable
     if advice and (other := advice.alternative):
-        elements, by_posterior = other.elements, other.by_posterior
+        elements, by_posterior, peak = other.elements, other.by_posterior, None
         notes = [rf"Fitted with \texttt{{{escaped(flags(other.options)).replace('--', '-{}-')}}}."]
     elif advice and advice.quote == "nothing":
         notes = ["Doubtful: see the warnings of the fit."]
@@ -77,6 +87,6 @@ def latex_table(fit: FitRecord) -> str:
         *([f"% {escaped(advice.message.replace('χ²', 'chi2'))}"] if advice else []),
         f"% {name}: {fit.n_obs} positions, chi2 = {fit.chi2_min:.2f}, {fit.dof} degrees of freedom",
         *(f"% warning: {printable(warning.code)}" for warning in fit.warnings),
-        *_tabular(elements, kinds if fit.has_confidence else ["credible"], by_posterior, notes),
+        *_tabular(elements, kinds if fit.has_confidence else ["credible"], by_posterior, notes, peak),
     ]
     return "\n".join(lines) + "\n"

@@ -65,11 +65,15 @@ class Row(NamedTuple):
         """A small period beside a large error keeps two digits, and is never shown as 0."""
         return max([self.decimals, *(decimals_for(x) for x in values if self.name in SCALES and x > 0)])
 
+    @property
+    def is_held(self) -> bool:
+        return all(ends == (self.centre, self.centre) for ends in self.intervals.values())
+
     def is_limited(self, level: str) -> tuple[bool, bool]:
         return self.limited.get(level, (False, False))
 
     def show(self, value: float) -> str:
-        return fixed(value, self.places([value]))
+        return f"{value:.12g}" if self.is_held else fixed(value, self.places([value]))
 
 
 def rows(elements: dict[str, Estimate], kind: str) -> list[Row]:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxorbit._fit.result import Alternative, Estimate, FitRecord, Interval, Mode, skipped_summary
+from jaxorbit._data.measurements import group_names
+from jaxorbit._fit.result import Alternative, Estimate, FitRecord, Fitted, Interval, Mode, skipped_summary
 from jaxorbit._fit.review.findings import excess, is_poor
-from jaxorbit._fit.review.words import flags
+from jaxorbit._fit.review.words import flags, listed, p_value
 from jaxorbit._models.elements import Elements
 from jaxorbit._report.numbers import UNITS, Row, decimals_for, fixed, percent, rows
 from jaxorbit._report.render import Section
@@ -14,6 +15,7 @@ from jaxorbit._report.render import Section
 _MOST_MODES, _MOST_ROWS = 8, 60
 _POSTERIOR = "Posterior median, with credible intervals"
 _MARKS = {"open": "open: the data do not set that end", "*": "*: limited, so it would move with a limit of the search"}
+_SYSTEMATICS = {"scale": ("%", 100.0), "angle": ("deg", 1.0)}
 _EPOCHS = {
     "jyear": "Julian years",
     "byear": "Besselian years",
@@ -43,7 +45,13 @@ def sections(fit: FitRecord) -> list[Section]:
         *_alternative(advice.alternative if advice else None),
         Section(fit.measurements.source.file or "Data", list(_data(fit))),
         Section("Fit", list(_fit(fit))),
-        *(credible + confidence if not fit.has_confidence or (advice and advice.quote == "posterior") else confidence + credible),
+        *(
+            credible + confidence
+            if not fit.has_confidence or (advice and advice.quote == "posterior")
+            else confidence + credible
+        ),
+        _most_probable(fit),
+        _beside(fit),
         _modes(fit),
         _orbits("Rival solutions", fit.rivals, "", [mode.label for mode in fit.rivals]),
         Section("Warnings", [(warning.code, warning.message) for warning in fit.warnings]),
@@ -80,10 +88,12 @@ def _data(fit: FitRecord) -> Iterator[tuple[str, str]]:
 
 def _listed(flag: np.ndarray) -> str:
     numbers = (np.flatnonzero(flag) + 1).tolist()
-    if not numbers:
-        return "none"
-    more = f" and {len(numbers) - _MOST_ROWS} more" * (len(numbers) > _MOST_ROWS)
-    return f"{len(numbers)} of the positions used: {', '.join(map(str, numbers[:_MOST_ROWS]))}{more}"
+    return f"{len(numbers)} of the positions used: {listed(numbers, _MOST_ROWS)}" if numbers else "none"
+
+
+def _in_mas(by_group: dict[str, float]) -> str:
+    each = (f"{name} {fixed(1e3 * x, decimals_for(1e3 * x)) if x else 0} mas".strip() for name, x in by_group.items())
+    return ", ".join(each)
 
 
 def _with_error(value: float, error: float) -> str:
@@ -92,12 +102,17 @@ def _with_error(value: float, error: float) -> str:
 
 def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
     settings = fit.settings
-    p = "" if fit.p_value is None else f", p = {fit.p_value:.2g}" if fit.p_value > 1e-99 else ", p < 1e-99"
+    p = "" if fit.p_value is None else f", {p_value(fit.p_value)}"
     yield "chi2", f"{fit.chi2_min:.2f} for {fit.dof} degree{'s' * (fit.dof != 1)} of freedom{p}"
     yield "periods", "{:.4g} to {:.5g} yr searched".format(*fit.period_range)
     if parallax := settings.parallax_for(fit.measurements):
         origin = "" if settings.parallax else ", from the file"
         yield "parallax", f"{_with_error(*parallax)} mas{origin}" + ", taken as exact" * (not parallax[1])
+    if settings.known:
+        each = (
+            f"{name} = {x:.12g}{f' ± {error:g}' if error else ', held'}" for name, (x, error) in settings.known.items()
+        )
+        yield "known", "; ".join(each) + "; so omega is 0, and T dates the node" * (settings.held.get("e") == 0)
     prior = f"{settings.prior} prior"
     if settings.mass:
         prior += f", mass {_with_error(*settings.mass)} Msun"
@@ -107,8 +122,9 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
     if settings.rescale:
         yield "errors", f"scaled by {fit.error_scale:.3g}; chi2 is from before the scaling"
     if fit.scatter:
-        groups = (f"{name} {fixed(1e3 * x, decimals_for(1e3 * x))} mas".strip() for name, x in fit.scatter.items())
-        yield "scatter", f"estimated from the residuals: {', '.join(groups)}"
+        yield "scatter", f"estimated from the residuals: {_in_mas(fit.scatter)}"
+    if stated := set(group_names(fit.measurements.group)[fit.stated]) & set(fit.jitter):
+        yield "jitter", f"added to the stated errors: {_in_mas({name: fit.jitter[name] for name in sorted(stated)})}"
     if fit.downweighted.any():
         yield "down-weighted", _listed(fit.downweighted)
     if settings.flips:
@@ -124,6 +140,8 @@ def _interval(row: Row, level: str, errors: Interval) -> str:
         places = min(max(row.places([end]), decimals_for(error, 1)), row.places([end]) + 2)
         return f"{fixed(end, places)}{'*' * limited} ± {fixed(error, places)}"
 
+    if row.is_held:
+        return "held"
     ends = row.intervals[level]
     return " to ".join(map(show, ends, errors, row.is_limited(level))) if ends != (None, None) else "open at both ends"
 
@@ -142,6 +160,25 @@ def _intervals(elements: dict[str, Estimate], kind: str, title: str) -> Section:
 def _one_draw(fit: FitRecord) -> Section:
     table = [(row.name, UNITS.get(row.name, ""), row.show(row.centre)) for row in rows(fit.elements, "confidence")]
     return Section("Most probable draw (no degrees of freedom, so no confidence intervals)", table, ("", "", "best"))
+
+
+def _most_probable(fit: FitRecord) -> Section:
+    peak = fit.most_probable or {}
+    each = (row for row in rows(fit.elements, "credible") if row.name in peak)
+    table = [(row.name, UNITS.get(row.name, ""), row.show(peak[row.name])) for row in each]
+    title = f"The most probable orbit under the priors (chi2 {peak.get('chi2', 0):.2f})"
+    return Section(title, table, ("", "", "value"))
+
+
+def _beside(fit: FitRecord) -> Section:
+    def line(name: str, unit: str, factor: float, fitted: Fitted) -> tuple[str, ...]:
+        return name, unit, *(fixed(factor * x, decimals_for(factor * fitted.error)) for x in fitted)
+
+    table = [line(name, "mas/yr" if "drift" in name else "mas", 1e3, x) for name, x in fit.frame.items()]
+    for group, own in fit.systematics.items():
+        table += [line(f"{name} of {group}", *_SYSTEMATICS[name], x) for name, x in own.items()]
+    note = f"the focus is given at {fit.measurements.middle:.3f}" * ("drift_north" in fit.frame)
+    return Section("Fitted beside the orbit", table, ("", "", "best", "error"), note)
 
 
 def _modes(fit: FitRecord) -> Section:

@@ -52,9 +52,10 @@ def scan_grid(model: Keplerian, data: Any, P: Array, e: Array, tau: Array, tunin
 
 
 def whole_range(problem: Problem) -> tuple[Array, Array]:
-    """The lowest and the highest value (node, 1) of every coordinate, angles included. A held one counts as an angle."""
+    """The lowest and the highest value (node, 1) of every coordinate. A held one is given the range of an angle."""
     half_turn = jnp.full((problem.model.angles, 1), math.pi)
-    lower, upper = jnp.concatenate([problem.limits.lower, -half_turn]), jnp.concatenate([problem.limits.upper, half_turn])
+    lower = jnp.concatenate([problem.limits.lower, -half_turn])
+    upper = jnp.concatenate([problem.limits.upper, half_turn])
     return jnp.where(is_held(problem), -math.pi, lower), jnp.where(is_held(problem), math.pi, upper)
 
 

@@ -20,7 +20,8 @@ from jaxorbit._fit.searcher import MOST_SCANNED, Period, Searcher, without_known
 from jaxorbit._fit.settings import Settings
 from jaxorbit._models.keplerian import PERIOD
 from jaxorbit._models.problem import Problem
-from jaxorbit._numerics.lanes import take, to_host
+from jaxorbit._numerics.device import tuning
+from jaxorbit._numerics.lanes import Numbers, take, to_host
 from jaxorbit._search.design import design_near
 from jaxorbit._search.survey import Survey, descend
 
@@ -56,7 +57,10 @@ class _Refit:
         problem = searcher.problem(replace(self.data, cov=cov), self.period, about=self.position)
         ones = searcher.padded(np.ones((n, 1)))
         unit = problem.data._replace(north_weight=ones, east_weight=ones, cross_weight=None)
-        found, columns = to_host(design_near(problem, unit, self.node)), searcher.terms.columns(self.data, self.position)
+        found, columns = (
+            to_host(design_near(problem, unit, self.node)),
+            searcher.terms.columns(self.data, self.position),
+        )
         model, slopes = (x.reshape(2, searcher.size, *x.shape[1:])[:, :n].swapaxes(0, 1) for x in found[3:5])
         self.node, self.position, self.chi2 = found.node, model + columns @ found.fixed, float(found.chi2)
         further = np.pad(found.further, ((0, 0), (0, columns.shape[2])))
@@ -80,7 +84,10 @@ class _Job:
     def settled(self, data: Measurements, node: np.ndarray, jitter2: np.ndarray, weight: np.ndarray) -> _Settled:
         """From a guess (N,) at each position's jitter and weight."""
         settings, labels = self.settings, self.labels
-        classes, refit = labels.classes(settings.jitter, settings.robust), _Refit(self.searcher, data, self.period, node)
+        classes, refit = (
+            labels.classes(settings.jitter, settings.robust),
+            _Refit(self.searcher, data, self.period, node),
+        )
         stated = np.where(labels.stated[:, None, None], data.cov, 0.0)
         floor = (history.LEAST_ERROR * np.median(data.separation)) ** 2
         start = classes.member @ jitter2 / classes.member.sum(1) + floor
@@ -129,11 +136,11 @@ def _with_stated_errors(job: _Job, deeper: Period) -> Cleaned:
     if job.searcher.terms.calibrations:
         about = job.position(data, survey)
         problem = job.searcher.problem(data, job.period, about=about)
-        survey, free = _descended(problem, survey.floor.node, np.asarray(survey.minima.node))
+        survey, free = _descended(problem, survey.floor.node, survey.minima.node)
     return Cleaned([Pattern(np.ones(len(data)), data, survey, about)], job.period, None, {}, free_chi2=free)
 
 
-def _descended(problem: Problem, starts: np.ndarray, free_starts: np.ndarray) -> tuple[Survey, float]:
+def _descended(problem: Problem, starts: Numbers, free_starts: Numbers) -> tuple[Survey, float]:
     survey = descend(problem, starts)
     return survey, least_chi2(descend(without_known(problem), free_starts) if problem.known or problem.held else survey)
 
@@ -183,7 +190,7 @@ def _pattern(job: _Job, found: Candidates, lane: int, thorough: bool) -> tuple[P
     data = job.data.turned(signs_of(one))
     settled = job.settled(data, one.node[:, None], one.jitter2[: len(member)] @ member, one.weight)
     data, about = _with_errors(data, settled), settled.position
-    starts = np.concatenate([settled.node, found.node[:, : history.LANES - 1]], 1)
+    starts = np.concatenate([settled.node, found.node[:, np.arange(history.LANES - 1) % len(found.cost)]], 1)
     if thorough and job.searcher.size <= MOST_SCANNED:
         survey, free = job.search(data, starts[:, :_HINTS], about)
     else:  # with so many positions, no orbit that the candidates missed is going to fit
@@ -192,13 +199,15 @@ def _pattern(job: _Job, found: Candidates, lane: int, thorough: bool) -> tuple[P
 
 
 def _history(job: _Job, deeper: Period) -> Found:
-    data, flips = job.data, job.settings.flips
-    found = history.search(job.searcher, data, job.labels, job.period, flips)
+    data, flips, precision = job.data, job.settings.flips, job.settings.precision
+    # These scans are most of the work, and their weights are capped far above the rounding of float32.
+    searcher = replace(job.searcher, tuning=tuning("float32" if precision == "auto" else precision))
+    found = history.search(searcher, data, job.labels, job.period, flips)
     member = found.labels.classes(jitter=True, wary=True).member
     misses = np.hypot(*(data.position * signs_of(found.best)[:, None] - found.best.model).T)
     closest = min(np.median(misses[rows]) for rows in [*(m for m in member if m.sum() >= _A_JUDGE), member.any(0)])
     if deeper < job.period and closest > cleaning.LOST_RESIDUAL * np.median(data.separation):
-        again = history.search(job.searcher, data, job.labels, deeper, flips)
+        again = history.search(searcher, data, job.labels, deeper, flips)
         if again.best.cost < found.best.cost - cleaning.DEEPER_GAIN:
             return again
     return found
@@ -222,7 +231,9 @@ def _with_history(job: _Job, deeper: Period) -> Cleaned:
 def _rival(job: _Job, one: Candidates, least: float) -> Pattern:
     """Its orbit is only shown, so the errors that it was found with will do."""
     member = job.labels.classes(jitter=True, wary=True).member
-    cov = job.labels.stated[:, None, None] * job.data.cov + (one.jitter2[: len(member)] @ member)[:, None, None] * np.eye(2)
+    cov = job.labels.stated[:, None, None] * job.data.cov + (one.jitter2[: len(member)] @ member)[
+        :, None, None
+    ] * np.eye(2)
     data = replace(job.data, cov=cov / one.weight[:, None, None]).turned(signs_of(one))
     problem = job.searcher.problem(data, job.period, about=one.model)
     survey = descend(problem, np.repeat(one.node[:, None], history.LANES, 1), 0)

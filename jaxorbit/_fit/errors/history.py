@@ -23,7 +23,9 @@ LEAST_ERROR = 1e-7  # of the typical separation
 _ROUNDS_ON_SAMPLE, _ROUNDS_ON_ALL = 7, 10
 _SLOTS = 8  # classes and groups are padded to a multiple of this, so that histories share programs
 _FIRST_ERROR = 0.1  # of the typical separation
-_CARRIED = 12  # candidates, from one pass into the next
+_FEWER_LANES = 22  # on all the rows of a long history, where few candidates stay in the running
+_CARRIED = 0.2  # of the lanes, from one pass into the next
+_UNEVEN = 4.0  # between the classes' variances: with less, even weights have already served
 _APART = 0.02  # of the typical separation: the root mean square between two models that count as two
 
 
@@ -43,6 +45,10 @@ class Found(NamedTuple):
 
 def signs_of(found: Candidates) -> np.ndarray:
     return np.where(found.pull < 0, -1.0, 1.0)
+
+
+def _lanes(rows: int) -> int:
+    return LANES if rows <= MOST_SCANNED else _FEWER_LANES
 
 
 def _sample(epoch: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -83,9 +89,12 @@ class _Search:
             return np.pad(1.0 * member, ((0, -len(member) % _SLOTS), (0, searcher.size - len(rows))))
 
         stated = np.where(labels.stated[rows], np.trace(data.cov, axis1=1, axis2=2) / 2, 0.0)
+        peers, with_errors = np.pad(classes.peers, (0, spare)), np.pad(classes.stated, (0, spare))
         history = History(
-            *(searcher.padded(x)[..., None] for x in (data.position, stated, weight[rows])),
-            Classes(slots(classes.member[:, rows]), np.pad(classes.peers, (0, spare)), np.pad(classes.stated, (0, spare))),
+            searcher.padded(data.position[..., None]),
+            searcher.padded(stated[:, None]),
+            searcher.padded(weight[rows, None]),
+            Classes(slots(classes.member[:, rows]), peers, with_errors),
             slots(groups),
             searcher.padded(searcher.terms.columns(data)),
             np.bool_(self.flips),
@@ -100,7 +109,8 @@ class _Search:
         searcher = self.searcher if len(rows) == len(self.data) else replace(self.searcher, size=MOST_SCANNED)
         problem = searcher.problem(self.data.only(rows), self.period)._replace(fixed=None)
         history, sign = self._history(searcher, rows, labels, weight), searcher.padded(sign)
-        chunks = np.resize(np.arange(node.shape[1]), (-(-node.shape[1] // LANES), LANES))
+        lanes = _lanes(len(rows))
+        chunks = np.resize(np.arange(node.shape[1]), (-(-node.shape[1] // lanes), lanes))
         parts = [polish(problem, history, node[:, k], sign[:, k], ~sign[:, k].any(0), rounds) for k in chunks]
         found = joined(*to_host(parts))
         return found._replace(**{name: getattr(found, name)[: len(rows)] for name in ("model", "pull", "weight")})
@@ -112,16 +122,20 @@ class _Search:
         rows, typical = _sample(self.data.epoch, weight), wildness(self.data)[0]
         scanner = replace(self.searcher, size=min(self.searcher.size, MOST_SCANNED))
         scanned = replace(self.data, cov=np.eye(2) / weight[:, None, None]).only(rows)
-        starts = [scanner.starts(scanned, band, signless) for band, signless in scans]
-        # A narrow band has few dips, and its best cell in each share of eccentricity and phase is start enough.
-        starts = [x if band[1] > 2 * band[0] else x[:, np.r_[0, -ARC_STARTS:0]] for x, (band, _) in zip(starts, scans, strict=True)]
-        sign = [np.full((len(rows), x.shape[1]), 1.0 - signless) for x, (_, signless) in zip(starts, scans, strict=True)]
-        found = self._polished(rows, labels, weight, joined(*starts), joined(*sign), _ROUNDS_ON_SAMPLE)
+        starts = []
+        for band, signless in scans:
+            node = scanner.starts(scanned, band, signless)
+            # A narrow band has few dips, and its best cell in each share of eccentricity and phase is start enough.
+            node = node if band[1] > 2 * band[0] else node[:, np.r_[0, -ARC_STARTS:0]]
+            starts.append((node, np.full((len(rows), node.shape[1]), 0.0 if signless else 1.0)))
+        found = self._polished(rows, labels, weight, *joined(*starts), _ROUNDS_ON_SAMPLE)
 
-        found = take(found, _distinct(found, typical)[: LANES - (0 if earlier is None else _CARRIED)])
+        lanes = _lanes(len(self.data))
+        carried = 0 if earlier is None else int(_CARRIED * lanes)
+        found = take(found, _distinct(found, typical)[: lanes - carried])
         node, sign = found.node, self._signs_everywhere(rows, found)
         if earlier is not None:
-            node, sign = joined((earlier.node[:, :_CARRIED], signs_of(earlier)[:, :_CARRIED]), (node, sign))
+            node, sign = joined(take((earlier.node, signs_of(earlier)), slice(carried)), (node, sign))
         found = self._polished(np.arange(len(self.data)), labels, weight, node, sign, _ROUNDS_ON_ALL)
         return take(found, _distinct(found, typical))
 
@@ -146,18 +160,22 @@ def search(searcher: Searcher, data: Measurements, labels: Labels, period: Perio
     searcher = replace(searcher, terms=replace(searcher.terms, calibrations=()))
     job, (typical, wild), bands = _Search(searcher, data, period, flips), wildness(data), searcher.bands(data, period)
     if searcher.terms.frame:  # the origin is then no guide to what is wild
-        typical, wild = wildness(replace(data, north=data.north - np.median(data.north), east=data.east - np.median(data.east)))
-    scans = [(band, signless) for band in bands for signless in {False, flips}]
+        typical, wild = wildness(
+            replace(data, north=data.north - np.median(data.north), east=data.east - np.median(data.east))
+        )
+    scans = [(band, signless) for band in bands for signless in sorted({False, flips})]
     found = job.one_pass(labels, 1 / (_FIRST_ERROR * typical) ** 2 / wild, scans, None)
 
     best = take(found, 0)
     residual = data.position * signs_of(best)[:, None] - best.model
-    labels = labels.in_eras(data.epoch, (residual**2).sum(1))
+    first, labels = labels, labels.in_eras(data.epoch, (residual**2).sum(1))
     # Only the classes' scatters carry over. One orbit's outliers may be another's best points.
     member = labels.classes(jitter=True, wary=True).member
     scatter = np.array([np.median((residual[rows] ** 2).sum(1)) for rows in member]) @ member
-    weight = 1 / (scatter + (_APART * typical) ** 2) / wild
-    found = job.one_pass(labels, weight, [(band, flips) for band in bands], found)
+    scatter += (_APART * typical) ** 2
+    weight, again = 1 / scatter / wild, scatter.max() > _UNEVEN * scatter.min()
+    if again or (labels.name != first.name).any():
+        found = job.one_pass(labels, weight, [(band, flips) for band in bands], found)
 
     if flips and (rivals := _rival_bands(np.exp(found.node[PERIOD, 0]), np.ptp(data.epoch), period)):
         more = job.one_pass(labels, weight, [(band, signless) for band in rivals for signless in (False, True)], found)

@@ -92,7 +92,7 @@ def _cases(history: History, at: Candidates, misfit: Array) -> tuple[Array, Arra
 def _cost(problem: Problem, history: History, at: Candidates, found: Refined, square: Array) -> Array:
     """`found.chi2` holds only the terms of the known quantities."""
     variance, live, model = _variance(history, at.jitter2), history.groups.sum(0), problem.model
-    density = sum(_cases(history, at, square / variance)).sum(0) / variance
+    density = add_all(_cases(history, at, square / variance)).sum(0) / variance
     root, linear = damped_root(found.hessian, _BROADEST), found.psi[-model.linear_size :]
     volume = found.log_eta + add_all(jnp.log(root[k, k]) for k in range(len(root)))
     belief = model.log_density(problem, found.node) + model.promise(problem, Prior(), found.node, linear)

@@ -23,6 +23,9 @@ _STIFFEST = 1e2  # an outside row, in units of the data's: enough to hold a quan
 _LEAST_FREEDOM = 1e-6  # of a measure that alone sets a parameter
 _LEAST_DOF, _MOST_DOF, _MOST_ALLOWANCE = 2.0, 1e6, 2.0
 _SMALL = 1e-30
+# Jitters that gain less than this in −2 ln likelihood, and this for each class, are taken as 0: about 1σ. An estimate
+# cannot fall below 0, so one that kept every chance excess would make the intervals too wide on good errors.
+_LEAST_GAIN = 0.5
 
 
 class Classes(NamedTuple):
@@ -102,14 +105,13 @@ class _State(NamedTuple):
     good: np.ndarray  # (N,) the probability that each measure is no outlier
     weight: np.ndarray  # (N,) the factor on each inverse covariance
     information: np.ndarray  # (N,) the share of that weight which the curvature of the likelihood bears out
-    precision: np.ndarray  # (classes,) twice the information on each jitter²
 
 
 def _next_jitter(
     stated: np.ndarray, classes: Classes, state: _State, residual: np.ndarray, spread: np.ndarray, floor: float
-) -> tuple[np.ndarray, np.ndarray]:
+) -> np.ndarray:
     """A step of Fisher's scoring."""
-    cov = stated + (state.jitter2 @ classes.member)[:, None, None] * np.eye(stated.shape[1])
+    cov = _covariance(stated, classes, state.jitter2)
     inverse, counted = np.linalg.inv(cov + spread), classes.member * state.good
     pull = (inverse @ residual[..., None])[..., 0]
     precision = counted @ _trace(inverse @ np.linalg.inv(cov)) + _SMALL
@@ -118,7 +120,7 @@ def _next_jitter(
     typical = classes.stated * classes.member.sum(1) / (classes.member @ (1 / (_trace(stated) + _SMALL))) / len(cov[0])
     own = np.maximum(state.jitter2 + step, _MOST_FALL * state.jitter2) + typical + floor * ~classes.stated
     jitter2 = leaning(own, counted @ _trace(inverse @ cov), classes) - typical
-    return np.where(jitter2 > _NEGLIGIBLE * typical, jitter2, 0.0), precision
+    return np.where(jitter2 > _NEGLIGIBLE * typical, jitter2, 0.0)
 
 
 def _next_weights(
@@ -141,25 +143,71 @@ def _outlier_share(suspect: np.ndarray, good: np.ndarray) -> float:
     return min(((1 - good[suspect]).sum() + OUTLIER_PRIOR[0]) / (suspect.sum() + OUTLIER_PRIOR[1]), MOST_OUTLIERS)
 
 
-def _uncertainty(linear: Linear, cov: np.ndarray, classes: Classes, state: _State) -> tuple[float | None, float]:
+def _covariance(stated: np.ndarray, classes: Classes, jitter2: np.ndarray) -> np.ndarray:
+    return stated + (jitter2 @ classes.member)[:, None, None] * np.eye(stated.shape[1])
+
+
+def _uncertainty(linear: Linear, cov: np.ndarray, member: np.ndarray, state: _State) -> tuple[float | None, float]:
     """Satterthwaite's degrees of freedom, and Kackar and Harville's allowance, averaged over the parameters."""
     inverse = np.linalg.inv(cov)
     weight = inverse * state.weight[:, None, None]
     slopes = scaled_slopes(linear, weight)
     leverage = np.einsum("nip,nip->n", slopes, weight @ slopes)
     count, variance, allowance = leverage.sum(), 0.0, 0.0
-    for rows, jitter2, precision in zip(classes.member, state.jitter2, state.precision, strict=True):
-        pulled = inverse[rows] @ slopes[rows]
-        weighed = weight[rows] @ slopes[rows]
+    for rows in member:
+        pulled, weighed = inverse[rows] @ slopes[rows], weight[rows] @ slopes[rows]
         change = np.einsum("nip,niq->pq", pulled, weighed)  # of the normal matrix, as the jitter² falls
+        own, shared = (pulled * (inverse[rows] @ weighed)).sum(), (change * change).sum()
+        information = (inverse[rows] * weight[rows]).sum() - 2 * own + shared
         typical = leverage[rows].sum() / (np.trace(change) + _SMALL)
-        # A jitter near 0 can only have erred upwards, which already widens the intervals.
-        error2 = 2 * min(1 / precision, typical**2 / _LEAST_DOF) * min(jitter2 / (typical + _SMALL), 1)
+        error2 = 2 * min(1 / max(information, _SMALL), typical**2 / _LEAST_DOF)  # the variance of the jitter²
         variance += error2 * (np.trace(change) / count) ** 2
-        allowance += 2 * error2 * ((pulled * (inverse[rows] @ weighed)).sum() - (change * change).sum()) / count
+        allowance += 2 * error2 * (own - shared) / count
     borne_out = max(leverage @ state.information / count, 1 / _MOST_ALLOWANCE)
     dof = min(2 / variance, _MOST_DOF) if variance > 0 else None
     return dof, min((1 + allowance) / borne_out, _MOST_ALLOWANCE)
+
+
+def _cost(linear: Linear, cov: np.ndarray, suspect: np.ndarray, state: _State) -> float:
+    (core, tail), share = _log_densities(linear.residual, cov, 0.0), _outlier_share(suspect, state.good)
+    return float(-2 * np.where(suspect, np.logaddexp(core + np.log1p(-share), tail + np.log(share)), core).sum())
+
+
+class _Estimator(NamedTuple):
+    fit: Callable[[np.ndarray], Linear]
+    stated: np.ndarray
+    classes: Classes
+    suspect: np.ndarray
+    floor: float
+
+    def used(self, state: _State) -> np.ndarray:
+        return _covariance(self.stated, self.classes, state.jitter2) / state.weight[:, None, None]
+
+    def settled(self, state: _State, free: np.ndarray) -> tuple[_State, Linear]:
+        """Iterate, with a jitter for the classes flagged `free`."""
+        for _ in range(_MOST_ROUNDS):
+            used, cov = self.used(state), _covariance(self.stated, self.classes, state.jitter2)
+            linear = self.fit(used)
+            residual, spread = _left_out(linear, used)
+            if self.suspect.any():
+                good, weight, information = _next_weights(cov, self.suspect, state.good, residual, spread)
+                # Half a step: two measures that contradict each other would otherwise both leave, and both come back.
+                state = _State(state.jitter2, good, np.sqrt(weight * state.weight), information)
+            jitter2 = _next_jitter(self.stated, self.classes, state, residual, spread, self.floor)
+            state = state._replace(jitter2=free * jitter2)
+            if np.abs(np.log(_trace(self.used(state)) / _trace(used))).max() < _SETTLED:
+                break
+        return state, linear
+
+    def gain(self, state: _State, linear: Linear, simpler: _State) -> float:
+        """In −2 ln of the restricted likelihood, over the state with fewer jitters."""
+        cost = []
+        for each, fitted in ((simpler, self.fit(self.used(simpler))), (state, linear)):
+            cost.append(_cost(fitted, _covariance(self.stated, self.classes, each.jitter2), self.suspect, each))
+        # The ratio of the volumes that the two leave the parameters, with the same slopes for both.
+        slopes, extra = scaled_slopes(linear, np.linalg.inv(self.used(state))), np.linalg.inv(self.used(simpler))
+        change = np.einsum("nip,niq->pq", slopes, (extra - np.linalg.inv(self.used(state))) @ slopes)
+        return cost[0] - cost[1] + np.linalg.slogdet(np.eye(len(change)) + change)[1]
 
 
 def estimate(
@@ -175,26 +223,16 @@ def estimate(
 
     Only the measures flagged `suspect` may be outliers. `floor` is the least variance of one with no stated error.
     """
-    identity, ones = np.eye(stated.shape[1]), np.ones(len(stated))
-
-    def covariance(state: _State) -> np.ndarray:
-        return stated + (state.jitter2 @ classes.member)[:, None, None] * identity
-
-    state = _State(jitter2, np.where(suspect, weight, 1.0), np.where(suspect, weight, 1.0), ones, jitter2)
-    for _ in range(_MOST_ROUNDS):
-        used = covariance(state) / state.weight[:, None, None]
-        linear = fit(used)
-        residual, spread = _left_out(linear, used)
-        if suspect.any():
-            good, weight, information = _next_weights(covariance(state), suspect, state.good, residual, spread)
-            # Half a step: two measures that contradict each other would otherwise both leave, and both come back.
-            state = state._replace(good=good, weight=np.sqrt(weight * state.weight), information=information)
-        jitter2, precision = _next_jitter(stated, classes, state, residual, spread, floor)
-        state = state._replace(jitter2=jitter2, precision=precision)
-        if np.abs(np.log(_trace(covariance(state)) / state.weight / _trace(used))).max() < _SETTLED:
-            break
-    cov, share = covariance(state), _outlier_share(suspect, state.good)
-    core, tail = _log_densities(linear.residual, cov, 0.0)
-    cost = -2 * np.where(suspect, np.logaddexp(core + np.log1p(-share), tail + np.log(share)), core).sum()
-    dof, allowance = _uncertainty(linear, cov, classes, state)
-    return Errors(cov / state.weight[:, None, None], state.jitter2, state.good < 0.5, dof, allowance, float(cost))
+    estimator, weight = _Estimator(fit, stated, classes, suspect, floor), np.where(suspect, weight, 1.0)
+    free = np.ones(len(jitter2), bool)
+    state, linear = estimator.settled(_State(jitter2, weight, weight, np.ones_like(weight)), free)
+    # A jitter that leans on its peers is not there on the evidence of its own residuals.
+    optional = classes.stated & ~classes.peers.any(1)
+    simpler = state._replace(jitter2=state.jitter2 * ~optional)
+    if optional.any() and estimator.gain(state, linear, simpler) < _LEAST_GAIN * (1 + optional.sum()):
+        free = ~optional
+        state, linear = estimator.settled(simpler, free)
+    cov = _covariance(stated, classes, state.jitter2)
+    dof, allowance = _uncertainty(linear, cov, classes.member[free], state)
+    cost = _cost(linear, cov, suspect, state)
+    return Errors(estimator.used(state), state.jitter2, state.good < 0.5, dof, allowance, cost)

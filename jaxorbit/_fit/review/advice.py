@@ -16,7 +16,7 @@ def _why_arbitrary(fit: FitRecord) -> str | None:
     if not fit.has_confidence:
         return None
     limit, best = limit_met(fit), fit.best
-    if limit:
+    if limit and ("e" if limit == "e" else "P") not in fit.settings.held:
         return f"lies on a limit of the search ({f'e = {best.e:.3f}' if limit == 'e' else f'P = {best.P:.5g} yr'})"
     innermost = next(iter(fit.elements["a"].confidence.values()))
     if innermost[1] is None:
@@ -41,6 +41,8 @@ def _on_chosen_limit(fit: FitRecord) -> bool:
 def advice_for(fit: FitRecord, found: Findings) -> Advice | None:
     """The first cause that applies: each hides those after it."""
     rows = found.mending_rows
+    if found.conflict and not rows:
+        return Advice("nothing", "The positions disagree with --known. Check that first: see known_conflict.")
     if found.tight:
         cause = f"The stated errors of {positions(found.tight.rows)} are far too small, and bend the orbit."
         return _alternative(found.tight.ignoring, cause)
@@ -64,7 +66,9 @@ def advice_for(fit: FitRecord, found: Findings) -> Advice | None:
         return Advice(
             "posterior",
             f"The least χ² {why}, so its 'best' values are arbitrary. Quote the posterior with its priors, or the "
-            "ends of the confidence intervals as limits.",
+            "ends of the confidence intervals as limits."
+            + " For one orbit, add --most-probable."
+            * (not fit.most_probable),
         )
     return None
 

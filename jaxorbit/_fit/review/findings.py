@@ -13,7 +13,7 @@ from jaxorbit._fit.checks import FEWEST_TO_ESTIMATE
 from jaxorbit._fit.errors.cleaning import looks_lost
 from jaxorbit._fit.modes import APART
 from jaxorbit._fit.result import FitRecord, Mode
-from jaxorbit._fit.review import plausibility, suspects
+from jaxorbit._fit.review import plausibility, strain, suspects
 from jaxorbit._fit.review.suspects import POOR_P, Suspects, stands_out
 from jaxorbit._fit.sampling import summarise
 from jaxorbit._models.elements import Elements
@@ -40,6 +40,13 @@ class Tight(NamedTuple):
     ignoring: SecondFit
 
 
+class Conflict(NamedTuple):
+    """Known values that the positions deny."""
+
+    strain: float  # the rise in χ² that they cause
+    alone: FitRecord | None  # the fit without them, if there can be one
+
+
 class Findings(NamedTuple):
     face_on: float  # the Δχ² of the best face-on orbit
     likely_flips: int
@@ -50,6 +57,7 @@ class Findings(NamedTuple):
     tight: Tight | None
     remedy: str | None  # the keyword that would mend a poor fit's errors, if one would
     rival: SecondFit | None  # about a plausible mode, where the least χ² is not to be believed
+    conflict: Conflict | None
 
     @property
     def mending_rows(self) -> list[int]:
@@ -87,7 +95,9 @@ def _again(solved: pipeline.Solved, **options: Any) -> SecondFit | None:
     fit = solved.record
     try:
         second = pipeline.solve(
-            fit.measurements, replace(fit.settings, calibrate=False, **options), solved.searcher.size
+            fit.measurements,
+            replace(fit.settings, calibrate=False, most_probable=False, **options),
+            solved.searcher.size,
         )
     except InputError:
         return None
@@ -97,7 +107,7 @@ def _again(solved: pipeline.Solved, **options: Any) -> SecondFit | None:
 def _tight_errors(solved: pipeline.Solved) -> Tight | None:
     """χ² cannot show these: their positions fit, and the scatter of the others grows to match."""
     fit, data, bare = solved.record, solved.record.measurements, ~solved.record.stated
-    if bare.sum() < _ENOUGH_OTHERS or bare.all():
+    if bare.sum() < _ENOUGH_OTHERS or bare.all() or fit.settings.jitter:
         return None
     tight = fit.stated & (np.sqrt(np.trace(data.cov, axis1=1, axis2=2) / 2) < _TIGHT * min(fit.scatter.values()))
     # Many precise positions are a check on each other.
@@ -129,7 +139,7 @@ def _plausible_mode(fit: FitRecord) -> Mode | None:
         misled = absurd or limit_met(fit) is not None
     else:  # the posterior weighs the modes itself, and needs no help unless it too is absurd
         misled = absurd and not plausibility.is_plausible(fit, fit.medians)
-    if not misled:
+    if not misled or "P" in fit.settings.known:
         return None
     baseline = np.ptp(fit.measurements.epoch)
     for mode in fit.modes[1:]:
@@ -154,9 +164,18 @@ def _rival(solved: pipeline.Solved, mended: Elements | None) -> SecondFit | None
     return None if second is None or _is_lost(second.record) else second
 
 
+def _conflict(solved: pipeline.Solved) -> Conflict | None:
+    if not strain.conflicts(solved.record, solved.searcher.terms, solved.strain):
+        return None
+    alone = _again(solved, known={})
+    return Conflict(solved.strain, alone.record if alone and alone.record.has_confidence else None)
+
+
 def examine(solved: pipeline.Solved) -> Findings:
     fit = solved.record
-    found = suspects.find(fit, solved.searcher) if is_poor(fit) else None
+    conflict, settings = _conflict(solved), fit.settings
+    by_known = conflict is not None and (conflict.alone is None or not is_poor(conflict.alone))
+    found = suspects.find(fit, solved.searcher) if is_poor(fit) and not by_known else None
     mended = found.refit.orbit if found and not found.refit.is_poor else None
     rival = _rival(solved, mended)
     # Where a plausible mode stands by, the best orbit's own mass is the news. Otherwise it must hold for the interval.
@@ -165,6 +184,7 @@ def examine(solved: pipeline.Solved) -> Findings:
     absurd = [*fit.measurements.source.doubts, *plausibility.absurd_dates(fit), *filter(None, [mass])]
     face_on = math.inf if solved.ends is None else max(solved.ends.special["face_on"] - solved.likelihood.least, 0.0)
     opposite, apart = plausibility.same_night(fit)
-    explained = mended or solved.likely_flips or opposite or apart
+    flips = strain.turned_rows(fit) if settings.is_extended and not settings.flips else solved.likely_flips
+    explained = mended or flips or opposite or apart or by_known
     remedy = None if explained else _remedy(fit)
-    return Findings(face_on, solved.likely_flips, opposite, apart, absurd, found, _tight_errors(solved), remedy, rival)
+    return Findings(face_on, flips, opposite, apart, absurd, found, _tight_errors(solved), remedy, rival, conflict)

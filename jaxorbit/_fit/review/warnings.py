@@ -8,10 +8,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxorbit._fit.result import FitRecord, FitWarning, Interval, skipped_summary
-from jaxorbit._fit.review.findings import RULED_OUT, Findings, excess, is_poor
+from jaxorbit._fit.review import strain
+from jaxorbit._fit.review.findings import RULED_OUT, Conflict, Findings, excess, is_poor
 from jaxorbit._fit.review.plausibility import Night
 from jaxorbit._fit.review.suspects import Suspects, likely_slip
-from jaxorbit._fit.review.words import flags, listed, positions
+from jaxorbit._fit.review.words import flags, listed, p_value, positions
 
 SHORT_ARC = 0.4  # of a revolution
 NEAR_CIRCULAR = 3.0  # e, in its own standard errors
@@ -60,7 +61,10 @@ def _input(fit: FitRecord, found: Findings) -> Iterator[tuple[str, str]]:
     evidence = [f"The data fit far better with {found.likely_flips} turned by 180°."] * bool(found.likely_flips)
     evidence += [f"{_nights(fit, found.opposite)} but lie on opposite sides."] * bool(found.opposite)
     if evidence:
-        yield "possible_flips", f"{' '.join(evidence)} Fit again with --flips."
+        yield (
+            "possible_flips",
+            f"{' '.join(evidence)} Fit again with --flips, or with --robust if the errors are doubtful too.",
+        )
 
 
 def _blame(fit: FitRecord, suspects: Suspects) -> str:
@@ -80,6 +84,8 @@ def _blame(fit: FitRecord, suspects: Suspects) -> str:
 def _cure(fit: FitRecord, found: Findings) -> str:
     if found.mending_rows:
         return "Correct or remove that, and fit again."
+    if found.conflict and not found.remedy:
+        return "See known_conflict."
     if fit.settings.rescale:
         alike = "as they seem to be" if found.remedy == "rescale" else "and they do not seem to be"
         return (
@@ -88,8 +94,8 @@ def _cure(fit: FitRecord, found: Findings) -> str:
     return (
         "The intervals are too narrow. "
         + {
-            "rescale": "The errors seem all too small alike: use --rescale.",
-            "estimate_errors": "The errors are not all too small alike: use --estimate-errors.",
+            "rescale": "The errors seem all too small alike: use --rescale, or --jitter if they lack a floor.",
+            "estimate_errors": "The errors are not all too small alike: use --estimate-errors, --jitter or --robust.",
             None: "Larger errors would only hide the cause: look at the residuals, the other warnings and --period.",
         }[found.remedy]
     )
@@ -97,8 +103,7 @@ def _cure(fit: FitRecord, found: Findings) -> str:
 
 def _misfit(fit: FitRecord, found: Findings) -> Iterator[str]:
     if is_poor(fit):
-        p = f"p = {fit.p_value:.2g}" if (fit.p_value or 0) > 1e-99 else "p < 1e-99"
-        yield f"χ²{_of_pair(fit)} is {fit.chi2_min:.4g} for {fit.dof} degrees of freedom ({p})."
+        yield f"χ²{_of_pair(fit)} is {fit.chi2_min:.4g} for {fit.dof} degrees of freedom ({p_value(fit.p_value or 0)})."
         if found.suspects:
             yield _blame(fit, found.suspects)
         if not found.tight:
@@ -108,11 +113,41 @@ def _misfit(fit: FitRecord, found: Findings) -> Iterator[str]:
         yield (
             f"The stated errors of {positions(found.tight.rows)} force the orbit through them, at the cost of the "
             f"others: with {flags(options)} the scatter falls from {1e3 * min(fit.scatter.values()):.2g} to "
-            f"{1e3 * min(other.scatter.values()):.2g} mas."
+            f"{1e3 * min(other.scatter.values()):.2g} mas. With --robust they count as far as they are borne out."
         )
+    if fit.settings.jitter and not found.conflict:
+        if strain.is_all_scatter(fit):
+            yield (
+                "The scatter is a good part of the motion itself, so this may be no orbit at all: look at the "
+                "residuals and the other warnings, and try another --period."
+            )
+        elif not fit.settings.robust and len(rows := strain.strays(fit)):
+            yield f"Even with the jitter, the residual of {positions(rows)} stands out. Check that, or use --robust."
+
+
+def _conflict(fit: FitRecord, conflict: Conflict) -> str:
+    def alone(name: str) -> str:
+        assert conflict.alone is not None
+        ends = (
+            "open" if end is None else f"{end:.5g}" for end in [*conflict.alone.elements[name].confidence.values()][-1]
+        )
+        return f"{name} from {' to '.join(ends)}"
+
+    known = fit.settings.known
+    given = ", ".join(f"{name} = {value:g}" + f" ± {error:g}" * bool(error) for name, (value, error) in known.items())
+    found = (
+        f" Alone they give {', '.join(map(alone, known))}, at {fit.settings.sigmas[-1]:g}σ." if conflict.alone else ""
+    )
+    options = "--known" + " and --parallax" * ("mass" in known)
+    return (
+        f"The positions disagree with {given}, which raises χ² by {conflict.strain:.3g}.{found} This fit is a "
+        f"compromise between the two. Check the units of {options}, or leave it out."
+    )
 
 
 def _quality(fit: FitRecord, found: Findings) -> Iterator[tuple[str, str]]:
+    if found.conflict:
+        yield "known_conflict", _conflict(fit, found.conflict)
     if misfit := " ".join(_misfit(fit, found)):
         yield "poor_fit", misfit
     if fit.ess < min(LOW_ESS, fit.settings.ess):
@@ -149,19 +184,20 @@ def _unset_ends(fit: FitRecord, level: str) -> Iterator[str]:
 def _geometry(fit: FitRecord, face_on: float) -> Iterator[tuple[str, str]]:
     elements, sigmas = fit.elements, fit.settings.sigmas
     inner, *_, outer = [*elements["P"].confidence] * 2
+    has_mass = fit.settings.mass or "mass" in fit.settings.known
     calibrate = "Quote the calibrated intervals." if fit.settings.calibrate else "Use --calibrate."
     if not fit.has_confidence:
         yield (
             "prior_dominated",
             "Three positions cannot fix seven elements: there are no confidence intervals, 'best' is only the most "
-            "probable draw, and the credible intervals rest on the priors. Add a position.",
+            "probable draw, and the credible intervals rest on the priors. Add a position, or use --known mass.",
         )
     elif unset := " ".join(_unset_ends(fit, outer)):
         yield "open_interval", unset
     if fit.has_confidence and (
         soft := [n for n in ("P", "a") if _disagree(elements[n].confidence[outer], elements[n].credible[outer])]
     ):
-        remedy = "State the priors with them" if fit.settings.mass else "Give --mass and --parallax, or more data"
+        remedy = "State the priors with them" if has_mass else "Give --mass and --parallax, or more data"
         yield (
             "prior_dominated",
             f"The credible intervals of {' and '.join(soft)} depend on the prior and the period range. {remedy}.",
@@ -171,7 +207,10 @@ def _geometry(fit: FitRecord, face_on: float) -> Iterator[tuple[str, str]]:
     unbounded = elements["P"].confidence[outer][1] is None
     arc = np.ptp(fit.measurements.epoch) / (elements["P"].median if unbounded else elements["P"].best)
     if arc < (1 if unbounded else SHORT_ARC):
-        prior = "" if fit.settings.mass else "A mass prior (--mass with --parallax) gives usable credible intervals."
+        prior = (
+            "With --parallax, a mass helps: as a prior (--mass) it gives usable credible intervals, and as a "
+            "measurement (--known mass=MSUN,ERR) it bears on the best orbit and on every interval."
+        ) * (not has_mass)
         yield (
             "short_arc",
             f"The data span about {100 * arc:.2g}% of the period. There a fixed Δχ² does not give the stated "

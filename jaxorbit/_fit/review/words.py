@@ -3,18 +3,23 @@
 from collections.abc import Iterable
 
 _MOST_LISTED = 12
+_LEAST_P = 1e-99
 
 
-def listed(numbers: Iterable[object]) -> str:
+def listed(numbers: Iterable[object], most: int = _MOST_LISTED) -> str:
     items = [str(number) for number in numbers]
-    more = f" and {len(items) - _MOST_LISTED} more" * (len(items) > _MOST_LISTED)
-    return ", ".join(items[:_MOST_LISTED]) + more
+    more = f" and {len(items) - most} more" * (len(items) > most)
+    return ", ".join(items[:most]) + more
 
 
 def positions(rows: Iterable[int]) -> str:
     """Rows counted from 0, as 'position 8' or 'positions 3, 8'."""
     numbers = [row + 1 for row in rows]
     return f"position{'s' * (len(numbers) > 1)} {listed(numbers)}"
+
+
+def p_value(p: float) -> str:
+    return f"p = {p:.2g}" if p > _LEAST_P else f"p < {_LEAST_P:g}"
 
 
 def flags(options: dict[str, object]) -> str:

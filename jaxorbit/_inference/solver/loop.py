@@ -59,7 +59,7 @@ def _first_residuals(problem: Problem, start: Point) -> Array:
 def _first_state(problem: Problem, question: Question, start: Point) -> _State:
     zero = jnp.zeros(start.node.shape[1])
     at = blank(problem, question, start)
-    step = Step(start, *[zero] * (len(Step._fields) - 2), _first_residuals(problem, start))
+    step = Step._make([start, *[zero] * (len(Step._fields) - 2), _first_residuals(problem, start)])
     nothing = Solution(start, start.zeta, zero - jnp.inf, zero + jnp.inf, zero > 0, zero > 0)
     damping = Damping(node=zero + 1, caution=zero, stride=zero + 1)
     return _State(at, step, damping, nothing, zero.astype(int), jnp.zeros((), int))

@@ -157,7 +157,11 @@ class Positions(Keplerian[Observations, Elements, priors.Prior]):
                 face_on = _FaceOn(circular=self.circular, sense=sense)
                 found.append(SpecialCase(problem._replace(model=face_on), i if quantity == "i" else None))
         lower, upper = map(np.array, problem.limits)
-        if quantity in ("T", "tau", "omega") and lower[ECCENTRICITY] == 0 and ECCENTRICITY not in self.held_axes(problem):
+        if (
+            quantity in ("T", "tau", "omega")
+            and lower[ECCENTRICITY] == 0
+            and ECCENTRICITY not in self.held_axes(problem)
+        ):
             upper[ECCENTRICITY] = 0
             found.append(SpecialCase(problem._replace(limits=problem.limits._replace(upper=upper)), None))
         return found

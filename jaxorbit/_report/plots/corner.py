@@ -80,12 +80,12 @@ def _pair(axes: Axes, fit: FitRecord, x: _Scale, y: _Scale) -> None:
 
 
 def draw(fit: FitRecord) -> Figure:
-    scales = [_scale(fit, name) for name in fit.elements]
+    scales = [_scale(fit, name) for name in fit.varying]
     n, margin = len(scales), 1.0
     side = 1.2 * n + margin
     figure = style.new_figure(side, side, "none")
     grid = figure.add_gridspec(
-        n, n, left=margin / side, bottom=margin / side, right=0.985, top=0.985, wspace=0.08, hspace=0.08
+        max(n, 1), max(n, 1), left=margin / side, bottom=margin / side, right=0.985, top=0.985, wspace=0.08, hspace=0.08
     )
     for row, y in enumerate(scales):
         for column, x in enumerate(scales[: row + 1]):

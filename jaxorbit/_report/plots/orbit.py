@@ -88,6 +88,9 @@ def _panel(axes: Axes, fit: FitRecord, track: np.ndarray, cloud: np.ndarray, vie
     axes.plot(*track[::-1], color=style.BEST, linewidth=1.1, zorder=3, label=style.best_name(fit))
     _lines(axes, np.moveaxis(cloud, 0, -1), color=style.POSTERIOR, linewidth=0.6, alpha=0.3, zorder=1)
     axes.plot([], [], color=style.POSTERIOR, label="posterior orbits")
+    probable, dashed = style.most_probable(fit)
+    if probable:
+        axes.plot(*_outlines(probable, fit.measurements.epoch)[::-1, 0], **dashed)
     if None not in next(iter(fit.elements["Omega"].confidence.values())):
         anomaly = np.radians([-best.omega, 180 - best.omega])
         radius = best.a * (1 - best.e**2) / (1 + best.e * np.cos(anomaly)) * [1, -1]

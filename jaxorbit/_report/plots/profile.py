@@ -23,7 +23,7 @@ def _is_bound(name: str, end: float) -> bool:
 def draw(fit: FitRecord) -> Figure:
     if not fit.has_confidence:
         raise InputError("a fit with no degrees of freedom has no profile curves: use the corner plot")
-    names = [name for name in fit.elements if name in fit.settings.reported]
+    names = [name for name in fit.varying if name in fit.settings.reported]
     sigmas = fit.settings.sigmas
     *levels, top = thresholds((*sigmas, max(CURVE_SIGMA, *sigmas)), fit.error_dof)
     rows = math.ceil(len(names) / _COLUMNS)

@@ -17,6 +17,7 @@ from jaxorbit._report.plain import printable
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BEST, POSTERIOR, DATA, FLIPPED, GUIDE = "#000000", "#56B4E9", "#D55E00", "#009E73", "#777777"
+PROBABLE = "#0072B2"
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for text that is the user's own
 
 
@@ -51,6 +52,12 @@ def label(axis: Any, name: str) -> None:
 
 def best_name(fit: FitRecord) -> str:
     return r"least $\chi^2$" if fit.has_confidence else "most probable draw"
+
+
+def most_probable(fit: FitRecord) -> tuple[Elements | None, dict[str, Any]]:
+    """That orbit if the fit has one, and the arguments of `plot` for it."""
+    look = {"color": PROBABLE, "linestyle": "--", "linewidth": 1.3, "zorder": 3, "label": "most probable"}
+    return orbits_of(fit.most_probable) if fit.most_probable else None, look
 
 
 def some_orbits(fit: FitRecord, n: int) -> Elements:

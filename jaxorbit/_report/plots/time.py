@@ -45,12 +45,14 @@ def draw(fit: FitRecord) -> Figure:
     along, at = ((dates - T) / P, ((epoch - T) / P + 0.5) % 1 - 0.5) if folded else (dates, epoch)
     best, seen = polar(*offsets(fit.best, dates)), polar(*observed(fit).T)
     cloud = polar(*offsets(style.some_orbits(fit, _ORBITS), dates))
+    probable, dashed = style.most_probable(fit)
+    likeliest = polar(*offsets(probable or fit.best, dates))
     errors, residuals = polar_errors(fit), polar_residuals(fit)
 
     # Less than a turn is drawn in one piece, even across north.
     turned = np.unwrap(best[0], period=360)
     centre = (turned.min() + turned.max()) / 2 % 360 if np.ptp(turned) < 330 else 180
-    best, cloud = ((_broken(nearest_turn(x[0], centre)), x[1]) for x in (best, cloud))
+    best, cloud, likeliest = ((_broken(nearest_turn(x[0], centre)), x[1]) for x in (best, cloud, likeliest))
     seen = (nearest_turn(seen[0], centre), seen[1])
 
     figure = style.new_figure(7.5, 9 if folded else 8)
@@ -61,6 +63,8 @@ def draw(fit: FitRecord) -> Figure:
         above.plot(along, best[k], color=style.BEST, linewidth=0.9, zorder=3, label=style.best_name(fit))
         lines = above.plot(along, cloud[k].T, color=style.POSTERIOR, linewidth=0.6, alpha=0.3, zorder=1)
         lines[0].set_label("posterior orbits")
+        if probable:
+            above.plot(along, likeliest[k], **dashed)
         _positions(above, fit, at, seen[k], errors[k])
         above.set(ylabel=name, xlim=(along[0], along[-1]), xlabel="Phase from periastron" if folded else "")
         below.axhline(0, color=style.BEST, linewidth=0.8)
@@ -69,5 +73,5 @@ def draw(fit: FitRecord) -> Figure:
         below.set(ylabel=difference, ylim=(-reach, reach), xlim=span)
         below.set(xlabel="Julian year" if folded or k else "")
     figure.align_ylabels()
-    style.legend_below(figure, panels[0], 5)
+    style.legend_below(figure, panels[0], 4 if probable else 5)
     return figure
