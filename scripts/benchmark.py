@@ -19,10 +19,10 @@ os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # the timed pro
 
 import jax
 
-from scripts.benchmarks import against, kernels, processes, samplers
+from scripts.benchmarks import against, kernels, messy, processes, samplers
 from scripts.benchmarks.checkout import Checkout
 
-PARTS = ("kepler", "scan", "startup", "fit", "trials", "samplers")
+PARTS = ("kepler", "scan", "startup", "fit", "robust", "trials", "samplers")
 
 
 def describe() -> None:
@@ -51,7 +51,7 @@ def main() -> None:
         against.compare(here, Checkout(args.against), args.only, args.trials, gj504)
         return
     B = math.nan
-    if {"scan", "fit", "trials"} & set(args.only):
+    if {"scan", "fit", "robust", "trials"} & set(args.only):
         B = float(here.timed(str(args.baseline.resolve())).output) if args.baseline else kernels.plain_scan()
         print(f"B, a plain 100^3 scan of 15 epochs with jaxoplanet's solver: {B:.3f} s", flush=True)
     parts = {
@@ -59,6 +59,7 @@ def main() -> None:
         "scan": lambda: kernels.scan(B),
         "startup": lambda: processes.startup(here),
         "fit": lambda: processes.fit(here, B),
+        "robust": lambda: messy.robust(B),
         "trials": lambda: processes.trials(here, B, args.trials),
         "samplers": lambda: samplers.compare(here, gj504),
     }

@@ -13,9 +13,11 @@ from test_experiments import experiment
 
 import jaxorbit as jo
 from jaxorbit._experiments import config, runner, trial
-from jaxorbit._fit import curves, searcher, sky
-from jaxorbit._fit.errors import robust
-from jaxorbit._inference import confidence, neyman, posterior
+from jaxorbit._fit import bayes, curves, searcher, sky
+from jaxorbit._fit.errors import history, mixture, robust
+from jaxorbit._fit.errors.labels import Labels
+from jaxorbit._fit.settings import checked
+from jaxorbit._inference import confidence, mode, neyman, posterior
 from jaxorbit._inference.solver.goals import Extreme, Held
 from jaxorbit._inference.solver.slopes import Anchor, Question
 from jaxorbit._inference.surface import sample_surface
@@ -25,7 +27,7 @@ from jaxorbit._models.problem import Outside, fixed_columns
 from jaxorbit._models.simulation import numbers_needed, truth_of
 from jaxorbit._numerics import device
 from jaxorbit._numerics.lanes import take
-from jaxorbit._search import adaptive, scan, survey
+from jaxorbit._search import adaptive, design, scan, survey
 
 
 def gpu(gigabytes=12):
@@ -86,6 +88,29 @@ def test_the_stages_of_a_fit_lower(general):
         )
 
     assert "stablehlo.while" in lowered(stages, obs(24), search)
+
+
+def test_the_stages_of_known_values_and_messy_errors_lower():
+    settings = checked(known={"T": 2000, "a": 1}, frame="offset", systematics=(0.01, 0.1), prior="observable")
+    epoch = np.linspace(1990, 2020, 9)
+    data = jo.read({"epoch": epoch, "north": np.cos(epoch), "east": np.sin(epoch), "error": 0.1 + 0 * epoch})
+    fitter = searcher.Searcher.of(data, settings)
+    problem, node = fitter.problem(data, (1.0, 100.0)), np.ones((3, 8))
+    plain = replace(fitter, terms=replace(fitter.terms, calibrations=()))
+    rows = history._Search(plain, data, (1.0, 100.0), True)._history(
+        plain, np.arange(9), Labels.of(data, data.has_error), np.ones(9)
+    )
+
+    def stages(problem, rows):
+        lanes = problem._replace(fixed=None, restraints=None)
+        return (
+            adaptive.find_starts(lanes, adaptive.plan(epoch), gpu()),
+            mixture.polish(lanes, rows, node, np.ones((16, 8)), np.ones(8, bool), 3),
+            design.design_near(problem, problem.data, node[:, :1]),
+            mode.most_probable(problem, bayes.prior_of(settings), posterior.Scale(), jo.Elements(*np.ones((7, 8)) / 2)),
+        )
+
+    assert "stablehlo.while" in lowered(stages, problem, rows)
 
 
 @pytest.mark.parametrize(
