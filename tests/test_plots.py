@@ -107,4 +107,4 @@ def test_a_plot_that_cannot_be_drawn_says_why(result):
     with pytest.raises(InputError, match="orbit, time, corner, profile"):
         result.plot("style")
     with pytest.raises(InputError, match="no degrees of freedom"):
-        replace(result, dof=0).plot("profile")
+        replace(result, measurements=result.measurements.only(np.arange(3))).plot("profile")

@@ -79,6 +79,7 @@ def test_numbers_are_rounded_to_their_errors(result, name, best, ends, text, lat
 
 def test_no_degrees_of_freedom_means_no_confidence_intervals(result):
     bare = replace(having(result, "P", 20.0, (None, None), (15.0, 30.0)), dof=0, p_value=None)
+    bare = replace(bare, measurements=replace(bare.measurements, epoch=2000.0 + np.arange(bare.n_obs) % 3))
     assert "no confidence intervals" in str(bare) and "open" not in str(bare)
     assert "confidence" not in bare.latex() and r"$22.5 \pm 7.5$" in bare.latex()
 

@@ -172,7 +172,7 @@ def test_angles_in_radians_are_implausible():
 @pytest.mark.parametrize(
     ("rows", "options", "remedy"),
     [
-        (3, {}, {"mass": (1.5, 0.1), "parallax": 30}),
+        (3, {}, {"mass": (1.5, 0.1), "parallax": 30, "known": {}}),
         (12, {"mass": (1.5, 0.1)}, {"parallax": 30}),
         (4, {"estimate_errors": True}, {"estimate_errors": False}),
         (12, {"period": (1e-5, 50)}, {"period": (1, 50)}),
