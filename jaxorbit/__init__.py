@@ -1,4 +1,4 @@
-"""Orbits of visual binaries, with error bars that mean what they say.
+"""Orbits of binaries from positions and velocities, with error bars that mean what they say.
 
 The names in `__all__`, here and in `jaxorbit.paper`, are the public interface. Modules with a leading
 underscore are private. Importing changes no JAX setting and touches no device. Each name is
@@ -15,23 +15,27 @@ if TYPE_CHECKING:
     from jaxorbit._api import fit, fit_many
     from jaxorbit._coverage import Coverage, coverage
     from jaxorbit._data.observations import Observations, observations
+    from jaxorbit._data.spectra import VelocityObservations, velocity_observations
     from jaxorbit._errors import InputError
     from jaxorbit._example import example
     from jaxorbit._io.orbitize import elements_from_orbitize, elements_to_orbitize
-    from jaxorbit._models.elements import Elements, campbell, chi2, positions, thiele_innes
+    from jaxorbit._models.elements import Elements, campbell, positions, thiele_innes
+    from jaxorbit._models.velocities.elements import BinaryElements, velocities
     from jaxorbit._numerics.kepler import eccentric_anomaly
-    from jaxorbit._pure import best_fit, confidence_intervals, plan_search, posterior_draws, solve_linear
-    from jaxorbit._readers.dispatch import read
+    from jaxorbit._pure import best_fit, chi2, confidence_intervals, plan_search, posterior_draws, solve_linear
+    from jaxorbit._readers.system import read
     from jaxorbit._result import Result, load
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "BinaryElements",
     "Coverage",
     "Elements",
     "InputError",
     "Observations",
     "Result",
+    "VelocityObservations",
     "best_fit",
     "campbell",
     "chi2",
@@ -52,6 +56,8 @@ __all__ = [
     "read",
     "solve_linear",
     "thiele_innes",
+    "velocities",
+    "velocity_observations",
 ]
 
 _HOMES = {
@@ -61,10 +67,12 @@ _HOMES = {
     "_errors": ("InputError",),
     "_example": ("example",),
     "_io.orbitize": ("elements_from_orbitize", "elements_to_orbitize"),
-    "_models.elements": ("Elements", "campbell", "chi2", "positions", "thiele_innes"),
+    "_models.elements": ("Elements", "campbell", "positions", "thiele_innes"),
+    "_models.velocities.elements": ("BinaryElements", "velocities"),
+    "_data.spectra": ("VelocityObservations", "velocity_observations"),
     "_numerics.kepler": ("eccentric_anomaly",),
-    "_pure": ("best_fit", "confidence_intervals", "plan_search", "posterior_draws", "solve_linear"),
-    "_readers.dispatch": ("read",),
+    "_pure": ("best_fit", "chi2", "confidence_intervals", "plan_search", "posterior_draws", "solve_linear"),
+    "_readers.system": ("read",),
     "_result": ("Result", "load"),
 }
 

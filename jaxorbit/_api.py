@@ -7,15 +7,18 @@ from typing import Any
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
 from jaxorbit._fit import pipeline
+from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.review.advice import reviewed
 from jaxorbit._fit.searcher import padded_size
-from jaxorbit._fit.settings import checked
-from jaxorbit._models.elements import Elements
+from jaxorbit._fit.settings import Settings, checked
 from jaxorbit._progress import waiting
-from jaxorbit._readers.dispatch import read
+from jaxorbit._readers.system import read
 from jaxorbit._result import Result
 
-_READ_OPTIONS = ("format", "columns", "unit", "epoch_format", "pair", "precess")
+_READ_OPTIONS = (
+    *("format", "columns", "unit", "epoch_format", "pair", "precess"),
+    *("joint", "rv", "rv2", "rv_unit", "rv_columns", "rv_epoch_format"),
+)
 _SHARED_UP_TO = 128  # padding beyond this costs more than compiling again
 
 
@@ -28,12 +31,19 @@ def fit(
     epoch_format: str | None = None,
     pair: str | None = None,
     precess: Any = None,
+    joint: bool = False,
+    rv: Any = None,
+    rv2: Any = None,
+    rv_unit: str | None = None,
+    rv_columns: str | Sequence[str] | None = None,
+    rv_epoch_format: str | None = None,
+    trend: bool = False,
     period: tuple[float, float] | None = None,
     prior: str = "campbell",
     parallax: float | tuple[float, float] | None = None,
     mass: tuple[float, float] | None = None,
-    log_prior: Callable[[Elements], Any] | None = None,
-    derived: Mapping[str, Callable[[Elements], Any]] | None = None,
+    log_prior: Callable[[Any], Any] | None = None,
+    derived: Mapping[str, Callable[[Any], Any]] | None = None,
     known: Mapping[str, float | tuple[float, float]] | None = None,
     frame: str | None = None,
     systematics: tuple[float, float] | None = None,
@@ -56,12 +66,15 @@ def fit(
     Args:
         data: a path, a table, a DataFrame, a mapping of columns, or what `read` returned.
         format, columns, unit, epoch_format, pair, precess: as for `read`.
+        joint, rv, rv2, rv_unit, rv_columns, rv_epoch_format: the velocities to fit, likewise.
+        trend: the velocities have a steady acceleration as well.
         period: the shortest and longest period to search, in years. The default comes from the epochs.
         prior: "campbell" (log-uniform P and a, uniform e and τ, isotropic), the paper's "thiele-innes", or the
             prior of O'Neil et al. (2019): "observable" as orbitize! has it, or "observable-flat".
         parallax: in mas, alone or with its error. It gives the mass.
         mass: the mean and width of a Gaussian prior on the total mass, in solar masses.
         log_prior: a JAX function of one orbit's `Elements`, added to the log of the prior. It sees both nodes.
+            With velocities, it and `derived` get `BinaryElements`.
         derived: JAX functions of one orbit's `Elements`, by name. Each gets intervals as an element does.
         known: measurements of any quantities, as {"mass": (1.22, 0.08), "e": 0}. Each is one more term in χ², and
             one with no error is held.
@@ -101,8 +114,25 @@ def fit_many(data: Iterable[Any], **options: Any) -> list[Result | InputError]:
     return list(fit_each(data, **options))
 
 
-def fit_each(sources: Iterable[Any], progress: bool = False, **options: Any) -> Iterator[Result | InputError]:
+def _fitted(system: Measurements, settings: Settings, size: int, progress: bool) -> FitRecord:
+    if system.velocities is None:
+        return reviewed(pipeline.solve(system, settings, size, progress))
+    from jaxorbit._fit.binary import pipeline as binary  # a fit of positions need not load these
+    from jaxorbit._fit.binary import review
+
+    return review.reviewed(binary.solve(system, settings, progress))
+
+
+def fit_each(
+    sources: Iterable[Any],
+    progress: bool = False,
+    once_read: Callable[[list[Measurements | InputError]], None] | None = None,
+    **options: Any,
+) -> Iterator[Result | InputError]:
     """`fit_many`, a result at a time. A bad option raises at once, since it would spoil them all."""
+    sources = list(sources)
+    if len(sources) > 1 and any(options.get(name) is not None for name in ("rv", "rv2")):
+        raise InputError("--rv and --rv2 add velocities to one system, and there are several: fit one at a time")
     reading = {name: options.pop(name) for name in _READ_OPTIONS if name in options}
     settings = checked(**options)
     systems: list[Measurements | InputError] = []
@@ -111,6 +141,8 @@ def fit_each(sources: Iterable[Any], progress: bool = False, **options: Any) -> 
             systems.append(read(source, **reading))
         except InputError as error:
             systems.append(error)
+    if once_read:
+        once_read(systems)
     sizes = [padded_size(len(m)) for m in systems if isinstance(m, Measurements)]
     shared = max((size for size in sizes if size <= _SHARED_UP_TO), default=0)
 
@@ -119,7 +151,7 @@ def fit_each(sources: Iterable[Any], progress: bool = False, **options: Any) -> 
             return system
         try:
             with waiting("fitting", progress):
-                return Result(**vars(reviewed(pipeline.solve(system, settings, shared, progress))))
+                return Result(**vars(_fitted(system, settings, shared, progress)))
         except InputError as error:
             file, pair = system.source.file, system.source.pair
             place = ", ".join(filter(None, (file, pair and f"pair {pair!r}")))

@@ -4,7 +4,9 @@ PRIORS = ("campbell", "thiele-innes")
 FIT_PRIORS = (*PRIORS, "observable", "observable-flat")
 FRAMES = ("offset", "drift")
 PRECISIONS = ("auto", "float64", "float32")
-PLOT_KINDS = ("orbit", "time", "corner", "profile")
+PLOT_KINDS = ("orbit", "time", "corner", "profile", "phase", "velocity", "periodogram")
+EXAMPLES = ("positions", "single-lined", "double-lined", "joint")
+MEASURES = ("position", "velocity")
 PLOT_FILE_TYPES = ("png", "pdf", "svg")
 
 DEFAULT_PRIOR = "campbell"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxorbit._errors import InputError
-from jaxorbit._experiments import config, own_data, runner, summary
+from jaxorbit._experiments import keys, loading, own_binary, own_data, runner, summary
 from jaxorbit._fit.settings import whole_number
 from jaxorbit._report.coverage import coverage_text
 from jaxorbit._result import Result
@@ -40,13 +40,19 @@ def coverage(
     """
     given: dict[str, Any] = {}
     if trials is not None:
-        given["trials"] = whole_number("--trials", trials, 1, config.MOST_TRIALS)
+        given["trials"] = whole_number("--trials", trials, 1, keys.MOST_TRIALS)
     if seed is not None:
         given["seed"] = whole_number("--seed", seed, 0, 2**63 - 1)
     folder = None if out is None else Path(out)
     if not isinstance(experiment, Result):
-        return Coverage(**vars(runner.run(replace(config.load(experiment), **given), folder, progress)))
+        return Coverage(**vars(runner.run(replace(loading.load(experiment), **given), folder, progress)))
     if "log_prior" in experiment.unsaved_code:
         raise InputError("this fit had a log_prior, which is not saved: fit again in Python and pass that result")
     given = {"trials": own_data.TRIALS, "seed": 0} | given
-    return Coverage(**vars(own_data.run(experiment, out=folder, progress=progress, **given)))
+    return Coverage(
+        **vars(
+            (own_binary if experiment.n_velocities else own_data).run(
+                experiment, out=folder, progress=progress, **given
+            )
+        )
+    )

@@ -10,20 +10,29 @@ from jax.typing import ArrayLike
 
 from jaxorbit._choices import PRIORS
 from jaxorbit._data.observations import Observations, with_lanes
+from jaxorbit._data.spectra import VelocityObservations
 from jaxorbit._errors import InputError
+from jaxorbit._inference import crowded
 from jaxorbit._inference.confidence import exact_ends
 from jaxorbit._inference.posterior import COMPONENTS, DRAWS, sample
 from jaxorbit._inference.surface import CHILDREN, PARENTS, sample_surface
-from jaxorbit._models.elements import Elements
+from jaxorbit._models.elements import chi2 as chi2_of_positions
 from jaxorbit._models.positions import kernel
 from jaxorbit._models.positions.model import named_quantities, problem_of
 from jaxorbit._models.positions.priors import Prior
-from jaxorbit._models.problem import Problem
+from jaxorbit._models.problem import Problem, Quantity
+from jaxorbit._models.velocities import building, reporting
+from jaxorbit._models.velocities.elements import chi2 as chi2_of_velocities
+from jaxorbit._models.velocities.model import Spectroscopic
 from jaxorbit._numerics.device import require_float64, tuning
 from jaxorbit._numerics.kepler import plane_position
 from jaxorbit._numerics.linear import LinearFit
+from jaxorbit._search import sweep
 from jaxorbit._search.adaptive import Plan, find_starts, plan
+from jaxorbit._search.heats import race, sweep_starts
 from jaxorbit._search.survey import Survey, best_of, descend
+
+Data = Observations | VelocityObservations
 
 _LOGARITHMIC = {"P": "log_P", "a": "log_a"}  # the solver does better on these
 
@@ -35,50 +44,84 @@ def solve_linear(obs: Observations, P: ArrayLike, e: ArrayLike, T: ArrayLike) ->
     return kernel.solve(obs, jnp.stack(plane_position((obs.epoch - T) / P, e), 1))
 
 
-def plan_search(epoch: ArrayLike, period: tuple[float, float] | None = None) -> Plan:
-    """Size the global search from the epochs. Call it outside `jit`; its result is opaque, and may be passed in."""
-    return plan(np.asarray(epoch), period)
+def chi2(elements: Any, obs: Data) -> Array:
+    """χ² of one orbit: `Elements` on positions, or `BinaryElements` on velocities with any positions."""
+    if isinstance(obs, VelocityObservations):
+        return chi2_of_velocities(elements, obs)
+    return chi2_of_positions(elements, obs)
 
 
-def _survey(obs: Observations, search: Plan) -> tuple[Problem, Survey]:
+def plan_search(epoch: ArrayLike, period: tuple[float, float] | None = None, *, velocities: bool = False) -> Plan:
+    """Size the global search from the epochs. Call it outside `jit`; its result is opaque, and may be passed in.
+
+    For data with `velocities`, the default periods reach far shorter ones.
+    """
+    return sweep.plan(np.asarray(epoch, float), period) if velocities else plan(np.asarray(epoch), period)
+
+
+def _survey(obs: Data, search: Plan) -> tuple[Problem, Survey]:
     require_float64()
+    if isinstance(obs, VelocityObservations):
+        problem = building.problem_of(obs, (search.period[0], search.period[1]))
+        return problem, race(problem, sweep_starts(problem, problem.limits, tuning()))
+    if not len(search.frequency):
+        raise InputError("this search was planned for velocities: leave out velocities=True")
     problem = problem_of(obs, (search.period[0], search.period[1]))
     return problem, descend(problem, find_starts(problem, search, tuning()))
 
 
-def best_fit(obs: Observations, search: Plan) -> tuple[Elements, Array]:
+def best_fit(obs: Data, search: Plan) -> tuple[Any, Array]:
     """The orbit of least χ², and that χ². It is infinite if no orbit could be computed."""
     best = best_of(*_survey(obs, search))
     return best.elements, best.chi2
 
 
+def _quantities(problem: Problem, derived: Mapping[str, Quantity] | None) -> dict[str, Quantity]:
+    if not isinstance(problem.model, Spectroscopic):
+        return named_quantities(derived) | _LOGARITHMIC
+    own = reporting.quantities_of(problem.model, ())
+    if clash := set(own) & set(derived or {}):
+        raise InputError(f"derived quantity {clash.pop()!r} needs a name of its own")
+    return {**own, **(derived or {})}
+
+
 def confidence_intervals(
-    obs: Observations,
+    obs: Data,
     search: Plan,
     delta: ArrayLike = 1.0,
-    derived: Mapping[str, Callable[[Elements], Any]] | None = None,
+    derived: Mapping[str, Callable[[Any], Any]] | None = None,
 ) -> dict[str, Array]:
-    """(lower, upper) at Δχ² = `delta` for the elements, "log_M" and `derived`. An open end is infinite."""
+    """(lower, upper) at Δχ² = `delta` for the elements, "log_M" and `derived`. An open end is infinite.
+
+    With velocities, the masses and whatever else follows take the place of "log_M".
+    """
     problem, survey = _survey(obs, search)
-    best, named = best_of(problem, survey), named_quantities(derived) | _LOGARITHMIC
+    best, named = best_of(problem, survey), _quantities(problem, derived)
     surface = sample_surface(problem, survey, delta, PARENTS, CHILDREN)
     levels = jnp.full((1, len(named), 2), best.chi2 + delta)
     found = exact_ends(problem, surface, tuple(named.values()), best.elements, levels)
     ends = dict(zip(named, found.value[0], strict=True))
-    return ends | {name: jnp.where(jnp.isinf(ends[name]), ends[name], 10 ** ends[name]) for name in _LOGARITHMIC}
+    scales = (name for name, quantity in named.items() if quantity == f"log_{name}")
+    return ends | {name: jnp.where(jnp.isinf(ends[name]), ends[name], 10 ** ends[name]) for name in scales}
 
 
 def posterior_draws(
     key: Array,
-    obs: Observations,
+    obs: Data,
     search: Plan,
     draws: int = DRAWS,
     prior: str = "campbell",
-    log_prior: Callable[[Elements], Any] | None = None,
-) -> tuple[Elements, Array]:
+    log_prior: Callable[[Any], Any] | None = None,
+) -> tuple[Any, Array]:
     """Posterior draws and their weights, which sum to 1. The effective sample size is 1/Σw²."""
     if prior not in PRIORS:
         raise InputError(f"prior must be one of {', '.join(PRIORS)}, not {prior!r}")
-    found = sample(*_survey(obs, search), Prior(prior == "campbell"), key, draws, COMPONENTS, log_prior)
+    problem, survey = _survey(obs, search)
+    if not isinstance(obs, VelocityObservations):
+        found = sample(problem, survey, Prior(prior == "campbell"), key, draws, COMPONENTS, log_prior)
+    elif prior != "campbell" or draws % 4:
+        raise InputError("with velocities there is only the default prior, and draws must be a multiple of 4")
+    else:
+        found = crowded.sample(problem, survey, building.prior_of(problem), key, draws, COMPONENTS, log_prior)
     weight = jnp.exp(found.log_weight - found.log_weight.max())
     return found.elements, weight / weight.sum()

@@ -7,18 +7,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
 from jaxorbit._fit.result import FitRecord
-from jaxorbit._io import exchange, orbitize, saved
+from jaxorbit._io import exchange, objects, orbitize, saved
 from jaxorbit._io.files import PathLike, write_file, write_files
-from jaxorbit._questions import predict, profiles
+from jaxorbit._questions import predict, profiles, spectra
 from jaxorbit._readers.time.epochs import parse_epoch
 from jaxorbit._report import latex, plots, render, summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SAVED_FILES = ("summary.json", "samples.csv", "residuals.csv", "table.tex", saved.ARCHIVE)
+SAVED_FILES = ("summary.json", "samples.csv", "table.tex", saved.ARCHIVE)  # by every fit
+
+
+def saved_files(data: Measurements) -> list[str]:
+    """The archive comes last, so that it is there only if the others are."""
+    residuals = ["residuals.csv"] * bool(len(data)) + ["velocities.csv"] * (data.velocities is not None)
+    return [*SAVED_FILES[:2], *residuals, *SAVED_FILES[2:]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,6 +41,10 @@ class Result(FitRecord):
     def _repr_html_(self) -> str:
         return render.as_html(summary.sections(self))
 
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `jaxorbit fit --json` prints."""
+        return objects.as_dict(self)
+
     def latex(self) -> str:
         """The elements as a LaTeX tabular, with intervals at the narrowest level."""
         return latex.latex_table(self)
@@ -46,26 +57,37 @@ class Result(FitRecord):
         """The outline of the joint confidence region of two quantities."""
         return profiles.region(self, x, y, sigma)
 
-    def predict(self, epochs: Any, *, epoch_format: str | None = None) -> predict.Prediction:
+    def predict(self, epochs: Any, *, epoch_format: str | None = None) -> Any:
         """θ, ρ, north and east at each epoch: on the best orbit, and their medians and credible intervals.
+
+        A fit with velocities gives `rv1` and `rv2` too, and None for whatever it cannot predict.
 
         Args:
             epochs: one or a list of Julian years, dates such as "2030-06-01", or an astropy Time.
             epoch_format: the system of epochs that are other numbers, such as "mjd".
         """
-        return predict.predict(self, _julian_years(epochs, epoch_format))
+        return (spectra if self.n_velocities else predict).predict(self, _julian_years(epochs, epoch_format))
 
-    def best_epoch(self, start: Any, end: Any, sigma: float | None = None, *, epoch_format: str | None = None) -> float:
-        """The Julian year, from `start` to `end`, at which one more position would tell most about the orbit.
+    def best_epoch(
+        self,
+        start: Any,
+        end: Any,
+        sigma: float | None = None,
+        *,
+        epoch_format: str | None = None,
+        measure: str | None = None,
+    ) -> float:
+        """The Julian year, from `start` to `end`, at which one more measure would tell most about the orbit.
 
-        It maximises ½ log det(I + C/σ²), where C is the posterior covariance of the position. `sigma` is
-        the error of the new position in arcsec: by default, the median of the five newest.
+        It maximises ½ log det(I + C/σ²), where C is the posterior covariance of what is measured. That is
+        `measure`, "position" or "velocity": a position if the fit has any. `sigma` is its error in arcsec or km/s:
+        by default, the median of the five newest.
         """
         start, end = _julian_years([start, end], epoch_format)
-        return predict.opportunity(self, start, end, sigma).epoch
+        return spectra.opportunity(self, start, end, sigma, measure).epoch
 
     def plot(self, kind: str = "orbit") -> "Figure":
-        """A matplotlib Figure, made without pyplot: "orbit", "time", "corner" or "profile"."""
+        """A Figure, made without pyplot: "orbit", "time", "corner", "profile", "phase", "velocity" or "periodogram"."""
         return plots.figure(self, kind)
 
     def save(self, folder: PathLike, overwrite: bool = False) -> None:
@@ -76,11 +98,12 @@ class Result(FitRecord):
         texts = (
             exchange.strict_json(self.to_dict(), indent=1) + "\n",
             exchange.samples_csv(self),
-            exchange.residuals_csv(self),
+            *([exchange.residuals_csv(self)] if self.n_obs else []),
+            *([exchange.velocities_csv(self)] if self.n_velocities else []),
             self.latex(),
         )
         contents = (*(text.encode() for text in texts), saved.archive(self, self.unsaved_code))
-        write_files(folder, dict(zip(SAVED_FILES, contents, strict=True)), overwrite)
+        write_files(folder, dict(zip(saved_files(self.measurements), contents, strict=True)), overwrite)
 
     def to_orbitize(self, path: PathLike, overwrite: bool = False) -> None:
         """Write equal-weight draws and the data as an orbitize! results file. Needs h5py and a parallax."""

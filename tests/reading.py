@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from jaxorbit._readers.dispatch import read
+from jaxorbit._readers.system import read
 
 FAULTS = Path(__file__).parent / "data" / "faults"
 

@@ -7,8 +7,8 @@ from astropy.coordinates import FK5, SkyCoord
 from astropy.time import Time
 
 from jaxorbit._errors import InputError
-from jaxorbit._readers.dispatch import read
 from jaxorbit._readers.positions.precession import angle_to_j2000
+from jaxorbit._readers.system import read
 from jaxorbit._readers.time.epochs import parse_epoch
 
 SECOND = 1 / (365.25 * 86400)

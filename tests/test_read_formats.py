@@ -8,7 +8,7 @@ import pytest
 from astropy.time import Time
 
 from jaxorbit._errors import InputError
-from jaxorbit._readers.dispatch import read
+from jaxorbit._readers.system import read
 
 SAMPLES = Path(__file__).parent / "data" / "readers"
 WDS = (SAMPLES / "request.txt").read_text()

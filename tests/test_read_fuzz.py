@@ -9,8 +9,8 @@ import pytest
 from reading import FAULTS
 
 from jaxorbit._errors import InputError
-from jaxorbit._readers.dispatch import read
 from jaxorbit._readers.options import EPOCH_FORMATS, FORMATS, UNITS
+from jaxorbit._readers.system import read
 from jaxorbit._readers.time.epochs import parse_epoch
 
 TRIALS = int(os.environ.get("JAXORBIT_FUZZ", "200"))

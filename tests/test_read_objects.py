@@ -12,7 +12,7 @@ from astropy.time import Time
 from reading import load
 
 from jaxorbit._errors import InputError
-from jaxorbit._readers.dispatch import read
+from jaxorbit._readers.system import read
 
 PLAIN = {
     "epoch": [2000.0, 2004.0, 2008.0],

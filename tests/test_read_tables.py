@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from jaxorbit._errors import InputError
-from jaxorbit._readers.dispatch import read
+from jaxorbit._readers.system import read
 from jaxorbit._readers.text.files import MAX_BYTES, MAX_ROWS
 
 NATIVE = """epoch,north,east,north_err,east_err,corr

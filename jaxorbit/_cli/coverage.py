@@ -9,7 +9,7 @@ from jaxorbit._cli.terminal import working
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     what = parser.add_mutually_exclusive_group(required=True)
-    what.add_argument("--config", metavar="FILE", help="a YAML file, or expt1, expt2, expt3 or calibrated")
+    what.add_argument("--config", metavar="FILE", help="a YAML file, or a built-in name such as expt3 or joint")
     what.add_argument("--result", metavar="DIR", help="a saved fit, to test at its own epochs and errors")
     parser.add_argument("--trials", type=int, metavar="N", help="in place of the config's; 400 for a saved fit")
     parser.add_argument("--seed", type=int, metavar="S", help="in place of the config's")

@@ -10,17 +10,17 @@ from jaxorbit._errors import InputError
 from jaxorbit._example import example
 from jaxorbit._io.files import check_writable, write_files
 from jaxorbit._progress import on_terminal
-from jaxorbit._readers.options import EPOCH_FORMATS, FORMATS, UNITS
+from jaxorbit._readers.options import EPOCH_FORMATS, FORMATS, UNITS, VELOCITY_UNITS
 
 if TYPE_CHECKING:
+    from jaxorbit._data.measurements import Measurements
     from jaxorbit._result import Result
 
-# Profile curves need more fitting, so `jaxorbit plot` draws them.
-_PICTURES = {f"{kind}.png": kind for kind in choices.PLOT_KINDS if kind != "profile"}
 _OPTIONS = (
     *("format", "columns", "unit", "epoch_format", "pair", "precess", "period", "prior", "parallax", "mass"),
     *("flips", "rescale", "estimate_errors", "calibrate", "simulations", "sigmas", "ess", "seed", "precision"),
     *("known", "frame", "systematics", "jitter", "robust", "most_probable"),
+    *("joint", "rv", "rv2", "rv_unit", "rv_columns", "rv_epoch_format", "trend"),
 )
 
 
@@ -47,16 +47,27 @@ class _Known(argparse.Action):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", nargs="*", metavar="FILE", help="positions, in any format that is detected")
+    parser.add_argument(
+        "files", nargs="*", metavar="FILE", help="positions or velocities, in any format that is detected"
+    )
     parser.add_argument("--example", action="store_true", help="fit the simulated example")
 
     add = parser.add_argument_group("reading, where the file does not say").add_argument
     add("--format", type=str.lower, choices=FORMATS, metavar="NAME", help=", ".join(FORMATS))
     add("--columns", metavar="ROLES", help="in order, such as epoch,theta,rho,error; - skips one")
-    add("--unit", type=str.lower, choices=UNITS, help="of lengths")
+    add("--unit", type=str.lower, choices=UNITS, help="of lengths, or of a file of velocities")
     add("--epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help=", ".join(EPOCH_FORMATS))
     add("--pair", metavar="NAME", help="the pair or companion to take")
     add("--precess", metavar="RA,DEC", help="turn angles of date to J2000; degrees, 12:30:00,-45:15:00, or none")
+
+    add = parser.add_argument_group("velocities").add_argument
+    add("--joint", action="store_true", default=None, help="use the velocities that FILE holds beside its positions")
+    add("--rv", action="append", metavar="FILE", help="add velocities to the one system; repeatable")
+    add("--rv2", action="append", metavar="FILE", help="the same, for a file of the companion's")
+    add("--rv-unit", type=str.lower, choices=VELOCITY_UNITS, help="of those files")
+    add("--rv-columns", metavar="ROLES", help="such as epoch,rv,rv_err,group")
+    add("--rv-epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help="as --epoch-format")
+    add("--trend", action="store_true", default=None, help="a steady acceleration as well")
 
     add = parser.add_argument_group("the model").add_argument
     add("--period", nargs=2, type=float, metavar=("MIN", "MAX"), help="years (default: from the epochs)")
@@ -111,12 +122,19 @@ def _folders(out: str, files: list[str]) -> list[Path]:
     return [Path(out) / name for name in names.values()]
 
 
+def _pictures(data: "Measurements") -> dict[str, str]:
+    """Profile curves and periodograms need more fitting, so `jaxorbit plot` draws them."""
+    from jaxorbit._report.plots import kinds_for
+
+    return {f"{kind}.png": kind for kind in kinds_for(data) if kind not in ("profile", "periodogram")}
+
+
 def _save(result: "Result", folder: Path, overwrite: bool) -> None:
     from jaxorbit._report import plots
 
     with working(f"Saving in {folder}"):
         result.save(folder, overwrite)
-        pictures = {name: plots.picture(result, kind, "png") for name, kind in _PICTURES.items()}
+        pictures = {name: plots.picture(result, kind, "png") for name, kind in _pictures(result.measurements).items()}
     write_files(folder, pictures, overwrite)
     say(f"Saved in {folder}")
     others = (f"{kind}.{file_type}" for kind in choices.PLOT_KINDS for file_type in choices.PLOT_FILE_TYPES)
@@ -134,8 +152,14 @@ def _show(result: "Result", args: argparse.Namespace) -> str:
 
 def run(args: argparse.Namespace) -> int:
     files = [str(example())] * args.example + args.files
+    if not files and args.rv:  # the first file of velocities is then the main one
+        files, args.rv = args.rv[:1], args.rv[1:] or None
+        for name in ("unit", "columns", "epoch_format"):
+            setattr(args, name, getattr(args, name) or getattr(args, f"rv_{name}"))
+            if not (args.rv or args.rv2):
+                setattr(args, f"rv_{name}", None)
     if not files:
-        raise InputError("name a file of positions to fit, or try `jaxorbit fit --example`")
+        raise InputError("name a file of positions or velocities to fit, or try `jaxorbit fit --example`")
     if args.out == "":
         raise InputError("--out is empty: name a folder")
     return _fit_all(files, _folders(args.out, files) if args.out else [], args)
@@ -145,13 +169,18 @@ def _fit_all(files: list[str], folders: list[Path], args: argparse.Namespace) ->
     with working("Starting"):
         from jaxorbit._api import fit_each
         from jaxorbit._io.exchange import strict_json
-        from jaxorbit._result import SAVED_FILES
+        from jaxorbit._result import SAVED_FILES, saved_files
+
+    def check_folders(systems: "list[Measurements | InputError]") -> None:
+        for folder, data in zip(folders, systems, strict=False):
+            if not isinstance(data, InputError):
+                check_writable(folder, (*saved_files(data), *_pictures(data)), args.overwrite)
 
     for folder in folders:
-        check_writable(folder, (*SAVED_FILES, *_PICTURES), args.overwrite)
+        check_writable(folder, SAVED_FILES, args.overwrite)
     options: dict[str, Any] = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
     with working("Reading"):
-        results, status = fit_each(files, progress=on_terminal(), **options), 0
+        results, status = fit_each(files, progress=on_terminal(), once_read=check_folders, **options), 0
     for k, file in enumerate(files):
         try:
             with working(Path(file).name + f" ({k + 1} of {len(files)})" * (len(files) > 1)):

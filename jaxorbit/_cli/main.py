@@ -13,11 +13,11 @@ from jaxorbit._errors import InputError
 # Each is a module beside this one, with `add_arguments(parser)` and `run(args) -> int`.
 # It imports JAX and NumPy only inside `run`, so that `--help` and a bad option are answered at once.
 COMMANDS = {
-    "fit": "fit an orbit to each file of positions",
-    "predict": "positions from a saved result, and the best date to observe",
+    "fit": "fit an orbit to each file of positions or velocities",
+    "predict": "positions or velocities from a saved result, and the best date to observe",
     "plot": "draw a saved result",
     "export": "write a saved result as an orbitize! results file",
-    "example": "print or save the simulated example",
+    "example": "print or save a simulated example",
     "coverage": "measure by simulation how often the intervals contain the truth",
 }
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
@@ -38,7 +38,7 @@ def _joined(argv: list[str]) -> list[str]:
     """argparse would take the `-,epoch,...` after --columns for an option."""
     joined: list[str] = []
     for word in argv:
-        if joined[-1:] == ["--columns"] and word.startswith("-,"):
+        if joined[-1:] in (["--columns"], ["--rv-columns"]) and word.startswith("-,"):
             joined[-1] += f"={word}"
         else:
             joined.append(word)
@@ -46,7 +46,7 @@ def _joined(argv: list[str]) -> list[str]:
 
 
 def _dispatch(argv: list[str]) -> int:
-    front = _parser("jaxorbit", "Orbits of visual binaries. Try: jaxorbit fit --example")
+    front = _parser("jaxorbit", "Orbits of binaries and planets. Try: jaxorbit fit --example")
     commands = front.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, purpose in COMMANDS.items():
         commands.add_parser(name, help=purpose)

@@ -3,6 +3,7 @@
 import argparse
 from typing import Any
 
+from jaxorbit._choices import MEASURES
 from jaxorbit._cli.terminal import working
 from jaxorbit._errors import InputError
 from jaxorbit._readers.options import EPOCH_FORMATS
@@ -13,7 +14,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("result", metavar="RESULT", help="the folder that `jaxorbit fit --out` wrote")
     add("epochs", nargs="*", default=[], metavar="EPOCH", help="a Julian year, or a date such as 2030-06-01")
     add("--window", nargs=2, metavar=("START", "END"), help="find the date on which a measure would help most")
-    add("--sigma", type=float, metavar="ARCSEC", help="that measure's error (default: as the newest five)")
+    add("--measure", choices=MEASURES, help="what that measure is (default: a position, if the fit has any)")
+    add("--sigma", type=float, metavar="ERROR", help="its error in arcsec or km/s (default: as the newest five)")
     add("--epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help=", ".join(EPOCH_FORMATS))
     add("--json", action="store_true", help="print one JSON object")
 
@@ -31,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _answer(args: argparse.Namespace) -> str:
     from jaxorbit._io.exchange import strict_json
-    from jaxorbit._questions.predict import opportunity
+    from jaxorbit._questions.spectra import opportunity
     from jaxorbit._readers.time.epochs import parse_epoch
     from jaxorbit._report import ephemeris, render
     from jaxorbit._result import load
@@ -43,9 +45,15 @@ def _answer(args: argparse.Namespace) -> str:
     sections = [ephemeris.position_section(position) for position in positions]
     if args.window:
         start, end = (parse_epoch(text, args.epoch_format) for text in args.window)
-        found = opportunity(result, start, end, args.sigma)
+        found = opportunity(result, start, end, args.sigma, args.measure)
         (position,) = ephemeris.as_dicts(result.predict(found.epoch))
-        answer["best_epoch"] = {"window": [start, end], "sigma": found.sigma, "bits": found.bits, **position}
+        answer["best_epoch"] = {
+            "window": [start, end],
+            "measure": found.measure,
+            "sigma": found.sigma,
+            "bits": found.bits,
+            **position,
+        }
         sections += [ephemeris.window_section(start, end, found), ephemeris.position_section(position)]
     answer["warnings"] = [warning._asdict() for warning in result.warnings]
     if result.warnings:

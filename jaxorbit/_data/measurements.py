@@ -1,9 +1,11 @@
-"""Measured positions on the host, in the project's units, with a record of where they came from."""
+"""Measured positions and velocities on the host, in the project's units, with a record of where they came from."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+
+UNDATED = "days"  # the `epoch_format` of days from a zero that nothing states. They are kept as if they were MJDs
 
 
 class SkippedRow(NamedTuple):
@@ -29,8 +31,50 @@ class Source:
 
 
 @dataclass(frozen=True, eq=False)
+class Velocities:
+    """Radial velocities, in the order of their sources."""
+
+    epoch: np.ndarray  # (M,) Julian years
+    rv: np.ndarray  # (M,) km/s, positive away from us
+    error: np.ndarray  # (M,) km/s; NaN where the source gives none
+    star: np.ndarray  # (M,) 1 for the primary, 2 for the companion
+    group: np.ndarray  # (M,) str: those of a group share a γ
+    has_gamma: np.ndarray  # (M,) bool: False for one that is relative to the barycentre
+    line: np.ndarray  # (M,) int, counted as SkippedRow.line
+    file: np.ndarray  # (M,) int: which of `sources` it is from
+    sources: tuple[Source, ...]
+
+    def __len__(self) -> int:
+        return len(self.epoch)
+
+    @property
+    def groups(self) -> list[str]:
+        """Those that have a γ, in the order in which they first appear."""
+        return list(dict.fromkeys(self.group[self.has_gamma].tolist()))
+
+    @property
+    def group_index(self) -> np.ndarray:
+        """(M,) into `groups`, or −1 for a velocity with no γ."""
+        index = {name: k for k, name in enumerate(self.groups)}
+        return np.where(self.has_gamma, [index.get(name, -1) for name in self.group.tolist()], -1)
+
+    @property
+    def stars(self) -> tuple[int, ...]:
+        return tuple(np.unique(self.star).tolist())
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether the zero of time is known."""
+        return all(source.epoch_format != UNDATED for source in self.sources)
+
+    def only(self, rows: np.ndarray | slice) -> "Velocities":
+        arrays: dict[str, Any] = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **arrays)
+
+
+@dataclass(frozen=True, eq=False)
 class Measurements:
-    """Positions of the companion relative to the primary, in the order of the source."""
+    """Positions of the companion relative to the primary, in the order of the source, and any velocities."""
 
     epoch: np.ndarray  # (N,) Julian years
     north: np.ndarray  # (N,) arcsec
@@ -40,6 +84,13 @@ class Measurements:
     line: np.ndarray  # (N,) int, counted as SkippedRow.line
     parallax: tuple[float, float] | None = None  # mas, and its error (0 if unknown)
     source: Source = field(default_factory=Source)
+    velocities: Velocities | None = None
+
+    @classmethod
+    def of_velocities(cls, velocities: Velocities) -> "Measurements":
+        none = np.zeros(0)
+        empty = (none, none, none, np.zeros((0, 2, 2)), none.astype(str), none.astype(int))
+        return cls(*empty, None, velocities.sources[0], velocities)
 
     def __len__(self) -> int:
         return len(self.epoch)
@@ -67,7 +118,12 @@ class Measurements:
     @property
     def middle(self) -> float:
         """The epoch from which a fit counts time."""
-        return float(self.epoch.min() + self.epoch.max()) / 2
+        return float(self.every_epoch.min() + self.every_epoch.max()) / 2
+
+    @property
+    def every_epoch(self) -> np.ndarray:
+        """Of the positions, and then of any velocities."""
+        return self.epoch if self.velocities is None else np.concatenate([self.epoch, self.velocities.epoch])
 
     def only(self, rows: np.ndarray | slice) -> "Measurements":
         arrays: dict[str, Any] = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}

@@ -1,8 +1,16 @@
-"""The simulated example that ships with the package."""
+"""The simulated examples that ship with the package."""
 
 from pathlib import Path
 
+from jaxorbit._choices import EXAMPLES
+from jaxorbit._errors import InputError
 
-def example() -> Path:
-    """The path of a native CSV file: 16 simulated positions of a 23-year binary, with its parallax."""
-    return Path(__file__).with_name("example.csv")
+
+def example(kind: str = "positions") -> Path:
+    """The path of a simulated native CSV file. The first kind is 16 positions of a 23-year binary, with its parallax.
+
+    "single-lined" is a planet's star, "double-lined" a close pair, and "joint" the velocities of the first binary.
+    """
+    if kind not in EXAMPLES:
+        raise InputError(f"there is no example {kind!r}: choose from {', '.join(EXAMPLES)}")
+    return Path(__file__).with_name("example.csv" if kind == "positions" else f"{kind}.csv")

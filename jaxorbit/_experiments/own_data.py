@@ -1,8 +1,10 @@
 """Coverage for a user's own data: simulate at their epochs and errors, and call the fit itself on each trial."""
 
 import hashlib
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,18 +18,17 @@ from jaxorbit._experiments.summary import Coverage, summarise
 from jaxorbit._fit import pipeline
 from jaxorbit._fit.bayes import likeliest_draw, values_of
 from jaxorbit._fit.calibration import LANES, accepts
-from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.result import FitRecord, reported_by
 from jaxorbit._fit.settings import Settings
 from jaxorbit._fit.terms import Terms
-from jaxorbit._models.elements import Elements
 from jaxorbit._numerics.device import float64
 from jaxorbit._questions.predict import best_values, in_frame, orbits_of
 from jaxorbit._questions.restored import require_known_functions
 
 TRIALS = 400
-_ESS = 2000  # enough to place the truth in or out of a credible interval
+ESS = 2000  # enough to place the truth in or out of a credible interval
 # These are part of a checkpoint's identity only when they are set, so that one from before them still resumes.
-_LATER_SETTINGS = ("known", "jitter", "robust", "systematics", "frame", "most_probable")
+_LATER_SETTINGS = ("known", "jitter", "robust", "systematics", "frame", "most_probable", "trend")
 
 
 def _truth(fit: FitRecord) -> tuple[dict[str, float], float | None]:
@@ -49,7 +50,7 @@ def _simulate(
     The parallax and the known quantities are measured anew, and each group gets a new scale and angle.
     """
     position = exact + (np.linalg.cholesky(fit.cov) @ rng.standard_normal((fit.n_obs, 2, 1)))[..., 0]
-    settings = replace(fit.settings, calibrate=False, most_probable=False, ess=_ESS, seed=int(rng.integers(2**32)))
+    settings = replace(fit.settings, calibrate=False, most_probable=False, ess=ESS, seed=int(rng.integers(2**32)))
     if measured := fit.settings.parallax_for(fit.measurements):
         settings = replace(settings, parallax=(abs(rng.normal(parallax or 0, measured[1])), measured[1]))
     known = {}
@@ -68,28 +69,30 @@ def _holds(interval: tuple[float | None, float | None], value: float) -> bool:
     return (low is None or low <= value) and (high is None or value <= high)
 
 
-def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progress: bool = False) -> Coverage:
-    methods = ("confidence",) * (fit.has_confidence) + ("credible",) + ("calibrated",) * fit.settings.calibrate
-    names = tuple(name for name in fit.varying if name in fit.settings.reported)
-    require_known_functions(fit)
-    shape = (len(methods), len(fit.settings.sigmas), len(names))
-    (drawn, parallax), epoch = _truth(fit), fit.measurements.epoch
-    truth, exact, model = (
-        orbits_of(drawn),
-        in_frame(fit, drawn, epoch).T,
-        Terms.of(fit.measurements, fit.settings).model,
-    )
+class Refits(NamedTuple):
+    """How one kind of fit is simulated and made again."""
 
-    def true_values(centre: Elements) -> np.ndarray:
-        values = values_of(model.nearest(truth, centre, fit.measurements.middle, np), parallax, fit.settings)
+    solved: Callable[[np.random.Generator], Any]  # a fit of new data, with its `record`, `likelihood` and `simulations`
+    true_values: Callable[[Any], Mapping[str, Any]]  # by name, on the branch of these elements
+    truth: Any  # the elements
+    outside: tuple[float, ...] | None
+    arrays: tuple[np.ndarray, ...]  # that identify the experiment
+
+
+def tested(fit: FitRecord, refits: Refits, trials: int, seed: int, out: Path | None, progress: bool) -> Coverage:
+    methods = ("confidence",) * (fit.has_confidence) + ("credible",) + ("calibrated",) * fit.settings.calibrate
+    names = tuple(name for name in fit.varying if name in reported_by(fit))
+    shape = (len(methods), len(fit.settings.sigmas), len(names))
+
+    def true_values(centre: Any) -> np.ndarray:
+        values = refits.true_values(centre)
         return np.array([values[name] for name in names])
 
-    def covered(solved: pipeline.Solved, method: str) -> np.ndarray:
+    def covered(solved: Any, method: str) -> np.ndarray:
         """(levels, names)."""
         refit, likelihood = solved.record, solved.likelihood
         if method == "calibrated":
-            outside = (parallax / 1e3,) if parallax else None
-            accepted = accepts(likelihood, solved.simulations(LANES), fit.settings.sigmas, truth, outside)
+            accepted = accepts(likelihood, solved.simulations(LANES), fit.settings.sigmas, refits.truth, refits.outside)
             return accepted[:, [likelihood.index(name) for name in names]]
         values = true_values(refit.medians if method == "credible" else refit.best)
         intervals = (getattr(refit.elements[name], method).values() for name in names)
@@ -97,8 +100,7 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
 
     def trial(index: int) -> Outcome:
         try:
-            rng, values = np.random.default_rng([seed, index]), values_of(truth, parallax, fit.settings)
-            solved = pipeline.solve(*_simulate(fit, exact, values, parallax, rng))
+            solved = refits.solved(np.random.default_rng([seed, index]))
         except InputError:
             return Outcome(np.zeros(shape, bool), np.zeros(len(names)), np.True_, np.zeros(()))
         residual = np.array([solved.record.elements[name].best for name in names]) - true_values(solved.record.best)
@@ -107,12 +109,26 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
     def step(index: np.ndarray) -> Outcome:
         return Outcome(*(np.asarray(x)[None] for x in trial(int(index[jax.process_index()]))))
 
-    arrays = (epoch, fit.measurements.cov, fit.cov, fit.flipped, np.array(truth))
     options = {k: v for k, v in vars(fit.settings).items() if k not in ("derived", "log_prior")}
     options = {k: v for k, v in options.items() if v or k not in _LATER_SETTINGS}
-    digest = hashlib.sha256(b"".join(x.tobytes() for x in arrays)).hexdigest()
+    digest = hashlib.sha256(b"".join(x.tobytes() for x in refits.arrays)).hexdigest()
     identity = {"fit": digest, "settings": options, "quantities": names, "trials": trials, "seed": seed}
     with float64():
         state = starting_point(out, identity, tally.empty(shape))
         state = accumulate(step, jax.process_count(), trials, state, out, identity, progress)
     return summarise(state, methods, fit.settings.sigmas, names, seed)
+
+
+def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progress: bool = False) -> Coverage:
+    """For a fit of positions."""
+    require_known_functions(fit)
+    (drawn, parallax), data = _truth(fit), fit.measurements
+    truth, exact, model = orbits_of(drawn), in_frame(fit, drawn, data.epoch).T, Terms.of(data, fit.settings).model
+    refits = Refits(
+        lambda rng: pipeline.solve(*_simulate(fit, exact, values_of(truth, parallax, fit.settings), parallax, rng)),
+        lambda centre: values_of(model.nearest(truth, centre, data.middle, np), parallax, fit.settings),
+        truth,
+        (parallax / 1e3,) if parallax else None,
+        (data.epoch, data.cov, fit.cov, fit.flipped, np.array(truth)),
+    )
+    return tested(fit, refits, trials, seed, out, progress)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -13,7 +13,8 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxorbit._errors import InputError
-from jaxorbit._experiments import tally
+from jaxorbit._experiments import binary_trial, tally
+from jaxorbit._experiments.binary_config import BinaryConfig
 from jaxorbit._experiments.config import Config
 from jaxorbit._experiments.judging import SIGMAS, Outcome
 from jaxorbit._experiments.summary import Coverage, summarise
@@ -28,6 +29,7 @@ _CHECKPOINT_SECONDS = 2.0
 # A calibrated trial holds all its simulations at once. By XLA's count each takes 630 bytes an epoch, which is the
 # room that a scan gives to this many Kepler solves.
 _SOLVES_A_SIMULATION = 40
+_BINARY_BATCH = {True: 2, False: 16}  # trials with velocities for each device in a step: on a CPU, and elsewhere
 
 Step = Callable[[np.ndarray], Outcome]  # trial indices -> their outcomes, which may still be on their way
 
@@ -54,7 +56,29 @@ def _sharded(
     return mapped(*shared, own)
 
 
-def stepper(config: Config) -> tuple[Step, int]:
+class _Programs(NamedTuple):
+    """The two programs of an experiment, each with its static arguments."""
+
+    shared: Shared
+    batch: int
+    search: tuple[Callable[..., Any], tuple[Any, ...]]
+    judge: tuple[Callable[..., Any], tuple[Any, ...]]
+
+
+def _programs(config: Config | BinaryConfig, scan: Tuning) -> _Programs:
+    if isinstance(config, BinaryConfig):
+        batch = _BINARY_BATCH[scan.blocked]
+        judge = (binary_trial.judge_batch, (binary_trial.recipe(config), scan))
+        narrow = scan if scan.blocked else scan._replace(slab=scan.slab // batch)
+        return _Programs(binary_trial.prepare(config), batch, (binary_trial.search_batch, (narrow,)), judge)
+    shared, static = prepare(config, scan), recipe(config)
+    searching = static if static.method == "approximate" else replace(static, method="accurate", quantities=())
+    return _Programs(
+        shared, batch_size(config, shared, scan), (search_batch, (searching, scan)), (judge_batch, (static, scan))
+    )
+
+
+def stepper(config: Config | BinaryConfig) -> tuple[Step, int]:
     """A function that runs a step of trials, one batch on each device, and the size of that step."""
     scan, mesh = tuning(config.precision), Mesh(np.array(jax.devices()), ("trials",))
 
@@ -62,18 +86,14 @@ def stepper(config: Config) -> tuple[Step, int]:
         x = np.asarray(x)
         return jax.make_array_from_callback(x.shape, NamedSharding(mesh, spec), lambda where: x[where])
 
-    shared = prepare(config, scan)
-    size = batch_size(config, shared, scan) * mesh.size
+    shared, batch, search, judge = _programs(config, scan)
     shared = jax.tree.map(lambda x: placed(x, PartitionSpec()), shared)
-    static = recipe(config)
-    searching = static if static.method == "approximate" else replace(static, method="accurate", quantities=())
 
     def step(index: np.ndarray) -> Outcome:
-        own = placed(np.uint32(index), PartitionSpec("trials"))
-        searched = _sharded(search_batch, (searching, scan), mesh, (shared,), own)
-        return _sharded(judge_batch, (static, scan), mesh, (shared.noiseless, shared.truth), searched)
+        searched = _sharded(*search, mesh, (shared,), placed(np.uint32(index), PartitionSpec("trials")))
+        return _sharded(*judge, mesh, (shared.noiseless, shared.truth), searched)
 
-    return step, size
+    return step, batch * mesh.size
 
 
 def gathered(outcome: Outcome) -> Outcome:
@@ -124,12 +144,18 @@ def accumulate(
     return state
 
 
-def run(config: Config, out: Path | None = None, progress: bool = False) -> Coverage:
+def run(config: Config | BinaryConfig, out: Path | None = None, progress: bool = False) -> Coverage:
     identity = asdict(config)
     with float64():
         state = starting_point(out, identity, tally.empty((len(SIGMAS), len(config.quantities))))
         if state.done < config.trials:
             state = accumulate(*stepper(config), config.trials, state, out, identity, progress)
-    return summarise(
-        state._replace(covered=state.covered[None]), (config.method,), SIGMAS, config.quantities, config.seed
+    # With velocities the residuals of a scale are those of its logarithm, as in the paper, and are named so.
+    state, is_binary = state._replace(covered=state.covered[None]), isinstance(config, BinaryConfig)
+    method = "confidence" if is_binary and config.method == "accurate" else config.method
+    found = summarise(state, (method,), SIGMAS, config.quantities, config.seed)
+    if not isinstance(config, BinaryConfig):
+        return found
+    return replace(
+        found, residuals=dict(zip(binary_trial.recipe(config).quantities, found.residuals.values(), strict=True))
     )

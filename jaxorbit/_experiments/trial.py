@@ -47,8 +47,13 @@ def _noiseless(config: Config, period: tuple[float, float] | None) -> tuple[Prob
     return problem, truth_of(problem, jax.tree.map(jnp.float64, config.truth))
 
 
+def seed_of(seed: int) -> np.ndarray:
+    """As the data of a key."""
+    return np.array(divmod(seed, 1 << 32), np.uint32)
+
+
 def prepare(config: Config, tuning: Tuning) -> Shared:
-    key = np.array(divmod(config.seed, 1 << 32), np.uint32)
+    key = seed_of(config.seed)
     config = replace(config, seed=0, trials=1)  # so that the compiled program does not depend on them
     if config.search == "adaptive":
         search = plan(np.array(config.epochs), config.period)

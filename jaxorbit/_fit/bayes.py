@@ -47,11 +47,16 @@ class Posterior(NamedTuple):
         return values | dict(zip(FOCUS[: 2 * terms.frame], self.fixed, strict=False))
 
 
+def mean_shift(values: np.ndarray, weight: np.ndarray, about: float, period: float) -> float:
+    """From `about` to the mean direction of periodic values."""
+    return float(np.angle(weight @ np.exp(2j * np.pi * (values - about) / period))) * period / (2 * np.pi)
+
+
 def _circular_centre(orbits: Elements, weight: np.ndarray, best: Elements, middle: float) -> Elements:
     """The best orbit with its angles and phase moved to the posterior's mean direction, on their own branch."""
 
     def shift(values: np.ndarray, about: float, period: float) -> float:
-        return float(np.angle(weight @ np.exp(2j * np.pi * (values - about) / period))) * period / (2 * np.pi)
+        return mean_shift(values, weight, about, period)
 
     node = best.Omega + shift(orbits.Omega, best.Omega, 180)
     omega = orbits.omega - 180 * np.round((orbits.Omega - node) / 180)
@@ -88,13 +93,16 @@ def prior_of(settings: Settings) -> Prior:
     return Prior(settings.prior != "thiele-innes", settings.mass, OBSERVABLE.get(settings.prior))
 
 
+def peak_starts(draws: Draws) -> Any:
+    edges = np.cumsum(np.exp(draws.log_weight - draws.log_weight.max()))
+    return take(draws.elements, np.searchsorted(edges, (np.arange(_PEAK_STARTS) + 0.5) / _PEAK_STARTS * edges[-1]))
+
+
 def _peak(
     problem: Problem, draws: Draws, scale: Scale, settings: Settings, terms: Terms, measured: tuple[float, float] | None
 ) -> dict[str, float]:
     """As `Result.most_probable`. `measured` is the parallax."""
-    edges = np.cumsum(np.exp(draws.log_weight - draws.log_weight.max()))
-    starts = take(draws.elements, np.searchsorted(edges, (np.arange(_PEAK_STARTS) + 0.5) / _PEAK_STARTS * edges[-1]))
-    peak = to_host(mode.most_probable(problem, prior_of(settings), scale, starts, settings.log_prior))
+    peak = to_host(mode.most_probable(problem, prior_of(settings), scale, peak_starts(draws), settings.log_prior))
     parallax = measured[0] + measured[1] * peak.outside[0] if measured else None
     values = values_of(peak.elements, parallax, settings) | settings.held | {"chi2": peak.chi2}
     values |= dict(zip(FOCUS[: 2 * terms.frame], peak.fixed, strict=False))

@@ -5,7 +5,7 @@ import numpy as np
 from jaxorbit._data.measurements import Measurements, group_names
 from jaxorbit._errors import InputError
 from jaxorbit._fit.searcher import MOST_POSITIONS
-from jaxorbit._fit.settings import Settings
+from jaxorbit._fit.settings import ANY_ORBIT, Settings, check_functions
 from jaxorbit._fit.terms import FOCUS, Terms
 from jaxorbit._search.adaptive import plan
 
@@ -53,6 +53,13 @@ def _check_count(measured: Measurements, settings: Settings, terms: Terms) -> No
 
 
 def check(measured: Measurements, settings: Settings, terms: Terms) -> None:
+    if settings.trend:
+        raise InputError("--trend is a steady change of velocities: add them with --joint or --rv, or leave it out")
+    if others := [name for name in settings.known if name not in settings.reported]:
+        raise InputError(
+            f"--known has no quantity {others[0]!r} without velocities: choose from {', '.join(settings.reported)}"
+        )
+    check_functions(settings, ANY_ORBIT)
     if settings.mass and not settings.parallax_for(measured):
         raise InputError("--mass is a prior only together with a distance: add --parallax MAS[,ERR]")
     if "mass" in settings.known and not settings.parallax_for(measured):

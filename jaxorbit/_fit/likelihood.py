@@ -23,6 +23,15 @@ def minima_of(problem: Problem, survey: Survey) -> Any:
     return to_host(_elements(problem.bare, survey.minima.node, survey.minima.psi))
 
 
+def _is_logarithmic(quantity: Quantity) -> bool:
+    return isinstance(quantity, str) and quantity.startswith("log_")
+
+
+def natural(quantity: Quantity, value: np.ndarray) -> np.ndarray:
+    """From the optimiser's scale to the user's. Infinities stay as they are."""
+    return np.where(np.isfinite(value), 10.0**value, value) if _is_logarithmic(quantity) else value
+
+
 def least_chi2(survey: Survey) -> float:
     return float(np.asarray(survey.minima.chi2).min())
 
@@ -53,16 +62,11 @@ class Likelihood:
     def index(self, name: str) -> int:
         return list(self.reported).index(name)
 
-    def _is_logarithmic(self, name: str) -> bool:
-        quantity = self.reported[name]
-        return isinstance(quantity, str) and quantity.startswith("log_")
-
     def natural(self, name: str, value: np.ndarray) -> np.ndarray:
-        """From the optimiser's scale to the user's. Infinities stay as they are."""
-        return np.where(np.isfinite(value), 10.0**value, value) if self._is_logarithmic(name) else value
+        return natural(self.reported[name], value)
 
     def internal(self, name: str, value: np.ndarray) -> np.ndarray:
-        return np.log10(value) if self._is_logarithmic(name) else value
+        return np.log10(value) if _is_logarithmic(self.reported[name]) else value
 
     @cached_property
     def best(self) -> Best:

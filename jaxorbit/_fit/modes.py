@@ -1,13 +1,14 @@
 """The distinct minima of χ² of a Keplerian model, and each one's share of the posterior."""
 
+from typing import Any
+
+import jax
 import numpy as np
 
 from jaxorbit._fit.likelihood import minima_of
 from jaxorbit._fit.result import Mode
-from jaxorbit._models.elements import Elements
-from jaxorbit._models.keplerian import ANOMALY
 from jaxorbit._models.problem import Problem
-from jaxorbit._numerics.lanes import to_host
+from jaxorbit._numerics.lanes import take, to_host
 from jaxorbit._search.survey import Survey
 
 REACH = 25.0  # Δχ² up to which a mode is listed; more when χ²/dof is above 1
@@ -19,11 +20,11 @@ _SHAPE_WEIGHT = 0.2  # of a difference in the eccentricity vector, against one o
 _SAME = 0.02  # in that distance
 
 
-def _distance(problem: Problem, a: Elements, b: Elements) -> np.ndarray:
+def _distance(problem: Problem, a: Any, b: Any) -> np.ndarray:
     """How unlike two orbits are: in revolutions over the data, and then in their shape in time."""
     middle, baseline = to_host((problem.middle, problem.baseline))
 
-    def vector(orbit: Elements) -> np.ndarray:
+    def vector(orbit: Any) -> np.ndarray:
         return orbit.e * np.exp(2j * np.pi * (orbit.T - middle) / orbit.P)
 
     return np.abs(1 / a.P - 1 / b.P) * baseline + _SHAPE_WEIGHT * np.abs(vector(a) - vector(b))
@@ -33,12 +34,13 @@ def distinct(problem: Problem, survey: Survey, least: float, dof: int) -> list[M
     """One mode for each valley. Minima along the long-period valley of a short arc count as one."""
     minima, orbits = to_host(survey.minima), minima_of(problem, survey)
     revolutions = np.asarray(problem.baseline) / orbits.P
+    angles = slice(len(problem.model.axes), None)
     kept: list[int] = []
     for k in np.argsort(minima.chi2):
         if not minima.chi2[k] < least + REACH * max(least / max(dof, 1), 1) or len(kept) == _MOST:
             break
         d = minima.node[:, kept] - minima.node[:, k, None]
-        d[ANOMALY] = (d[ANOMALY] + np.pi) % (2 * np.pi) - np.pi
+        d[angles] = (d[angles] + np.pi) % (2 * np.pi) - np.pi
         barrier = np.minimum(
             np.einsum("il,ij,jl->l", d, minima.hessian[..., k], d),
             np.einsum("il,ijl,jl->l", d, minima.hessian[..., kept], d),
@@ -46,14 +48,14 @@ def distinct(problem: Problem, survey: Survey, least: float, dof: int) -> list[M
         slow = np.maximum(revolutions[kept], revolutions[k]) < APART
         if (~slow & ((np.abs(revolutions[kept] - revolutions[k]) > APART) | (barrier > _BARRIER))).all():
             kept.append(k)
-    return [Mode(Elements(*(float(x[k]) for x in orbits)), max(float(minima.chi2[k]) - least, 0.0), None) for k in kept]
+    return [Mode(jax.tree.map(float, take(orbits, k)), max(float(minima.chi2[k]) - least, 0.0), None) for k in kept]
 
 
-def weighted(modes: list[Mode], problem: Problem, draws: Elements, weight: np.ndarray) -> list[Mode]:
-    """Give each mode the weight of the draws that are nearest to it."""
+def weighted(modes: list[Mode], problem: Problem, draws: Any, weight: np.ndarray, reach: float = np.inf) -> list[Mode]:
+    """Give each mode the weight of the draws that are nearest to it, and within `reach` revolutions over the data."""
     if len(modes) < 2:
         return [mode._replace(weight=float(weight.sum())) for mode in modes]
-    nearest = np.argmin([_distance(problem, mode.elements, draws) for mode in modes], 0)
+    nearest = np.argmin([*(_distance(problem, mode.elements, draws) for mode in modes), 0 * weight + reach], 0)
     return [mode._replace(weight=float(weight[nearest == k].sum())) for k, mode in enumerate(modes)]
 
 

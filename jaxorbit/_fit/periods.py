@@ -32,6 +32,11 @@ def periods_to_search(data: Measurements, settings: Settings, depth: int = 1) ->
         return settings.period
     shortest, longest = default_periods(data.epoch, depth)
     longest = allowed_by_mass(data, (shortest, longest), settings.known.get("mass"))[1]
+    return widened_to_known((shortest, longest), settings)
+
+
+def widened_to_known(period: Period, settings: Settings) -> Period:
+    shortest, longest = period
     if "P" in settings.known:
         P, error = settings.known["P"]
         factor = _ROOM + KNOWN_REACH * error / P

@@ -10,13 +10,14 @@ import numpy as np
 from jaxorbit._data.measurements import Measurements, quadratic
 from jaxorbit._errors import InputError
 from jaxorbit._fit import bayes, modes, sampling
-from jaxorbit._fit.calibration import Calibrated, Simulations, calibrate
+from jaxorbit._fit.calibration import Simulations, calibrate
 from jaxorbit._fit.checks import check, spare_numbers
 from jaxorbit._fit.errors import cleaning, extended
 from jaxorbit._fit.errors.cleaning import Cleaned
+from jaxorbit._fit.estimates import check_held, estimate_of, held_estimate, with_calibration
 from jaxorbit._fit.likelihood import Likelihood, best_on_host, least_chi2
 from jaxorbit._fit.rehearsal import rehearse
-from jaxorbit._fit.result import Estimate, FitRecord, Fitted, Intervals, Marks, Mode, finite
+from jaxorbit._fit.result import FitRecord, Fitted, Mode
 from jaxorbit._fit.searcher import Searcher
 from jaxorbit._fit.settings import Settings
 from jaxorbit._fit.terms import FOCUS, Terms
@@ -24,11 +25,10 @@ from jaxorbit._inference.confidence import Ends
 from jaxorbit._inference.posterior import Scale
 from jaxorbit._models.elements import Elements
 from jaxorbit._numerics.device import float64
-from jaxorbit._numerics.levels import chi2_tail, level_key, thresholds
+from jaxorbit._numerics.levels import chi2_tail, thresholds
 from jaxorbit._search.survey import descend
 
-_NO_SCATTER = 1e-6  # of the stated errors: an exact fit, as of simulated data without noise
-_HELD_WITHIN = 1e-4  # of a held value, or of 1: further from it, the search found no orbit that has it
+NO_SCATTER = 1e-6  # of the stated errors: an exact fit, as of simulated data without noise
 
 
 class Solved(NamedTuple):
@@ -53,50 +53,6 @@ def _p_value(total: float, dof: int, chi2: np.ndarray, stated: np.ndarray) -> fl
     return chi2_tail(total, dof) if dof > 0 else None
 
 
-def _by_level(sigmas: tuple[float, ...], ends: np.ndarray) -> Intervals:
-    return {level_key(s): (finite(low), finite(high)) for s, (low, high) in zip(sigmas, ends, strict=True)}
-
-
-def _marks(sigmas: tuple[float, ...], flags: np.ndarray) -> Marks:
-    return {level_key(s): (bool(low), bool(high)) for s, (low, high) in zip(sigmas, flags, strict=True)}
-
-
-def _estimate(
-    name: str,
-    best: float,
-    drawn: sampling.Summary,
-    likelihood: Likelihood,
-    ends: Ends | None,
-    sigmas: tuple[float, ...],
-) -> Estimate:
-    k, unset = likelihood.index(name), np.full((len(sigmas), 2), np.nan)
-    confidence = _by_level(sigmas, unset if ends is None else likelihood.natural(name, ends.value[:, k]))
-    limited = _marks(sigmas, np.isfinite(unset) if ends is None else ends.limited[:, k])
-    return Estimate(best, confidence, _by_level(sigmas, drawn.ends), drawn.mean, drawn.median, limited=limited)
-
-
-def _held(value: float, sigmas: tuple[float, ...], has_confidence: bool) -> Estimate:
-    ends = np.full((len(sigmas), 2), value)
-    confidence = _by_level(sigmas, ends if has_confidence else np.nan * ends)
-    return Estimate(value, confidence, _by_level(sigmas, ends), value, value, limited=_marks(sigmas, ends != ends))
-
-
-def _with_calibration(record: FitRecord, likelihood: Likelihood, tuned: Calibrated) -> FitRecord:
-    sigmas, estimates = record.settings.sigmas, {}
-    for name, estimate in record.elements.items():
-        value, error, limited = (x[:, likelihood.index(name)] for x in tuned)
-        with np.errstate(invalid="ignore", over="ignore"):
-            error = (likelihood.natural(name, value + error) - likelihood.natural(name, value - error)) / 2
-        varies = name not in record.settings.held
-        estimates[name] = replace(
-            estimate,
-            calibrated=_by_level(sigmas, likelihood.natural(name, value)) if varies else estimate.confidence,
-            calibrated_error=_by_level(sigmas, error if varies else np.zeros_like(error)),
-            calibrated_limited=_marks(sigmas, limited & varies),
-        )
-    return replace(record, elements=estimates)
-
-
 def _modes(likelihood: Likelihood, drawn: bayes.Posterior, dof: int) -> list[Mode]:
     found = []
     for k, (problem, survey) in enumerate(zip(likelihood.problems, likelihood.surveys, strict=True)):
@@ -111,7 +67,7 @@ def _rescaled(searcher: Searcher, cleaned: Cleaned, settings: Settings, dof: int
         scale, scale_dof = extended.rescaled(searcher, cleaned)
     else:
         scale, scale_dof = math.sqrt(least_chi2(cleaned.patterns[0].survey) / dof), dof
-    if scale < _NO_SCATTER:
+    if scale < NO_SCATTER:
         raise InputError("the orbit passes through every position, so --rescale has no scatter to go by")
     patterns = []
     for pattern in cleaned.patterns:
@@ -149,12 +105,6 @@ def _nuisances(terms: Terms, best: np.ndarray, drawn: bayes.Posterior) -> dict[s
     return {"frame": dict(zip(FOCUS[: 2 * terms.frame], each, strict=False)), "systematics": systematics}
 
 
-def _check_held(values: dict[str, np.ndarray], settings: Settings) -> None:
-    for name, value in settings.held.items():
-        if not abs(values[name] - value) < _HELD_WITHIN * max(abs(value), name not in ("P", "a", "mass")):
-            raise InputError(f"no orbit was found that has every --known value, with {name} held: give it an error")
-
-
 def solve(measured: Measurements, settings: Settings, size: int = 0, progress: bool = False) -> Solved:
     """Fit, padding to `size` positions if that is more than these need."""
     searcher = Searcher.of(measured, settings, size)
@@ -166,7 +116,7 @@ def solve(measured: Measurements, settings: Settings, size: int = 0, progress: b
         record, likelihood, sigmas = solved.record, solved.likelihood, settings.sigmas
         simulations, start = solved.simulations(settings.simulations), thresholds(sigmas, record.error_dof)
         tuned = calibrate(likelihood, simulations, sigmas, start, record.varying, progress)
-        return solved._replace(record=_with_calibration(record, likelihood, tuned))
+        return solved._replace(record=with_calibration(record, likelihood, tuned))
 
 
 def _solve(measured: Measurements, settings: Settings, searcher: Searcher, pool: Executor) -> Solved:
@@ -184,7 +134,7 @@ def _solve(measured: Measurements, settings: Settings, searcher: Searcher, pool:
     (sign, data, survey, about, _), delta = cleaned.patterns[0], thresholds(sigmas, error_dof)
     likelihood = _likelihood(searcher, cleaned, settings, float(delta[-1]))
     (best, fixed, position), least = searcher.fitted(data, likelihood.problems[0], survey, about), likelihood.least
-    _check_held(bayes.values_of(best, _parallax_at_best(parallax, likelihood), settings), settings)
+    check_held(bayes.values_of(best, _parallax_at_best(parallax, likelihood), settings), settings)
 
     # The two halves share nothing but the search, so they run side by side.
     scales = [Scale(error_dof or Scale().dof, least - likelihood.price(k)) for k in range(len(cleaned.patterns))]
@@ -205,7 +155,7 @@ def _solve(measured: Measurements, settings: Settings, searcher: Searcher, pool:
         position = searcher.placed(data, best, fixed, about)
 
     estimates = {
-        name: _estimate(
+        name: estimate_of(
             name, float(value), sampling.summarise(samples[name], drawn.weight, sigmas), likelihood, ends, sigmas
         )
         for name, value in bayes.values_of(best, _parallax_at_best(parallax, likelihood), settings).items()
@@ -215,7 +165,7 @@ def _solve(measured: Measurements, settings: Settings, searcher: Searcher, pool:
     record = FitRecord(
         measurements=measured,
         settings=settings,
-        elements=estimates | {name: _held(value, sigmas, determined) for name, value in settings.held.items()},
+        elements=estimates | {name: held_estimate(value, sigmas, determined) for name, value in settings.held.items()},
         chi2_min=unscaled,
         dof=dof,
         p_value=_p_value(unscaled, dof, quadratic(data.weight, residuals) * scale**2, stated) if dof else None,

@@ -2,16 +2,19 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements
+from jaxorbit._data.measurements import Measurements, Source
+from jaxorbit._fit.binary.setup import Setup, orbit_of, velocities_of
 from jaxorbit._fit.checks import spare_numbers
 from jaxorbit._fit.settings import Settings, whole_number
 from jaxorbit._fit.terms import Terms
 from jaxorbit._models.elements import Elements
+from jaxorbit._models.problem import Quantity
 
 Interval = tuple[float | None, float | None]  # None: that end is open
 Intervals = dict[str, Interval]  # by level in σ: "1", "2"
@@ -53,10 +56,21 @@ class FitWarning(NamedTuple):
 class Mode(NamedTuple):
     """A distinct minimum of χ², or a rival of the best one."""
 
-    elements: Elements
+    elements: Any  # `Elements`, or with velocities `BinaryElements`
     delta_chi2: float
     weight: float | None  # its share of the posterior; None for a rival that the posterior leaves out
     label: str = ""  # how a rival relates to the best orbit
+
+
+class VelocityFit(NamedTuple):
+    """Each array is in the order of the velocities, and all is in km/s."""
+
+    error: np.ndarray  # that the intervals use
+    residuals: np.ndarray  # observed less computed
+    downweighted: np.ndarray
+    scatter: dict[str, float]  # for each class whose errors were estimated
+    jittered: tuple[str, ...]  # the keys of `jitter` that are of velocities
+    suspects: tuple[int, ...] = ()  # from 1: those that seem to be wrong
 
 
 class Alternative(NamedTuple):
@@ -106,35 +120,46 @@ class FitRecord:
     frame: dict[str, Fitted] = field(default_factory=dict, kw_only=True)
     systematics: dict[str, dict[str, Fitted]] = field(default_factory=dict, kw_only=True)  # by group: scale and angle
     most_probable: dict[str, float] | None = field(default=None, kw_only=True)  # with the keys of `samples`
+    velocity_fit: VelocityFit | None = field(default=None, kw_only=True)
+    false_alarm: float | None = field(default=None, kw_only=True)  # with velocities
 
     @property
     def n_obs(self) -> int:
         return len(self.measurements)
 
     @property
+    def n_velocities(self) -> int:
+        return 0 if self.velocity_fit is None else len(self.velocity_fit.error)
+
+    @property
     def has_confidence(self) -> bool:
         """Whether the data, with all that is known, single out a best orbit. If not, there is only a posterior."""
+        if self.n_velocities:
+            return Setup(self.measurements, self.settings).spare_numbers >= 0
         return spare_numbers(self.measurements, Terms.of(self.measurements, self.settings)) >= 0
 
     @property
     def varying(self) -> list[str]:
         """The names in `elements` that are not held."""
-        return [name for name in self.elements if name not in self.settings.held]
+        held = Setup(self.measurements, self.settings).held if self.n_velocities else self.settings.held
+        return [name for name in self.elements if name not in held]
 
     @property
-    def best(self) -> Elements:
-        """The orbit at the minimum of χ²."""
-        return Elements(*(self.elements[name].best for name in Elements._fields))
+    def best(self) -> Any:
+        """The orbit at the minimum of χ²: `Elements`, or with velocities `BinaryElements`."""
+        return orbits_of(self, {name: estimate.best for name, estimate in self.elements.items()})
 
     @property
-    def medians(self) -> Elements:
+    def medians(self) -> Any:
         """Of the posterior. Together they need not form an orbit that fits."""
-        return Elements(*(self.elements[name].median for name in Elements._fields))
+        return orbits_of(self, {name: estimate.median for name, estimate in self.elements.items()})
 
     @property
     def adopted(self) -> Measurements:
         """The data as fitted: after any flips, and with the errors and the parallax that the intervals use."""
         data = self.measurements.turned(np.where(self.flipped, -1, 1))
+        if self.velocity_fit is not None:
+            data = replace(data, velocities=replace(velocities_of(data), error=self.velocity_fit.error))
         return replace(data, cov=self.cov, parallax=self.settings.parallax_for(data))
 
     @property
@@ -166,90 +191,28 @@ class FitRecord:
         pick = rng.permutation(np.searchsorted(edges, (np.arange(n) + rng.random()) / n * edges[-1]))
         return {name: values[pick] for name, values in self.samples.items() if name != "weight"}
 
-    def to_dict(self) -> dict[str, Any]:
-        """The object that `jaxorbit fit --json` prints."""
-        source = self.measurements.source
-        out = {
-            "file": source.file,
-            "n_obs": self.n_obs,
-            "chi2_min": self.chi2_min,
-            "dof": self.dof,
-            "p_value": self.p_value,
-            "error_scale": self.error_scale,
-            "elements": {name: _estimate(value) for name, value in self.elements.items()},
-            "warnings": [warning._asdict() for warning in self.warnings],
-            "prior": self.settings.prior,
-            "seed": self.settings.seed,
-            "ess": self.ess,
-            "period_range": list(self.period_range),
-            "modes": [_mode(mode) for mode in self.modes],
-            "scatter": self.scatter,
-            "downweighted_rows": (np.flatnonzero(self.downweighted) + 1).tolist(),
-            "suspect_rows": list(self.suspect_rows),
-            "advice": None if self.advice is None else _advice(self.advice),
-            "residuals": {
-                "epoch": self.measurements.epoch.tolist(),
-                "north": self.residuals[:, 0].tolist(),
-                "east": self.residuals[:, 1].tolist(),
-                "chi2": self.point_chi2.tolist(),
-            },
-            "input": {
-                "format": source.format,
-                "columns": source.columns,
-                "unit": source.unit,
-                "epoch_format": source.epoch_format,
-                "pair": source.pair,
-                "skipped": [row._asdict() for row in source.skipped],
-                "notes": list(source.notes),
-            },
-        }
-        if self.settings.flips:
-            out |= {"flipped_rows": self.flipped_rows, "rivals": [_mode(mode) for mode in self.rivals]}
-        return out | self._extensions()
 
-    def _extensions(self) -> dict[str, Any]:
-        """The keys that each come with an option."""
-        known = {name: {"value": value, "error": error or None} for name, (value, error) in self.settings.known.items()}
-        each: dict[str, Any] = {
-            "known": known,
-            "jitter": self.jitter,
-            "frame": {"epoch": self.measurements.middle, **_fitted(self.frame)} if self.frame else None,
-            "systematics": {group: _fitted(own) for group, own in self.systematics.items()},
-            "most_probable": self.most_probable,
-        }
-        return {key: dict(value) for key, value in each.items() if value}
+def orbits_of(fit: FitRecord, values: Mapping[str, Any]) -> Any:
+    """The fit's kind of elements, from numbers or arrays by the names of its quantities."""
+    if fit.measurements.velocities is None:
+        return Elements(*(values[name] for name in Elements._fields))
+    own = {name: x for name, x in values.items() if name not in fit.settings.derived}
+    return orbit_of(own, fit.measurements.velocities, bool(fit.n_obs))
 
 
-def _fitted(parameters: dict[str, Fitted]) -> dict[str, dict[str, float]]:
-    return {name: fitted._asdict() for name, fitted in parameters.items()}
+def on_the_sky(fit: FitRecord) -> FitRecord:
+    """A joint fit as one of positions alone, for the code that draws and predicts those."""
+    if not fit.n_velocities:
+        return fit
+    return replace(fit, measurements=replace(fit.measurements, velocities=None), velocity_fit=None)
 
 
-def skipped_summary(data: Measurements) -> str:
+def reported_by(fit: FitRecord) -> dict[str, Quantity]:
+    """The quantities that can be asked about again."""
+    return Setup(fit.measurements, fit.settings).reported if fit.n_velocities else fit.settings.reported
+
+
+def skipped_summary(source: Source) -> str:
     """The skipped rows by reason, as '12 commented out; 1 radial velocity'."""
-    counts = Counter(row.reason for row in data.source.skipped)
+    counts = Counter(row.reason for row in source.skipped)
     return "; ".join(f"{n} × {reason}" for reason, n in counts.most_common())
-
-
-def _estimate(estimate: Estimate) -> dict[str, Any]:
-    return {
-        name: {level: list(ends) for level, ends in value.items()} if isinstance(value, dict) else finite(value)
-        for name, value in vars(estimate).items()
-        if value is not None
-    }
-
-
-def _advice(advice: Advice) -> dict[str, Any]:
-    found: dict[str, Any] = {"quote": advice.quote, "message": advice.message}
-    if (other := advice.alternative) is not None:
-        found["alternative"] = {
-            "options": {name: list(x) if isinstance(x, tuple) else x for name, x in other.options.items()},
-            "chi2_min": other.chi2_min,
-            "quote": "posterior" if other.by_posterior else "best",
-            "elements": {name: _estimate(value) for name, value in other.elements.items()},
-        }
-    return found
-
-
-def _mode(mode: Mode) -> dict[str, Any]:
-    label = {"label": mode.label} if mode.label else {}
-    return {**label, **mode.elements._asdict(), "delta_chi2": mode.delta_chi2, "weight": mode.weight}

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxorbit._errors import InputError
+from jaxorbit._inference import crowded
 from jaxorbit._inference.posterior import (
     COMPONENTS,
     DRAWS,
@@ -18,7 +19,7 @@ from jaxorbit._inference.posterior import (
     first_mixture,
 )
 from jaxorbit._models.problem import Problem
-from jaxorbit._numerics.lanes import joined, take, to_host
+from jaxorbit._numerics.lanes import TINY, joined, take, to_host
 from jaxorbit._numerics.levels import tail
 from jaxorbit._search.survey import Survey
 
@@ -26,7 +27,20 @@ _MOST_ADAPTING = 25  # rounds
 _POOREST, _LEAST_ROUNDS = 0.04, 30  # the effective share at which `ess` is still reached, and the least patience
 _GOOD_ENOUGH = ((2, 0.75), (5, 0.5))  # after so many rounds, this effective share is kept
 _STALLED_AFTER, _RECENT, _PROGRESS, _FOUND = 7, 3, 1.15, 0.02
+_MOST_PASSES, _ENOUGH = 12, 1000  # of a crowded posterior, whose draws are dear: it stops a little above this size
 _NEGLIGIBLE = 30.0  # in log weight below the heaviest draw
+
+
+def _checked(draws: Draws) -> Draws:
+    draws = to_host(draws)
+    if np.isnan(draws.log_weight).any() or (draws.log_weight == np.inf).any():
+        raise InputError("log_prior gave NaN or +inf for some orbits: return -inf for those that it excludes")
+    return draws
+
+
+def _useful(draws: Draws) -> Draws:
+    useful = draws.log_weight > draws.log_weight.max() - _NEGLIGIBLE
+    return take(draws._replace(log_weight=draws.log_weight - math.log(len(useful))), useful)
 
 
 def _has_settled(shares: list[float]) -> bool:
@@ -57,18 +71,36 @@ def sample(
     for _ in range(_MOST_ADAPTING + max(math.ceil(ess / (_POOREST * n)), _LEAST_ROUNDS)):
         adapting, shift = not _has_settled(shares), rng.random(dimensions(problem))
         draws, mixture = draw(problem, prior, scale, mixture, shift, adapting, n, log_prior)
-        draws = to_host(draws)
-        if np.isnan(draws.log_weight).any() or (draws.log_weight == np.inf).any():
-            raise InputError("log_prior gave NaN or +inf for some orbits: return -inf for those that it excludes")
+        draws = _checked(draws)
         if adapting:
             shares.append(effective_size(draws.log_weight, np) / n)
             continue
         kept.append(draws)
         if effective_size(np.concatenate([d.log_weight for d in kept]), np) >= ess:
             break
-    draws = joined(*kept)
-    useful = draws.log_weight > draws.log_weight.max() - _NEGLIGIBLE
-    return take(draws._replace(log_weight=draws.log_weight - math.log(len(useful))), useful)
+    return _useful(joined(*kept))
+
+
+def sample_crowded(
+    problem: Problem,
+    survey: Survey,
+    prior: Any,
+    scale: Scale,
+    log_prior: LogPrior | None,
+    seed: int,
+    ess: float,
+    n: int,
+) -> tuple[Draws, float]:
+    """The same where very many periods fit, with the effective size. That counts the draws of one first cell as one."""
+    rng, kept, families = np.random.default_rng(seed), [], []
+    for _ in range(_MOST_PASSES):
+        draws, root = crowded.draw(problem, survey, prior, scale, rng.random(dimensions(problem)), n, log_prior)
+        kept.append(_checked(draws))
+        top, family = max(kept[-1].log_weight.max(), -1 / TINY), np.unique(root, return_inverse=True)[1]
+        families.append(top + np.log(np.bincount(family, np.exp(kept[-1].log_weight - top)) + TINY))
+        if (size := effective_size(np.concatenate(families), np)) >= min(ess, _ENOUGH + ess / _MOST_PASSES):
+            break
+    return _useful(joined(*kept)), float(size)
 
 
 def quantiles(values: np.ndarray, weight: np.ndarray, levels: np.ndarray) -> np.ndarray:

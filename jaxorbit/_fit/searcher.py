@@ -53,6 +53,12 @@ def _scanned_rows(epoch: np.ndarray) -> np.ndarray:
     return order[np.concatenate([timely, others[spread]])]
 
 
+def band_about(P: float, error: float, baseline: float) -> Period:
+    """The periods to scan on account of a known one."""
+    share = min(KNOWN_REACH * error / P + _NARROWEST, _WIDEST, _MOST_TURNS * P / baseline)
+    return P / (1 + share), P * (1 + share)
+
+
 class Solution(NamedTuple):
     """The best solution of a problem, on the host."""
 
@@ -81,6 +87,18 @@ class Searcher:
         rows = np.linalg.cholesky(data.weight).swapaxes(1, 2) @ self.terms.columns(data, about)
         return fixed_columns(np.concatenate([*self.padded(rows).swapaxes(0, 1), self.terms.restraints]))
 
+    def observations(
+        self, data: Measurements, sign: np.ndarray | None = None, weight: np.ndarray | None = None
+    ) -> Observations:
+        def padded(values: np.ndarray, factor: np.ndarray | None = None) -> Any:
+            return self.padded(values[:, None] * (1 if factor is None else factor))
+
+        inverse = data.weight
+        weights = (padded(entry, weight) for entry in (inverse[:, 0, 0], inverse[:, 1, 1], inverse[:, 0, 1]))
+        return Observations(
+            padded(data.epoch - data.middle), padded(data.north, sign), padded(data.east, sign), *weights
+        )
+
     def problem(
         self,
         data: Measurements,
@@ -93,18 +111,10 @@ class Searcher:
 
         `about` is for `Terms.columns`.
         """
-
-        def padded(values: np.ndarray, factor: np.ndarray | None = None) -> Any:
-            return self.padded(values[:, None] * (1 if factor is None else factor))
-
-        inverse, terms = data.weight, self.terms
-        weights = (padded(entry, weight) for entry in (inverse[:, 0, 0], inverse[:, 1, 1], inverse[:, 0, 1]))
-        obs = Observations(
-            padded(data.epoch - data.middle), padded(data.north, sign), padded(data.east, sign), *weights
-        )
+        terms = self.terms
         problem = Problem(
             terms.model,
-            obs,
+            self.observations(data, sign, weight),
             limits_of(period, xp=np),
             np.asarray(data.middle),
             np.asarray(np.ptp(data.epoch)),
@@ -128,10 +138,9 @@ class Searcher:
         given = next((each for each in (*self.terms.known, *self.terms.held) if each.quantity == "P"), None)
         if given is None:
             return [period]
-        P, baseline = float(np.clip(given.value, *period)), np.ptp(data.epoch)
-        share = min(KNOWN_REACH * float(given.error) / P + _NARROWEST, _WIDEST, _MOST_TURNS * P / baseline)
+        band = band_about(float(np.clip(given.value, *period)), float(given.error), np.ptp(data.epoch))
         shortest = max(period[0], default_periods(data.epoch)[0])
-        return [(P / (1 + share), P * (1 + share)), *[(shortest, period[1])] * bool(shortest < period[1])]
+        return [band, *[(shortest, period[1])] * bool(shortest < period[1])]
 
     def search(
         self, data: Measurements, period: Period, hints: np.ndarray | None = None, about: np.ndarray | None = None

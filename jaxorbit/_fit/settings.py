@@ -24,11 +24,17 @@ from jaxorbit._models.elements import Elements
 from jaxorbit._models.keplerian import E_MAX
 from jaxorbit._models.positions.model import REPORTED
 from jaxorbit._models.problem import Quantity
+from jaxorbit._models.velocities.elements import BinaryElements
+from jaxorbit._models.velocities.model import MOST_RATIO
 from jaxorbit._numerics.levels import tail
 
 LOWEST_SIGMA, HIGHEST_SIGMA = 0.1, 5  # float32 normal numbers reach no further
 _IN_THE_TAIL = 5  # simulations beyond a threshold, at least, for it to mean anything
+MASSES = ("mass", "mass1", "mass2", "mass1_sin_i", "mass2_sin_i", "mass1_sin3_i", "mass2_sin3_i", "mass_function")
 _RESERVED = (*REPORTED, "parallax", "weight", "chi2")
+MOST_GAMMAS = 16  # the time to compile grows as the square of the parameters
+ANY_ORBIT = Elements(*[1.0] * len(Elements._fields))
+_ANY_BINARY = BinaryElements._make([1.0] * len(BinaryElements._fields))._replace(gamma=(1.0,) * MOST_GAMMAS)
 _WIDEST_SCALE, _WIDEST_ANGLE = 0.1, 10.0  # of systematics, which enter to first order
 _PERIODS = (1e-9, 1e12)  # years
 # The values that a known quantity can take, and the words for them.
@@ -38,8 +44,11 @@ _KNOWN_RANGES = {
     "T": (-1e6, 1e4, "a Julian year"),
     "a": (1e-12, 1e6, "a positive number of arcsec"),
     "i": (0.0, 180.0, "from 0 to 180 degrees"),
-    "mass": (1e-12, 1e12, "a positive number of suns"),
+    **dict.fromkeys(MASSES, (1e-15, 1e12, "a positive number of suns")),
+    **dict.fromkeys(("K1", "K2"), (1e-9, 3e5, "a positive number of km/s")),
+    "q": (1 / MOST_RATIO, MOST_RATIO, f"from {1 / MOST_RATIO:g} to {MOST_RATIO:g}"),
 }
+_OF_VELOCITIES = ("omega1", "K1", "K2", "q", "trend", *MASSES)  # and each γ
 
 
 @dataclass(frozen=True)
@@ -60,14 +69,15 @@ class Settings:
     seed: int = DEFAULT_SEED
     precision: str = "auto"
     # Code is not saved with a result: once reloaded, `derived` is empty and `log_prior` is None.
-    derived: Mapping[str, Callable[[Elements], Any]] = field(default_factory=dict)
-    log_prior: Callable[[Elements], Any] | None = None
+    derived: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)
+    log_prior: Callable[[Any], Any] | None = None
     known: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # value and error; 0 if it is held
     jitter: bool = False
     robust: bool = False  # it brings `flips` and `jitter` with it
     systematics: tuple[float, float] | None = None
     frame: str | None = None
     most_probable: bool = False
+    trend: bool = False
 
     @property
     def is_extended(self) -> bool:
@@ -108,9 +118,17 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
-def _check_function(name: str, function: Any) -> None:
+def check_functions(settings: Settings, orbit: Any) -> None:
+    """That the user's functions take elements of this kind."""
+    for name, function in settings.derived.items():
+        _check_function(f"derived quantity {name!r}", function, orbit)
+    if settings.log_prior is not None:
+        _check_function("log_prior", settings.log_prior, orbit)
+
+
+def _check_function(name: str, function: Any, orbit: Any) -> None:
     try:
-        result = jax.eval_shape(function, Elements(*[np.float32(1)] * len(Elements._fields)))
+        result = jax.eval_shape(function, jax.tree.map(np.float32, orbit))
     except Exception as error:
         reason = str(error).partition("\n")[0]
         raise InputError(f"{name} must be a JAX function of one orbit's Elements: {reason}") from error
@@ -123,8 +141,9 @@ def _known(given: Settings, derived: dict[str, Any]) -> dict[str, tuple[float, f
         raise InputError(f'known takes a dict, such as {{"mass": (1.22, 0.08), "e": 0}}, not {given.known!r}')
     known = {}
     for name, measured in (given.known or {}).items():
-        if name not in REPORTED and name not in derived:
+        if name not in (*REPORTED, *derived, *_OF_VELOCITIES) and not str(name).startswith("gamma"):
             remedy = "give it with --parallax" if name == "parallax" else f"choose from {', '.join(REPORTED | derived)}"
+            remedy += "; or with velocities, any other element" * (name != "parallax")
             raise InputError(f"--known has no quantity {name!r}: {remedy}")
         value, error = (*_numbers(f"known {name}", measured, (1, 2), "VALUE[,ERR]"), 0.0)[:2]
         low, high, words = _KNOWN_RANGES.get(name, (-math.inf, math.inf, ""))
@@ -132,15 +151,15 @@ def _known(given: Settings, derived: dict[str, Any]) -> dict[str, tuple[float, f
             raise InputError(f"--known {name} must be {words}, not {value:.10g}")
         if error < 0:
             raise InputError(f"the error of --known {name} must not be negative, as {error:g} is")
-        known[name] = (value % 360 if name in ("omega", "Omega") else value, error)
+        known[name] = (value % 360 if name in ("omega", "omega1", "Omega") else value, error)
     if known.get("i") in ((0, 0), (180, 0)):
         raise InputError(f"an exactly face-on orbit has no node: give an error, as --known i={known['i'][0]:g},1")
-    if known.get("e") == (0, 0) and "omega" in known:
+    if known.get("e") == (0, 0) and known.keys() & {"omega", "omega1"}:
         raise InputError("a circular orbit has no periastron, so leave out --known omega: T then dates the node")
     if "mass" in known and given.mass is not None:
         raise InputError("--mass and --known mass would count one measurement twice: leave out --mass")
     # In one order, so that it makes no difference to the answer, nor to the compiled programs.
-    return {name: known[name] for name in REPORTED | derived if name in known}
+    return {name: known[name] for name in (*REPORTED, *derived, *sorted(known)) if name in known}
 
 
 def _extensions(given: Settings, derived: dict[str, Any]) -> dict[str, Any]:
@@ -187,13 +206,15 @@ def checked(**options: Any) -> Settings:
     needed = math.ceil(_IN_THE_TAIL / tail(sigmas[-1]))
     if given.calibrate and clean["simulations"] < needed:
         raise InputError(f"calibrating at {sigmas[-1]:g}σ needs --simulations {needed} or more")
-    for name, function in clean["derived"].items():
+    for name in clean["derived"]:
         if not isinstance(name, str) or name in _RESERVED:
             raise InputError(f"derived quantity {name!r} needs a name of its own")
-        _check_function(f"derived quantity {name!r}", function)
-    if given.log_prior is not None:
-        _check_function("log_prior", given.log_prior)
+    functions = Settings(derived=clean["derived"], log_prior=given.log_prior)
+    try:  # the data will tell which kind of elements they get
+        check_functions(functions, _ANY_BINARY)
+    except InputError:
+        check_functions(functions, ANY_ORBIT)
     clean |= _extensions(given, clean["derived"])
-    for name in ("flips", "rescale", "estimate_errors", "calibrate", "jitter", "robust", "most_probable"):
+    for name in ("flips", "rescale", "estimate_errors", "calibrate", "jitter", "robust", "most_probable", "trend"):
         clean[name] = bool(clean[name])
     return Settings(**clean)

@@ -1,5 +1,6 @@
 """Positions on the sky, for code on the host."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,14 +22,19 @@ def _block(rows: Array) -> Array:
     return stack(positions(Elements(*elements), epoch))
 
 
-def offsets(orbits: Elements, epoch: ArrayLike) -> np.ndarray:
-    """North and east on the first axis, in float64. Elements and epochs broadcast."""
-    arrays = np.broadcast_arrays(*(np.asarray(x, float) for x in (*orbits, epoch)))
+def in_blocks(function: Callable[[Any], Array], *arguments: ArrayLike) -> np.ndarray:
+    """A stage from rows (arguments, n) to rows (k, n), in float64, for arguments that broadcast."""
+    arrays = np.broadcast_arrays(*(np.asarray(x, float) for x in arguments))
     flat = np.stack([x.ravel() for x in arrays])
     padded = np.pad(flat, ((0, 0), (0, -flat.shape[1] % _BLOCK)), "edge")
     with float64():
-        blocks = [_block(padded[:, k : k + _BLOCK]) for k in range(0, padded.shape[1], _BLOCK)]
-    return np.concatenate(blocks, 1)[:, : flat.shape[1]].reshape(2, *arrays[0].shape)
+        blocks = [function(padded[:, k : k + _BLOCK]) for k in range(0, padded.shape[1], _BLOCK)]
+    return np.concatenate(blocks, 1)[:, : flat.shape[1]].reshape(-1, *arrays[0].shape)
+
+
+def offsets(orbits: Elements, epoch: ArrayLike) -> np.ndarray:
+    """North and east on the first axis. Elements and epochs broadcast."""
+    return in_blocks(_block, *orbits, epoch)
 
 
 def residuals_of(data: Measurements, orbit: Elements) -> np.ndarray:

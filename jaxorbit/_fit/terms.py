@@ -1,5 +1,6 @@
 """What a fit of positions adds to the orbit: known quantities, a moving focus, and each group's scale and north."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,13 +11,28 @@ from jaxorbit._data.measurements import Measurements, group_names
 from jaxorbit._fit.settings import Settings
 from jaxorbit._models.elements import Elements
 from jaxorbit._models.positions.model import Positions
-from jaxorbit._models.problem import Outside
+from jaxorbit._models.problem import Outside, Quantity
 
 FOCUS = ("focus_north", "focus_east", "drift_north", "drift_east")  # arcsec, and arcsec a year
 
-_IN_THE_NODE = ("P", "e", "T")
+IN_THE_NODE = ("P", "e", "T")
 # Any other held quantity is measured to this share of its size: far finer than any data, and far above rounding.
-_HELD_TO, _SIZES = 1e-7, {"i": 100.0, "omega": 100.0, "Omega": 100.0, "T": 10.0}
+_HELD_TO, _SIZES = 1e-7, {"i": 100.0, "omega": 100.0, "omega1": 100.0, "Omega": 100.0, "T": 10.0}
+
+
+def split_known(
+    values: Mapping[str, tuple[float, float]], quantities: Mapping[str, Quantity], in_the_node: tuple[str, ...]
+) -> tuple[tuple[Outside, ...], tuple[Outside, ...]]:
+    """`Problem.known` and `Problem.held`. `quantities` has those whose names the model does not share."""
+    circular = values.get("e") == (0, 0)
+    known: list[Outside] = []
+    held: list[Outside] = []
+    for name, (value, error) in values.items():
+        takes_a_coordinate = not error and name in in_the_node and not (circular and name == "T")
+        error = error or _HELD_TO * _SIZES.get(name, abs(value) or _HELD_TO**0.5)
+        each = Outside(quantities.get(name, name), np.asarray(value), np.asarray(error))
+        (held if takes_a_coordinate else known).append(each)
+    return tuple(known), tuple(held)
 
 
 class Column(NamedTuple):
@@ -41,19 +57,13 @@ class Terms:
     @classmethod
     def of(cls, data: Measurements, settings: Settings) -> "Terms":
         circular = settings.known.get("e") == (0, 0)
-        known: list[Outside] = []
-        held: list[Outside] = []
-        for name, (value, error) in settings.known.items():
-            takes_a_coordinate = not error and name in _IN_THE_NODE and not (circular and name == "T")
-            error = error or _HELD_TO * _SIZES.get(name, abs(value) or _HELD_TO**0.5)
-            each = Outside(settings.derived.get(name, name), np.asarray(value), np.asarray(error))
-            (held if takes_a_coordinate else known).append(each)
+        known, held = split_known(settings.known, settings.derived, IN_THE_NODE)
         widths = zip(("scale", "angle"), settings.systematics or (), strict=False)
         columns = [
             Column(g, name, width) for name, width in widths if width for g in np.unique(group_names(data.group))
         ]
         frame = FRAMES.index(settings.frame) + 1 if settings.frame else 0
-        return cls(tuple(known), tuple(held), circular, frame, data.middle, tuple(sorted(columns)))
+        return cls(known, held, circular, frame, data.middle, tuple(sorted(columns)))
 
     @property
     def model(self) -> Positions:

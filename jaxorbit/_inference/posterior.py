@@ -179,6 +179,47 @@ def dimensions(problem: Problem) -> int:
     return sum(_numbers(problem)) + 1
 
 
+def tries_of(problem: Problem, prior: Any) -> int:
+    tries = problem.model.tries(prior)
+    return _KNOWN_TRIES * math.ceil(tries / _KNOWN_TRIES) if problem.known else tries
+
+
+def weighed(
+    problem: Problem,
+    prior: Any,
+    scale: Scale,
+    node: Array,
+    log_volume: Array,
+    for_tries: Array,
+    spare: Array,
+    log_prior: LogPrior | None,
+) -> Draws:
+    """A draw at each node, which stands for this volume of nodes. The other arrays hold uniform numbers."""
+    model, tries, n = problem.model, tries_of(problem, prior), node.shape[1]
+    fit, normal = model.solve(problem, node), to_normal(for_tries)
+    attempt = partial(one_try, problem, prior, scale, node, fit)
+    if tries == 1:
+        kept = attempt(normal[:-1], normal[-1], jnp.bool_(False))
+    else:
+        # Tries that share a scale share the work of finding their centre under the known quantities.
+        normal, heeding = normal.reshape(-1, tries, n), jnp.arange(tries) % _KNOWN_TRIES > 0
+        for_scale, axis = (normal[-1, 0], None) if problem.known else (normal[-1], 0)
+        kept = _keep_one(jax.vmap(attempt, (1, axis, 0))(normal[:-1], for_scale, heeding), spare[:n])
+    elements = problem.elements(node, kept.psi)
+    log_weight = kept.log_weight + fit.log_eta + model.log_density(problem, node) + log_volume
+    sound = (log_volume > -jnp.inf) & jnp.isfinite(fit.chi2) & ~jnp.isnan(log_weight)
+    if log_prior is not None:
+        log_weight += users_prior(problem, log_prior, elements)
+    log_weight = stored(jnp.where(sound, log_weight, -jnp.inf))
+    return Draws(elements, kept.outside, fit.chi2 + kept.excess, log_weight, problem.coefficients(kept.psi))
+
+
+def uniforms_for(problem: Problem, prior: Any, shift: Array, n: int) -> tuple[Array, Array, Array]:
+    """For the nodes of n draws, for their tries, and some to spare."""
+    for_node, for_tries, (spare,) = pieces(uniforms(shift, n * tries_of(problem, prior)), *_numbers(problem))
+    return for_node[:, :n], for_tries, spare
+
+
 @stage("n", "log_prior")
 def draw(
     problem: Problem,
@@ -191,33 +232,16 @@ def draw(
     log_prior: LogPrior | None = None,
 ) -> tuple[Draws, Mixture]:
     """n weighted draws, and the mixture, refitted to them if `adapting`."""
-    model, tries = problem.model, problem.model.tries(prior)
-    tries = _KNOWN_TRIES * math.ceil(tries / _KNOWN_TRIES) if problem.known else tries
-    for_node, for_tries, (spare,) = pieces(uniforms(shift, n * tries), *_numbers(problem))
-    drawn = propose(problem, mixture, for_node[:, :n], spare[0])
-    node = problem.pinned(drawn.node)
-    fit, normal = model.solve(problem, node), to_normal(for_tries)
-    attempt = partial(one_try, problem, prior, scale, node, fit)
-    if tries == 1:
-        kept = attempt(normal[:-1], normal[-1], jnp.bool_(False))
-    else:
-        # Tries that share a scale share the work of finding their centre under the known quantities.
-        normal, heeding = normal.reshape(-1, tries, n), jnp.arange(tries) % _KNOWN_TRIES > 0
-        for_scale, axis = (normal[-1, 0], None) if problem.known else (normal[-1], 0)
-        kept = _keep_one(jax.vmap(attempt, (1, axis, 0))(normal[:-1], for_scale, heeding), spare[:n])
-    elements = problem.elements(node, kept.psi)
-    log_weight = kept.log_weight + fit.log_eta + model.log_density(problem, node) - jnp.log(drawn.density)
-    for k in model.held_axes(problem):
-        log_weight -= 0.5 * (drawn.node[k] / _STAND_IN) ** 2
-    sound = drawn.valid & jnp.isfinite(fit.chi2) & ~jnp.isnan(log_weight)
-    if log_prior is not None:
-        log_weight += users_prior(problem, log_prior, elements)
-    log_weight = stored(jnp.where(sound, log_weight, -jnp.inf))
+    for_node, for_tries, spare = uniforms_for(problem, prior, shift, n)
+    drawn = propose(problem, mixture, for_node, spare[0])
+    log_volume = jnp.where(drawn.valid, -jnp.log(drawn.density), -jnp.inf)
+    for k in problem.model.held_axes(problem):
+        log_volume -= 0.5 * (drawn.node[k] / _STAND_IN) ** 2
+    draws = weighed(problem, prior, scale, problem.pinned(drawn.node), log_volume, for_tries, spare, log_prior)
 
     def refitted() -> Mixture:
-        return adapt(model, mixture, drawn, jnp.exp(log_weight - log_weight.max()), spare[1])
+        return adapt(problem.model, mixture, drawn, jnp.exp(draws.log_weight - draws.log_weight.max()), spare[1])
 
-    draws = Draws(elements, kept.outside, fit.chi2 + kept.excess, log_weight, problem.coefficients(kept.psi))
     return draws, lax.cond(adapting, refitted, lambda: mixture)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxorbit._fit.binary.setup import velocities_of
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.sky import polar
 from jaxorbit._questions.predict import observed, polar_errors, polar_residuals
@@ -64,6 +65,28 @@ def residuals_csv(fit: FitRecord) -> str:
             "flipped": fit.flipped.astype(int),
             "downweighted": fit.downweighted.astype(int),
             "group": np.array([_inert(str(name)) for name in data.group]),
+        }
+    )
+
+
+def velocities_csv(fit: FitRecord) -> str:
+    """The velocities in km/s, with the errors that the intervals use, and observed less computed."""
+    own, found = velocities_of(fit.measurements), fit.velocity_fit
+    assert found is not None
+    return _csv(
+        {
+            "row": np.arange(1, len(own) + 1),
+            "file": np.array([_inert(source.file) for source in own.sources])[own.file],
+            "line": own.line,
+            "epoch": own.epoch,
+            "phase": (own.epoch - fit.best.T) / fit.best.P % 1,
+            "star": own.star,
+            "rv": own.rv,
+            "rv_err": found.error,
+            "residual": found.residuals,
+            "chi2": (found.residuals / found.error * fit.error_scale) ** 2,
+            "downweighted": found.downweighted.astype(int),
+            "group": np.array([_inert(name) for name in own.group.tolist()]),
         }
     )
 

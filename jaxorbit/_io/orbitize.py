@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxorbit._errors import InputError
-from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.binary.curves import systemic
+from jaxorbit._fit.binary.setup import velocities_of
+from jaxorbit._fit.result import FitRecord, orbits_of
 from jaxorbit._io.exchange import equal_draws
 from jaxorbit._models.elements import Elements
 from jaxorbit._questions.predict import observed
@@ -68,11 +70,11 @@ def elements_from_orbitize(
     return Elements(P, ecc[()], T, sma * plx / 1e3, np.degrees(inc), np.degrees(aop), np.degrees(pan))
 
 
-def _data_table(fit: FitRecord) -> np.ndarray:
-    """The positions as fitted, in the layout of `orbitize.read_input.read_file`."""
+def _position_rows(fit: FitRecord) -> dict[str, np.ndarray]:
+    """As fitted, in the layout of `orbitize.read_input.read_file`."""
     north, east = 1e3 * observed(fit).T
     north_err, east_err = np.sqrt(fit.cov[:, 0, 0]), np.sqrt(fit.cov[:, 1, 1])
-    columns = {
+    return {
         "epoch": _mjd(fit.measurements.epoch),
         "object": np.ones(fit.n_obs, np.int64),
         "quant1": east,
@@ -83,13 +85,50 @@ def _data_table(fit: FitRecord) -> np.ndarray:
         "quant_type": np.full(fit.n_obs, b"radec"),
         "instrument": np.array([(name or "defrd").encode(errors="replace") for name in fit.measurements.group]),
     }
+
+
+def _instruments(fit: FitRecord) -> np.ndarray:
+    """Of each velocity. orbitize! adds a γ to every row of an instrument, positions too, so no name may be of both."""
+    own = velocities_of(fit.measurements)
+    return np.array([f"rv_{name}" if has else "barycentre" for name, has in zip(own.group, own.has_gamma, strict=True)])
+
+
+def _velocity_rows(fit: FitRecord) -> dict[str, np.ndarray]:
+    """orbitize! has no trend, so the best one is taken out. With none of the primary it has no γ either."""
+    own = velocities_of(fit.adopted)
+    kept = fit.best._replace(gamma=(0.0,) * len(own.groups)) if 1 in own.stars else fit.best
+    return {
+        "epoch": _mjd(own.epoch),
+        "object": own.star.astype(np.int64) - 1,
+        "quant1": own.rv - systemic(kept, fit.measurements),
+        "quant1_err": own.error,
+        **dict.fromkeys(("quant2", "quant2_err", "quant12_corr"), np.full(len(own), np.nan)),
+        "quant_type": np.full(len(own), b"rv"),
+        "instrument": np.char.encode(_instruments(fit), "utf-8"),
+    }
+
+
+def _data_table(fit: FitRecord) -> np.ndarray:
+    columns = _position_rows(fit)
+    if fit.n_velocities:
+        columns = {name: np.concatenate([columns[name], x]) for name, x in _velocity_rows(fit).items()}
     return np.rec.fromarrays(list(columns.values()), dtype=[(name, x.dtype) for name, x in columns.items()])
+
+
+def _with_velocities(fit: FitRecord, draws: dict[str, np.ndarray], post: dict[str, Any]) -> dict[str, Any]:
+    """Each instrument's γ and jitter, and the two masses, in place of their sum. The errors hold our jitter already."""
+    own, total = velocities_of(fit.measurements), post.pop("mtot")
+    gammas = dict(zip((f"rv_{name}" for name in own.groups), orbits_of(fit, draws).gamma, strict=True))
+    for name in np.unique(_instruments(fit)) if 1 in own.stars else ():
+        post |= {f"gamma_{name}": gammas.get(name, 0 * total), f"sigma_{name}": 0 * total}
+    return post | {"m1": total * draws["mass2"] / draws["mass"], "m0": total * draws["mass1"] / draws["mass"]}
 
 
 def results_file(fit: FitRecord) -> bytes:
     """Equal-weight draws and the data, as `orbitize.results.Results.load_results` reads them."""
-    parallax = fit.settings.parallax_for(fit.measurements)
-    if not parallax:
+    if not fit.n_obs:
+        raise InputError("orbitize! needs an orbit on the sky: fit the velocities together with positions")
+    if "parallax" not in fit.samples:
         raise InputError("orbitize! needs a distance: fit again with --parallax MAS[,ERR]")
     try:
         import h5py
@@ -98,9 +137,19 @@ def results_file(fit: FitRecord) -> bytes:
     draws = equal_draws(fit)
     draws = {name: values[draws["parallax"] > 0] for name, values in draws.items()}
     post = elements_to_orbitize(Elements(*(draws[name] for name in Elements._fields)), draws["parallax"])
-    # orbitize! rebuilds its priors from these. With an error of 0 it would take the mass as fixed.
-    mass = fit.settings.mass or fit.settings.known.get("mass") or (np.median(post["mtot"]), np.std(post["mtot"]))
     normalisation = 0.5 * np.linalg.slogdet(2 * np.pi * 1e6 * fit.cov)[1].sum()
+
+    def spread(values: np.ndarray) -> tuple[Any, Any]:
+        return np.median(values), np.std(values)
+
+    # orbitize! rebuilds its priors from these. With an error of 0 it would take a quantity as fixed.
+    if fit.velocity_fit is None:
+        mass = fit.settings.mass or fit.settings.known.get("mass") or spread(post["mtot"])
+        parallax = fit.settings.parallax_for(fit.measurements) or spread(post["plx"])
+    else:
+        post = _with_velocities(fit, draws, post)
+        mass, parallax = spread(post["m0"]), spread(post["plx"])
+        normalisation += 0.5 * np.log(2 * np.pi * fit.velocity_fit.error**2).sum()
     content = io.BytesIO()
     with h5py.File(content, "w") as file:
         file["post"] = np.stack(list(post.values()), 1)
@@ -117,7 +166,7 @@ def results_file(fit: FitRecord) -> bytes:
             plx=parallax[0],
             plx_err=parallax[1],
             restrict_angle_ranges=False,
-            fit_secondary_mass=False,
+            fit_secondary_mass=bool(fit.n_velocities),
             use_rebound=False,
         )
     return content.getvalue()

@@ -10,19 +10,21 @@ import math
 import os
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements, SkippedRow, Source
+from jaxorbit._data.measurements import Measurements, SkippedRow, Source, Velocities
 from jaxorbit._errors import InputError
-from jaxorbit._fit.result import Advice, Alternative, Estimate, FitRecord, Fitted, FitWarning, Mode
+from jaxorbit._fit.result import Advice, Alternative, Estimate, FitRecord, Fitted, FitWarning, Mode, VelocityFit
 from jaxorbit._fit.settings import Settings
 from jaxorbit._io.files import PathLike
 from jaxorbit._models.elements import Elements
+from jaxorbit._models.velocities.elements import BinaryElements
 
-FORMAT, VERSION = "jaxorbit-result", 2
+FORMAT, VERSION = "jaxorbit-result", 3
 ARCHIVE = "result.npz"
 
 _RECORD = "record.json"
@@ -33,6 +35,8 @@ _SCALARS = ("chi2_min", "dof", "p_value", "error_scale", "error_dof", "period_ra
 # The shape of each array after its first axis, which runs over the positions.
 _MEASURED = {"epoch": (), "north": (), "east": (), "cov": (2, 2), "group": (), "line": ()}
 _FITTED = {"flipped": (), "downweighted": (), "cov": (2, 2), "residuals": (2,)}
+_OF_VELOCITIES = ("epoch", "rv", "error", "star", "group", "has_gamma", "line", "file")
+_FITTED_VELOCITIES = ("error", "residuals", "downweighted")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError)
 
 
@@ -65,6 +69,15 @@ def archive(fit: FitRecord, unsaved_code: tuple[str, ...]) -> bytes:
         **{f"fit/{name}": getattr(fit, name) for name in _FITTED},
         **{f"samples/{k}": values for k, values in enumerate(fit.samples.values())},
     }
+    if (own := data.velocities) is not None and fit.velocity_fit is not None:
+        found = fit.velocity_fit._asdict()
+        arrays |= {f"velocities/{name}": getattr(own, name) for name in _OF_VELOCITIES}
+        arrays |= {f"velocity_fit/{name}": found.pop(name) for name in _FITTED_VELOCITIES}
+        record |= {
+            "velocity_sources": list(map(vars, own.sources)),
+            "velocity_fit": found,
+            "false_alarm": fit.false_alarm,
+        }
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as bundle:
         text = json.dumps(_plain(record), indent=1, allow_nan=False)
@@ -164,15 +177,32 @@ def _advice(saved: dict[str, Any] | None) -> Advice | None:
     return Advice(saved["quote"], saved["message"], other)
 
 
+def _source(saved: dict[str, Any]) -> Source:
+    return Source(**{**saved, "skipped": tuple(SkippedRow(**row) for row in saved["skipped"])})
+
+
+def _velocities(record: dict[str, Any], array: Callable[[str], Any]) -> tuple[Velocities | None, VelocityFit | None]:
+    if "velocity_fit" not in record:
+        return None, None
+    measured = {name: array(f"velocities/{name}") for name in _OF_VELOCITIES}
+    fitted = {name: array(f"velocity_fit/{name}") for name in _FITTED_VELOCITIES}
+    if {x.shape for x in (*measured.values(), *fitted.values())} != {(len(measured["rv"]),)}:
+        raise ValueError("the velocities do not match")
+    sources = tuple(map(_source, record["velocity_sources"]))
+    return Velocities(**measured, sources=sources), VelocityFit(**fitted, **record["velocity_fit"])
+
+
 def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
-    """Whatever version 1 lacks, such as advice, limited ends or a jitter, gets its default."""
+    """Whatever an earlier version lacks, such as advice, limited ends or velocities, gets its default."""
 
     def array(name: str) -> np.ndarray:
         return _array(_member(bundle, f"{name}.npy"))
 
     def modes(key: str) -> tuple[Mode, ...]:
-        return tuple(Mode(**{**mode, "elements": Elements(**mode["elements"])}) for mode in record[key])
+        kind = Elements if velocities is None else BinaryElements
+        return tuple(Mode(**{**mode, "elements": kind(**mode["elements"])}) for mode in record[key])
 
+    velocities, velocity_fit = _velocities(record, array)
     measured: dict[str, Any] = {name: array(f"measurements/{name}") for name in _MEASURED}
     fitted: dict[str, Any] = {name: array(f"fit/{name}") for name in _FITTED}
     samples = {name: array(f"samples/{k}") for k, name in enumerate(record["samples"])}
@@ -181,13 +211,13 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
         any(measured[name].shape != (n, *shape) for name, shape in _MEASURED.items())
         or any(fitted[name].shape != (n, *shape) for name, shape in _FITTED.items())
         or any(values.shape != (draws,) for values in samples.values())
-        or not set(Elements._fields) <= set(record["elements"]) <= set(samples)
+        or not set(Elements._fields if n else BinaryElements._fields[:4]) <= set(record["elements"]) <= set(samples)
     ):
         raise ValueError("the arrays do not match")
-    skipped = tuple(SkippedRow(**row) for row in record["source"]["skipped"])
-    source = Source(**{**record["source"], "skipped": skipped})
     return FitRecord(
-        measurements=Measurements(**measured, parallax=record["parallax"], source=source),
+        measurements=Measurements(
+            **measured, parallax=record["parallax"], source=_source(record["source"]), velocities=velocities
+        ),
         settings=Settings(**record["settings"]),
         elements=_estimates(record["elements"]),
         suspect_rows=list(record.get("suspect_rows", ())),
@@ -200,6 +230,8 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
         frame=_fitted(record.get("frame", {})),
         systematics={group: _fitted(own) for group, own in record.get("systematics", {}).items()},
         most_probable=record.get("most_probable"),
+        velocity_fit=velocity_fit,
+        false_alarm=record.get("false_alarm"),
         samples=samples,
         **{name: record[name] for name in _SCALARS},
         **fitted,

@@ -74,8 +74,7 @@ class SpecialCase(NamedTuple):
 class Model(ABC, Generic[Data, Named, Beliefs]):
     """A subclass is a frozen dataclass with no arrays in it: it is static under `jit`."""
 
-    axes: tuple[Axis, ...]  # the node's bounded coordinates
-    angles: int = 0  # and after them, how many are angles in radians
+    angles: int = 0  # how many of the node's coordinates, after the bounded ones, are angles in radians
     linear_size: int  # how many columns depend on the node
     finite: tuple[str, ...] = ()  # quantities that cannot run to infinity, however far the limits move
     cubic: tuple[str, ...] = ()  # and those that go as the cube of ψ, as a mass does
@@ -83,6 +82,11 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         jax.tree_util.register_static(cls)
+
+    @property
+    @abstractmethod
+    def axes(self) -> tuple[Axis, ...]:
+        """The node's bounded coordinates."""
 
     @property
     def node_size(self) -> int:

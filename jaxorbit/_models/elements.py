@@ -40,6 +40,10 @@ def circular_parts(psi: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]
     return (A + G, B - F), (A - G, -(B + F))
 
 
+def log10(x: Array) -> Array:
+    return jnp.log(x) * (1 / math.log(10))
+
+
 def modulus(x: Array, y: Array) -> Array:
     """√(x² + y²), with a finite derivative at the origin."""
     return jnp.sqrt(x * x + y * y + float(jnp.finfo(x.dtype).tiny))

@@ -2,7 +2,7 @@
 
 A node is (ln P, artanh e, E₀), with E₀ the eccentric anomaly at the middle of the data. Its basis is (X, Y) turned
 to the companion's direction at that time, so the linear solve is smooth through e = 0 and well conditioned on short
-arcs, and the linear parameters have ω + f₀ in place of ω.
+arcs, and the linear parameters have ω + f₀ in place of ω. A model may put further coordinates before E₀.
 """
 
 import math
@@ -11,20 +11,21 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxorbit._models.base import Axis, Beliefs, Data, Model, Named
+from jaxorbit._models.base import Axis, Beliefs, Data, Model, Named, SpecialCase
 from jaxorbit._models.problem import Limits, Problem
 from jaxorbit._numerics.kepler import eccentric_anomaly, sin_versin
 from jaxorbit._numerics.lanes import stack, stored
-from jaxorbit._numerics.trig import TWO_PI, Pair, half_sincos, wrap
+from jaxorbit._numerics.trig import TWO_PI, Pair, arctan2, half_sincos, wrap
 
 E_MAX = 0.999
-PERIOD, ECCENTRICITY, ANOMALY = range(3)  # the coordinates of a node
+PERIOD, ECCENTRICITY, ANOMALY = 0, 1, -1  # the coordinates of a node
+FURTHER = slice(ECCENTRICITY + 1, ANOMALY)
 
 _WIDER_E = 1.5  # in artanh e: it divides 1 − e by 20
 _WIDER_P = 3 * _WIDER_E  # in ln P: as far as a nearly parabolic orbit of the same periastron then goes
-_HELD_AXES = {"P": PERIOD, "e": ECCENTRICITY, "T": ANOMALY}
 _ON_LIMIT = 1e-9  # in ln P
 
 
@@ -66,6 +67,12 @@ def node_at(P: Array, e: Array, phase: Array) -> Array:
     return stack([jnp.log(P), 0.5 * jnp.log((1 + e) / (1 - e)), eccentric_anomaly(TWO_PI * wrap(phase, 1.0), e)])
 
 
+def true_anomaly(node: Array) -> Array:
+    """f₀ in radians."""
+    x, y = shape(node).direction
+    return stored(arctan2(y, x))
+
+
 def turned_basis(epoch: Array, at: Shape) -> tuple[Array, Array, Array]:
     """The basis (N, 2, lanes) at epochs (N, 1) counted from the middle, with sin E and 1 − cos E (N, lanes)."""
     sin, versin = sin_versin(TWO_PI * wrap(epoch * at.frequency + at.phase, 1.0), at.e)
@@ -96,26 +103,15 @@ def basis_and_slopes(epoch: Array, node: Array) -> Pair:
 
 
 class Keplerian(Model[Data, Named, Beliefs]):
-    """A model whose data have an `epoch`, and which the searches over period, eccentricity and phase can scan."""
+    """A model of one Keplerian orbit."""
 
-    circular: bool = False  # e is held at 0. E₀ is then held at 0 too, and the phase is left to ψ
+    circular: bool = False  # e is held at 0. E₀ is then held at 0 too, and the phase is left to the other parameters
 
-    axes = (Axis(("P", "log_P"), _WIDER_P), Axis(("e",), _WIDER_E, floor=0.0))
     angles = 1
 
-    def for_scan(self, data: Data, dtype: str) -> Data:
-        """The data as a coarse scan should see them."""
-        return data
-
-    @abstractmethod
-    def cell_chi2(self, data: Data, elapsed: Array, e: Array, tau: Array, dtype: str = "float64") -> Array:
-        """χ̂² at each cell, or infinity. `elapsed` (N, ...) is time over period, and e and τ broadcast against it."""
-
-    def rough_chi2(self, problem: Problem, nodes: Array) -> Array:
-        cells = shape(nodes)
-        elapsed = (problem.data.epoch * cells.frequency)[..., None]
-        data = jax.tree.map(lambda x: x[:, None], problem.data)
-        return self.cell_chi2(data, elapsed, cells.e[:, None], -cells.phase[:, None])
+    @property
+    def axes(self) -> tuple[Axis, ...]:
+        return Axis(("P", "log_P"), _WIDER_P), Axis(("e",), _WIDER_E, floor=0.0)
 
     def passable(self, limits: Limits) -> Limits:
         """e is free to pass through 0: a negative e is the same orbit half a turn on."""
@@ -128,7 +124,9 @@ class Keplerian(Model[Data, Named, Beliefs]):
         """The step is bent to follow the curved valley of a short arc."""
         straight, (lower, upper) = node + step, limits
         signed = jnp.clip(straight[ECCENTRICITY], lower[ECCENTRICITY], upper[ECCENTRICITY])
-        ahead = stored(stack([straight[PERIOD], jnp.abs(signed), wrap(straight[ANOMALY] + math.pi * (signed < 0))]))
+        further = super().advance(problem, node, step, limits)[FURTHER]
+        anomaly = wrap(straight[ANOMALY] + math.pi * (signed < 0))
+        ahead = stored(stack([straight[PERIOD], jnp.abs(signed), *further, anomaly]))
         by_e, by_anomaly = _shear_slopes(node)
         bend = self.shear(ahead) - self.shear(node) - by_e * step[ECCENTRICITY] - by_anomaly * step[ANOMALY]
         inside = (straight[PERIOD] > lower[PERIOD] + _ON_LIMIT) & (straight[PERIOD] < upper[PERIOD] - _ON_LIMIT)
@@ -137,7 +135,9 @@ class Keplerian(Model[Data, Named, Beliefs]):
         return stored(jnp.where(jnp.arange(len(node))[:, None] == PERIOD, log_period, ahead))
 
     def held_axes(self, problem: Problem) -> tuple[int, ...]:
-        return tuple(_HELD_AXES[str(each.quantity)] for each in problem.held) + (ANOMALY,) * self.circular
+        dated = self.circular or any(each.quantity == "T" for each in problem.held)
+        own = (k for k, axis in enumerate(self.axes) if any(each.quantity in axis.quantities for each in problem.held))
+        return (*own, *[self.node_size - 1] * dated)
 
     def pinned(self, problem: Problem, node: Array) -> Array:
         held = {each.quantity: each.value for each in problem.held}
@@ -147,14 +147,23 @@ class Keplerian(Model[Data, Named, Beliefs]):
         if "T" in held:
             phase = wrap(jnp.exp(-log_period) * (problem.middle - held["T"]), 1.0)
             anomaly = eccentric_anomaly(TWO_PI * phase, jnp.tanh(stretched))
-        return stack([log_period, stretched, anomaly, *node[ANOMALY + 1 :]]) + jnp.zeros_like(node)
+        return stack([log_period, stretched, *node[FURTHER], anomaly]) + jnp.zeros_like(node)
+
+    def circular_case(self, problem: Problem) -> list[SpecialCase]:
+        """The same problem at e = 0, where ω and T can be anything, if its limits allow that."""
+        lower, upper = map(np.array, problem.limits)
+        if lower[ECCENTRICITY] > 0 or ECCENTRICITY in self.held_axes(problem):
+            return []
+        upper[ECCENTRICITY] = 0
+        return [SpecialCase(problem._replace(limits=problem.limits._replace(upper=upper)), None)]
 
     def shear(self, node: Array) -> Array:
         """(3/2) ln(r/a). A short arc fixes ln P plus this, the acceleration, and not ln P itself."""
         return 1.5 * jnp.log(shape(node).radius)
 
     def shear_slope(self, node: Array) -> Array:
-        return stack([0.0, *_shear_slopes(node)])
+        by_e, by_anomaly = _shear_slopes(node)
+        return stack([0.0, by_e, *jnp.zeros_like(node[FURTHER]), by_anomaly])
 
     def shear_share(self, problem: Problem, node: Array) -> Array:
         """1 where the data span a short arc, ½ at half a revolution, and 0 where they span several.
@@ -169,6 +178,24 @@ class Keplerian(Model[Data, Named, Beliefs]):
         """Flat in e and τ: de dτ for each d(artanh e) dE₀. A given date is one of periastron with a chance of 1/P."""
         at = shape(node)
         return jnp.log(at.root**2 * (at.frequency if any(each.quantity == "T" for each in problem.held) else at.radius))
+
+
+class Gridded(Keplerian[Data, Named, Beliefs]):
+    """One with no further coordinates, whose data have an `epoch`, and which has a kernel for whole grids."""
+
+    def for_scan(self, data: Data, dtype: str) -> Data:
+        """The data as a coarse scan should see them."""
+        return data
+
+    @abstractmethod
+    def cell_chi2(self, data: Data, elapsed: Array, e: Array, tau: Array, dtype: str = "float64") -> Array:
+        """χ̂² at each cell, or infinity. `elapsed` (N, ...) is time over period, and e and τ broadcast against it."""
+
+    def rough_chi2(self, problem: Problem, nodes: Array) -> Array:
+        cells = shape(nodes)
+        elapsed = (problem.data.epoch * cells.frequency)[..., None]
+        data = jax.tree.map(lambda x: x[:, None], problem.data)
+        return self.cell_chi2(data, elapsed, cells.e[:, None], -cells.phase[:, None])
 
 
 def _shear_slopes(node: Array) -> Pair:

@@ -1,7 +1,7 @@
 """Positions from a finished fit: past and future, and the date on which one more would help most."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,9 @@ from jaxorbit._numerics.levels import level_key
 
 _AT_ONCE = 1 << 20  # draws × epochs held in memory
 _MOST_DATES, _PEAKS = 8192, 8
+
+# From draws and dates (dates, 1) to what would be measured, over its errors: (numbers, dates, draws).
+Measured = Callable[[dict[str, np.ndarray], np.ndarray], np.ndarray]
 
 
 class Band(NamedTuple):
@@ -38,7 +41,8 @@ class Prediction(NamedTuple):
 class Opportunity(NamedTuple):
     epoch: float
     bits: float  # the expected gain of information
-    sigma: float  # arcsec: the error assumed for the new position
+    sigma: float  # the error assumed for the new measure, in arcsec or km/s
+    measure: str = "position"
 
 
 def orbits_of(draws: Mapping[str, Any]) -> Elements:
@@ -79,7 +83,7 @@ def polar_residuals(fit: FitRecord) -> tuple[np.ndarray, np.ndarray]:
     return nearest_turn(seen[0] - model[0], 0), seen[1] - model[1]
 
 
-def _years(epochs: Any) -> np.ndarray:
+def checked_years(epochs: Any) -> np.ndarray:
     try:
         years = np.atleast_1d(np.asarray(epochs, float))
     except (TypeError, ValueError):
@@ -92,7 +96,7 @@ def _years(epochs: Any) -> np.ndarray:
 
 
 def predict(fit: FitRecord, epochs: Any) -> Prediction:
-    years, weight, sigmas = _years(epochs), fit.samples["weight"], fit.settings.sigmas
+    years, weight, sigmas = checked_years(epochs), fit.samples["weight"], fit.settings.sigmas
     at_best = in_frame(fit, best_values(fit), years)
     best = (*polar(*at_best), *at_best)
     median, ends = np.empty((4, len(years))), np.empty((4, len(sigmas), len(years), 2))
@@ -108,20 +112,20 @@ def predict(fit: FitRecord, epochs: Any) -> Prediction:
     return Prediction(years, *(Band(best[j], median[j], dict(zip(levels, ends[j], strict=True))) for j in range(4)))
 
 
-def _bits(fit: FitRecord, draws: dict[str, np.ndarray], years: np.ndarray, sigma: float) -> np.ndarray:
-    """½ log₂ det(I + C/σ²), with C the covariance of the equal-weight orbits' positions at each date."""
+def _bits(measured: Measured, draws: dict[str, np.ndarray], years: np.ndarray) -> np.ndarray:
+    """½ log₂ det(I + C), with C the covariance of what the equal-weight orbits would give at each date."""
     bits = []
     for part in np.array_split(years, math.ceil(len(years) * len(draws["P"]) / _AT_ONCE)):
-        spread = in_frame(fit, draws, part[:, None]) / sigma
-        north, east = spread - spread.mean(2, keepdims=True)
-        nn, ee, ne = (north * north).mean(1), (east * east).mean(1), (north * east).mean(1)
-        bits.append(0.5 * np.log2(1 + nn + ee + np.maximum(nn * ee - ne * ne, 0)))
+        spread = measured(draws, part[:, None])
+        spread = (spread - spread.mean(2, keepdims=True)).swapaxes(0, 1)
+        cov = spread @ spread.swapaxes(1, 2) / spread.shape[2]
+        bits.append(0.5 * np.log2(1 + np.maximum(np.linalg.eigvalsh(cov), 0)).sum(1))
     return np.concatenate(bits)
 
 
-def _candidates(fit: FitRecord, orbits: Elements, start: float, end: float) -> np.ndarray:
+def _candidates(fit: FitRecord, periods: np.ndarray, start: float, end: float) -> np.ndarray:
     """Even dates, and dates crowded about each periastron of the best orbit, where a peak may be narrow."""
-    n = int(np.clip(32 * (end - start) / np.quantile(orbits.P, 0.05), 256, _MOST_DATES))
+    n = int(np.clip(32 * (end - start) / np.quantile(periods, 0.05), 256, _MOST_DATES))
     P, e, T = fit.best[:3]
     first, last = math.floor((start - T) / P), math.ceil((end - T) / P)
     turns = np.unique(np.round(np.linspace(first, last, _MOST_DATES // 64)))
@@ -130,22 +134,30 @@ def _candidates(fit: FitRecord, orbits: Elements, start: float, end: float) -> n
     return np.union1d(np.linspace(start, end, n), crowded[(start < crowded) & (crowded < end)])
 
 
-def opportunity(fit: FitRecord, start: float, end: float, sigma: float | None = None) -> Opportunity:
-    """The date at which one position with a circular error `sigma` is expected to tell most."""
-    start, end = _years([start, end])
+def chosen_error(sigma: float | None, epoch: np.ndarray, errors: np.ndarray, unit: str) -> float:
+    """The user's, or else the median of the five newest."""
+    if sigma is not None and (hasattr(sigma, "unit") or not 1e-12 < sigma < 1e6):
+        raise InputError(f"--sigma must be a positive number of {unit}, not {sigma}")
+    return float(np.median(errors[np.argsort(epoch)[-5:]])) if sigma is None else sigma
+
+
+def best_date(fit: FitRecord, start: float, end: float, measured: Measured) -> tuple[float, float]:
+    """The date at which one measure is expected to tell most, and how many bits that is."""
+    start, end = checked_years([start, end])
     if not start < end:
         raise InputError(f"the window must start before it ends, not run from {start:g} to {end:g}")
-    if sigma is None:
-        newest = np.argsort(fit.measurements.epoch)[-5:]
-        sigma = float(np.median(np.linalg.det(fit.cov[newest]) ** 0.25))
-    elif hasattr(sigma, "unit") or not 1e-12 < sigma < 1e6:
-        raise InputError(f"--sigma must be a positive number of arcsec, not {sigma}")
     few, many = (fit.draws(n, fit.settings.seed) for n in (512, 4096))
-    years = _candidates(fit, orbits_of(many), start, end)
-    bits = np.pad(_bits(fit, few, years, sigma), 1, constant_values=-1)
+    years = _candidates(fit, many["P"], start, end)
+    bits = np.pad(_bits(measured, few, years), 1, constant_values=-1)
     peaks = np.flatnonzero((bits[1:-1] >= bits[:-2]) & (bits[1:-1] >= bits[2:]))
     peaks = peaks[np.argsort(-bits[peaks + 1])[:_PEAKS]]
     low, high = years[np.maximum(peaks - 2, 0)], years[np.minimum(peaks + 2, len(years) - 1)]
     years = np.append(np.linspace(low, high, 33), years[peaks])
-    bits = _bits(fit, many, years, sigma)
-    return Opportunity(float(years[bits.argmax()]), float(bits.max()), sigma)
+    bits = _bits(measured, many, years)
+    return float(years[bits.argmax()]), float(bits.max())
+
+
+def opportunity(fit: FitRecord, start: float, end: float, sigma: float | None = None) -> Opportunity:
+    """For one position with a circular error `sigma`."""
+    error = chosen_error(sigma, fit.measurements.epoch, np.linalg.det(fit.cov) ** 0.25, "arcsec")
+    return Opportunity(*best_date(fit, start, end, lambda draws, years: in_frame(fit, draws, years) / error), error)

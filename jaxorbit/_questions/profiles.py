@@ -35,7 +35,12 @@ class Region(NamedTuple):
 def _across_interval(fit: FitRecord, likelihood: Likelihood, name: str) -> np.ndarray:
     """Even steps, and each mode's own value so that no narrow dip is missed."""
     low, high = curves.outer_ends(likelihood).reached[0, likelihood.index(name)]
-    marks = np.array([getattr(mode.elements, name, fit.elements[name].best) for mode in fit.modes])
+    marks = np.array(
+        [
+            x if isinstance(x := getattr(mode.elements, name, None), float) else fit.elements[name].best
+            for mode in fit.modes
+        ]
+    )
     marks = np.clip(likelihood.internal(name, marks), low, high)
     return np.sort(np.concatenate([np.linspace(low, high, curves.POINTS - len(marks)), marks]))
 

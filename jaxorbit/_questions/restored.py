@@ -3,13 +3,15 @@
 from functools import lru_cache
 
 from jaxorbit._errors import InputError
+from jaxorbit._fit.binary.searching import search
+from jaxorbit._fit.binary.setup import Setup
 from jaxorbit._fit.likelihood import Likelihood
-from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.result import FitRecord, reported_by
 from jaxorbit._fit.searcher import Searcher, node_of
 
 
 def require_known_functions(fit: FitRecord) -> None:
-    if lost := [name for name in fit.settings.known if name not in fit.settings.reported]:
+    if lost := [name for name in fit.settings.known if name not in reported_by(fit)]:
         raise InputError(
             f"this fit knew {lost[0]!r}, whose function is not saved: fit again in Python, and use that result"
         )
@@ -18,11 +20,11 @@ def require_known_functions(fit: FitRecord) -> None:
 def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihood:
     """For questions about the named quantities, up to this Δχ²."""
     if not fit.has_confidence:
-        raise InputError("three positions give no confidence regions")
+        raise InputError(f"{'so few measures' if fit.n_velocities else 'three positions'} give no confidence regions")
     require_known_functions(fit)
-    available = [name for name in fit.settings.reported if name in fit.varying]
+    available = [name for name in reported_by(fit) if name in fit.varying]
     for name in names:
-        if name in fit.settings.held:
+        if name in fit.elements and name not in fit.varying:
             raise InputError(f"{name} is held, so χ² has no curve along it: choose from {', '.join(available)}")
         if name not in available:
             lost = " (a derived quantity's function is not saved with a result)" * (name in fit.elements)
@@ -32,6 +34,11 @@ def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihoo
 
 @lru_cache(maxsize=1)  # questions come in runs, such as a profile of every element
 def _searched_again(fit: FitRecord, widest: float) -> Likelihood:
+    if fit.n_velocities:
+        setup = Setup(fit.measurements, fit.settings)
+        hint = node_of(setup.problem(fit.adopted, fit.period_range), fit.best)
+        found = search(setup, fit.adopted, fit.period_range, hint)
+        return Likelihood([found.problem], [found.survey], setup.reported, widest)
     searcher, data = Searcher.of(fit.measurements, fit.settings), fit.adopted
     about = data.position - fit.residuals
     problem = searcher.problem(data, fit.period_range, about=about)

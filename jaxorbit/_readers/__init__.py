@@ -1,4 +1,4 @@
-"""Readers: files and tables in, `Measurements` in Julian years and arcsec out. `dispatch.read` is the way in.
+"""Readers: files and tables in, `Measurements` in Julian years and arcsec out. `system.read` is the way in.
 
 A table passes through these steps. WDS requests and ORBIT files, which are not tables, go from 1 straight to 5.
 
@@ -7,6 +7,8 @@ A table passes through these steps. WDS requests and ORBIT files, which are not 
 3. `positions.pairs` picks the rows of one pair.
 4. `positions.interpret` settles the epochs (with `time`), units and equinox, and reads each row.
 5. `positions.assemble` builds and checks the `Measurements`.
+
+A table of velocities goes from 1 to `velocities`.
 
 Any step may raise a `Problem`, or add a note or a doubt to the `Log`. A new spelling belongs in `columns.vocabulary`.
 A message that names an option needs a case in tests/test_read_remedies.py, which follows its advice.

@@ -1,7 +1,8 @@
-"""The one way in: work out what a source is, and hand it to its reader."""
+"""Work out what a source is, and hand it to its reader."""
 
+import copy
 import os
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,12 +25,16 @@ from jaxorbit._readers.formats.votable import is_votable, votable_sheet
 from jaxorbit._readers.formats.wds import is_wds, read_wds
 from jaxorbit._readers.formats.xlsx import is_xlsx, xlsx_sheet
 from jaxorbit._readers.log import Log
-from jaxorbit._readers.options import Options, check_options, refuse_options
+from jaxorbit._readers.options import Options, refuse_options
 from jaxorbit._readers.positions.assemble import validate
-from jaxorbit._readers.problem import Problem
+from jaxorbit._readers.problem import Problem, naming_rv_options
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.text import files
 from jaxorbit._readers.text.delimited import parse_sheet
+from jaxorbit._readers.velocities.layout import has_velocities, holds_only_velocities, is_of_velocities
+from jaxorbit._readers.velocities.merging import beside_positions
+from jaxorbit._readers.velocities.narrow import narrow_sheet
+from jaxorbit._readers.velocities.table import read_velocities
 
 _BINARY = {"fits": is_fits, "xlsx": is_xlsx, "votable": is_votable}
 _LAYOUTS = ("native", "table", "orbitize", "orvara", "spinos", "spinos-seppa")  # of a table in any container
@@ -40,39 +45,12 @@ _NOT_MEASUREMENTS = {
 }
 
 
-def read(
-    source: Any,
-    *,
-    format: str | None = None,
-    columns: str | Sequence[str] | None = None,
-    unit: str | None = None,
-    epoch_format: str | None = None,
-    pair: str | int | None = None,
-    precess: Any = None,
-) -> Measurements:
-    """Read the measured positions of one pair, in Julian years and arcsec.
-
-    Args:
-        source: A path; an astropy table; a DataFrame; a mapping of names to arrays, Quantities or Times;
-            a structured array; a 2-D array, with `columns`; or `Measurements`, which are only checked.
-        format: One of `FORMATS`, in place of detection from the content.
-        columns: The role of each column in order, as "epoch,theta,rho" or a sequence. "-" skips a column.
-        unit: "arcsec" or "mas", where the source does not say.
-        epoch_format: One of `EPOCH_FORMATS`, where the source does not say.
-        pair: The pair or companion to take from a source that holds several.
-        precess: The pair's RA and Dec, to turn angles of date to J2000: "187.5,-45.25" or "12:30:00,-45:15:00",
-            a tuple of degrees, or a SkyCoord. "none" leaves the angles as they stand, whatever the source states.
-
-    Returns:
-        The positions, in the order given. Their `source` says what was understood, assumed and skipped.
-
-    Raises:
-        InputError: The source is unreadable or ambiguous, or an option contradicts it.
-    """
+def read_source(source: Any, given: Callable[[], Options]) -> Measurements:
+    """`given` checks the user's options. It is called here, so that a fault in them names the file too."""
     file = os.fsdecode(source) if isinstance(source, str | os.PathLike) else None
     counted_in, log = "row", Log()
     try:
-        options = check_options(format, columns, unit, epoch_format, pair, precess)
+        options = given()
         if file is None:
             return _read_object(source, options, log)
         content = files.load(Path(file))
@@ -83,7 +61,7 @@ def read(
         else:
             counted_in = "line"
             data = _read_text(content, Path(file), options, log)
-        return replace(data, source=replace(data.source, file=file, pair=data.source.pair or log.table))
+        return _from_file(data, file, log)
     except Problem as problem:
         place = [file] if file else []
         if problem.line is not None:
@@ -92,9 +70,16 @@ def read(
         raise InputError(f"{', '.join(place)}: {message}" if place else message) from problem.__cause__
 
 
+def _from_file(data: Measurements, file: str, log: Log) -> Measurements:
+    if (own := data.velocities) is not None:
+        data = replace(data, velocities=replace(own, sources=(replace(own.sources[0], file=file),)))
+    return replace(data, source=replace(data.source, file=file, pair=data.source.pair or log.table))
+
+
 def _read_object(source: Any, options: Options, log: Log) -> Measurements:
     if isinstance(source, Measurements):
-        refuse_options(options, "measurements that are already read", **dict.fromkeys(Options._fields, ()))
+        reading = dict.fromkeys(set(Options._fields) - {"beside", "star"}, ())
+        refuse_options(options, "measurements that are already read", **reading)
         return validate(source)
     refuse_options(options, "a table in memory", format=_LAYOUTS)
     return _read_sheet(to_sheet(source), options, log, "arrays")
@@ -123,6 +108,8 @@ def _read_text(content: bytes, path: Path, options: Options, log: Log) -> Measur
         return _read_sheet(cds_sheet(lines, path, log), options, log, format)
     if format == "ecsv" or is_ecsv(lines):  # as plain text it would lose its units
         return _read_sheet(ecsv_sheet(lines), options, log, "ecsv")
+    if narrow := narrow_sheet(lines, options.columns, log):
+        return _read_sheet(narrow, options, log)
     sheet = latex_sheet(lines, options.pair, log) if is_latex(lines) else parse_sheet(lines, log, options.columns)
     describe_columns(sheet)
     return _read_sheet(sheet, options, log)
@@ -148,6 +135,21 @@ def _read_sheet(sheet: Sheet, options: Options, log: Log, container: str | None 
         raise log.no_positions()
     if log.table and options.pair is not None and matching([log.table], options.pair):
         options = options._replace(pair=None)  # it has been answered by the choice of the table
+    if options.star or holds_only_velocities(sheet, options):
+        return Measurements.of_velocities(read_velocities(sheet, options, log, container))
+    if options.beside is None:
+        return _read_positions(sheet, options, log, container)
+    whole, typed = copy.deepcopy(sheet), options.columns
+    others = typed and tuple("-" if is_of_velocities(name) else name for name in typed)
+    data = _read_positions(sheet, options._replace(columns=others), log, container)
+    beside = options.beside._replace(columns=typed, epoch_format=options.epoch_format)
+    if not has_velocities(whole, typed):
+        return data
+    with naming_rv_options("unit"):
+        return beside_positions(data, read_velocities(whole, beside, Log(), container, data.source.pair))
+
+
+def _read_positions(sheet: Sheet, options: Options, log: Log, container: str | None) -> Measurements:
     format = options.format if options.format in _LAYOUTS else None
     if format is None and is_orbitize(sheet):
         format = "orbitize"
@@ -160,4 +162,9 @@ def _read_sheet(sheet: Sheet, options: Options, log: Log, container: str | None 
         return read_orvara(sheet, options, log)
     if format in ("spinos", "spinos-seppa"):
         return read_spinos(sheet, format, options, log)
-    return read_table(sheet, options, log, container)
+    try:
+        return read_table(sheet, options, log, container)
+    except Problem as problem:
+        if any(sheet.names) or options.columns or len(sheet.names) not in (3, 4):
+            raise
+        raise Problem(f"{problem}. If these are velocities, give --unit km/s or m/s", problem.line) from None

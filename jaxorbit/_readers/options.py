@@ -21,7 +21,8 @@ FORMATS = (
     "cds",
     "xlsx",
 )
-UNITS = ("arcsec", "mas")
+VELOCITY_UNITS = ("km/s", "m/s")
+UNITS = ("arcsec", "mas", *VELOCITY_UNITS)
 EPOCH_FORMATS = ("jyear", "byear", "decimalyear", "mjd", "jd", "rjd", "iso", "excel", "excel1904")
 
 
@@ -32,6 +33,8 @@ class Options(NamedTuple):
     epoch_format: str | None = None
     pair: str | None = None
     precess: Coordinates | Literal["none"] | None = None  # "none": use the angles as they stand, whatever is stated
+    beside: "Options | None" = None  # with --joint: the options for the velocities beside the positions
+    star: int | None = None  # for a file that must hold velocities: whose they are, unless it says
 
     @property
     def place(self) -> Coordinates | None:

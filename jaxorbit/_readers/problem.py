@@ -1,5 +1,9 @@
 """Bad input as the readers meet it, before the file's name is attached."""
 
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from jaxorbit._errors import InputError
 
 
@@ -9,6 +13,20 @@ class Problem(InputError):
     def __init__(self, message: str, line: int | None = None) -> None:
         super().__init__(message)
         self.line = line
+
+
+def with_rv_options(text: str, *names: str) -> str:
+    """With these options spelled as they are for velocities beside the main file."""
+    return re.sub(rf"--(?={'|'.join(names)})", "--rv-", text)
+
+
+@contextmanager
+def naming_rv_options(*names: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.args = (with_rv_options(str(error), *names),)
+        raise
 
 
 def quote(value: object, limit: int = 60) -> str:

@@ -1,28 +1,31 @@
-"""Predicted positions, as sections of a report and as JSON."""
+"""Predicted positions and velocities, as sections of a report and as JSON."""
 
 import datetime
 from typing import Any
 
-from jaxorbit._questions.predict import Opportunity, Prediction
+from jaxorbit._questions.predict import Opportunity
 from jaxorbit._report.numbers import decimals_for, error_of, fixed, percent
 from jaxorbit._report.render import Section
 
-_UNITS = {"theta": "deg", "rho": "arcsec", "north": "arcsec", "east": "arcsec"}
+_UNITS = {"theta": "deg", "rho": "arcsec", "north": "arcsec", "east": "arcsec", "rv1": "km/s", "rv2": "km/s"}
 
 
 def calendar_date(year: float) -> str | None:
     """The Gregorian date of a Julian year. None before 1600, where the years are a file's own count."""
     if not 1600 <= year < 9999:
         return None
-    return (datetime.datetime(2000, 1, 1, 12) + datetime.timedelta(365.25 * (year - 2000))).date().isoformat()
+    seconds = round(86400 * 365.25 * (year - 2000))  # or midnight might fall a rounding error short of its day
+    return (datetime.datetime(2000, 1, 1, 12) + datetime.timedelta(seconds=seconds)).date().isoformat()
 
 
-def _dated(year: float) -> str:
+def _dated(year: float, in_days: bool = False) -> str:
     date = calendar_date(year)
+    if in_days and date:  # a short orbit moves within the day
+        return f"{date} (JD {2451545.0 + 365.25 * (year - 2000):.4f})"
     return f"{year:.4f}" + f" ({date})" * bool(date)
 
 
-def as_dicts(prediction: Prediction) -> list[dict[str, Any]]:
+def as_dicts(prediction: Any) -> list[dict[str, Any]]:
     """One object for each epoch."""
     return [
         {
@@ -34,7 +37,8 @@ def as_dicts(prediction: Prediction) -> list[dict[str, Any]]:
                     "median": float(band.median[k]),
                     "credible": {level: ends[k].tolist() for level, ends in band.credible.items()},
                 }
-                for name, band in zip(_UNITS, prediction[1:], strict=True)
+                for name in _UNITS
+                if (band := getattr(prediction, name, None)) is not None
             },
         }
         for k, year in enumerate(prediction.epoch.tolist())
@@ -44,16 +48,19 @@ def as_dicts(prediction: Prediction) -> list[dict[str, Any]]:
 def position_section(position: dict[str, Any]) -> Section:
     """The table of one of `as_dicts`."""
     table = []
-    for name, unit in _UNITS.items():
+    for name, unit in ((name, unit) for name, unit in _UNITS.items() if name in position):
         best, median, credible = position[name].values()
         places = decimals_for(error_of(median, *credible.values()))
         intervals = (f"{fixed(low, places)} to {fixed(high, places)}" for low, high in credible.values())
         table.append((name, unit, fixed(best, places), fixed(median, places), *intervals))
     header = ("", "", "best", "median", *(f"{level}σ ({percent(level)})" for level in credible))
-    return Section(f"{_dated(position['epoch'])}, with credible intervals", table, header)
+    return Section(
+        f"{_dated(position['epoch'], 'rv1' in position or 'rv2' in position)}, with credible intervals", table, header
+    )
 
 
 def window_section(start: float, end: float, found: Opportunity) -> Section:
-    gain = f"{found.bits:.2f} bits from one position with an error of {1e3 * found.sigma:.3g} mas"
-    rows = [("date", _dated(found.epoch)), ("gain", gain)]
+    error = f"{1e3 * found.sigma:.3g} mas" if found.measure == "position" else f"{found.sigma:.3g} km/s"
+    gain = f"{found.bits:.2f} bits from one {found.measure} with an error of {error}"
+    rows = [("date", _dated(found.epoch, found.measure == "velocity")), ("gain", gain)]
     return Section(f"The most useful date from {_dated(start)} to {_dated(end)}", rows)

@@ -4,7 +4,7 @@ import re
 
 from jaxorbit._fit.result import Estimate, FitRecord
 from jaxorbit._fit.review.words import flags
-from jaxorbit._report.numbers import LABELS, Row, fixed, percent, rows
+from jaxorbit._report.numbers import Row, Unit, fixed, percent, rows, units_of
 from jaxorbit._report.plain import printable
 from jaxorbit._report.tex import escaped
 
@@ -43,11 +43,16 @@ def _cell(row: Row, level: str) -> str:
 
 
 def _tabular(
-    elements: dict[str, Estimate], kinds: list[str], by_posterior: bool, notes: list[str], peak: dict[str, float] | None
+    elements: dict[str, Estimate],
+    units: dict[str, Unit],
+    kinds: list[str],
+    by_posterior: bool,
+    notes: list[str],
+    peak: dict[str, float] | None,
 ) -> list[str]:
     """With `by_posterior` the best values are arbitrary, so their columns give only the limits."""
     level = next(iter(elements["P"].credible))
-    columns = {kind: found for kind in kinds if (found := rows(elements, kind))}
+    columns = {kind: found for kind in kinds if (found := rows(elements, kind, units))}
     titles = _COLUMNS | {"confidence": "Limits"} if by_posterior else _COLUMNS
     levels = (f"({escaped(percent(level))} {'credible' if kind == 'credible' else 'confidence'})" for kind in columns)
     cells = [
@@ -56,9 +61,10 @@ def _tabular(
     ]
     head = [["Element", *(titles[kind] for kind in columns)], ["", *levels]]
     if peak:
-        cells.append([f"${_math(row.show(peak[row.name]))}$" for row in columns["credible"]])
+        cells.append([f"${_math(row.show(row.unit.of(peak[row.name])))}$" for row in columns["credible"]])
         head = [[*head[0], "Most probable"], [*head[1], "orbit"]]
-    body = list(zip((LABELS.get(name) or escaped(name) for name in elements), *cells, strict=True))
+    labels = (units[name].label(escaped(units[name].group)) if name in units else escaped(name) for name in elements)
+    body = list(zip(labels, *cells, strict=True))
     if any(any(row.is_limited(level)) for column in columns.values() for row in column):
         notes = [*notes, "$^{*}$ Would move with a limit of the search."]
     top, middle = ([" & ".join(line) + r" \\" for line in part] for part in (head, body))
@@ -83,10 +89,12 @@ def latex_table(fit: FitRecord) -> str:
         notes = ["Doubtful: see the warnings of the fit."]
     kinds = ["credible", "confidence", "calibrated"] if by_posterior else list(_COLUMNS)
     name = escaped(", ".join(filter(None, (source.file or "data", source.pair and f"pair {source.pair}"))))
+    counts = ((fit.n_obs, "positions"), (fit.n_velocities, "velocities"))
+    counted = ", ".join(f"{n} {what}" for n, what in counts if n)
     lines = [
         *([f"% {escaped(advice.message.replace('χ²', 'chi2'))}"] if advice else []),
-        f"% {name}: {fit.n_obs} positions, chi2 = {fit.chi2_min:.2f}, {fit.dof} degrees of freedom",
+        f"% {name}: {counted}, chi2 = {fit.chi2_min:.2f}, {fit.dof} degrees of freedom",
         *(f"% warning: {printable(warning.code)}" for warning in fit.warnings),
-        *_tabular(elements, kinds if fit.has_confidence else ["credible"], by_posterior, notes, peak),
+        *_tabular(elements, units_of(fit), kinds if fit.has_confidence else ["credible"], by_posterior, notes, peak),
     ]
     return "\n".join(lines) + "\n"

@@ -4,15 +4,26 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxorbit._data.measurements import group_names
+from jaxorbit._data.measurements import UNDATED, Source, group_names
+from jaxorbit._fit.binary.setup import gamma_names
 from jaxorbit._fit.result import Alternative, Estimate, FitRecord, Fitted, Interval, Mode, skipped_summary
 from jaxorbit._fit.review.findings import excess, is_poor
 from jaxorbit._fit.review.words import flags, listed, p_value
-from jaxorbit._models.elements import Elements
-from jaxorbit._report.numbers import UNITS, Row, decimals_for, fixed, percent, rows
+from jaxorbit._report.numbers import Row, Unit, decimals_for, fixed, percent, rows, speed_unit, units_of
 from jaxorbit._report.render import Section
 
 _MOST_MODES, _MOST_ROWS = 8, 60
+_MODE_DIGITS = {
+    "P": ".5g",
+    "e": ".3f",
+    "T": ".2f",
+    "a": ".4g",
+    "i": ".1f",
+    "omega": ".1f",
+    "Omega": ".1f",
+    "K1": ".4g",
+    "K2": ".4g",
+}
 _POSTERIOR = "Posterior median, with credible intervals"
 _MARKS = {"open": "open: the data do not set that end", "*": "*: limited, so it would move with a limit of the search"}
 _SYSTEMATICS = {"scale": ("%", 100.0), "angle": ("deg", 1.0)}
@@ -23,6 +34,7 @@ _EPOCHS = {
     "mjd": "modified Julian dates",
     "jd": "Julian dates",
     "rjd": "JD - 2400000",
+    UNDATED: "days from a zero that is not stated",
     "iso": "calendar dates",
     "excel": "spreadsheet days from 1900",
     "excel1904": "spreadsheet days from 1904",
@@ -31,19 +43,22 @@ _EPOCHS = {
 
 def sections(fit: FitRecord) -> list[Section]:
     """What should be quoted comes first."""
-    advice = fit.advice
+    advice, units = fit.advice, units_of(fit)
     least = "Least χ²" + " (not to be quoted)" * (advice is not None and advice.quote != "nothing")
     confidence = [
-        _intervals(fit.elements, "confidence", f"{least}, with confidence intervals")
+        _intervals(fit.elements, units, "confidence", f"{least}, with confidence intervals")
         if fit.has_confidence
         else _one_draw(fit),
-        _intervals(fit.elements, "calibrated", "Calibrated confidence intervals (each end ± its Monte Carlo error)"),
+        _intervals(
+            fit.elements, units, "calibrated", "Calibrated confidence intervals (each end ± its Monte Carlo error)"
+        ),
     ]
-    credible = [_intervals(fit.elements, "credible", _POSTERIOR)]
+    credible = [_intervals(fit.elements, units, "credible", _POSTERIOR)]
     found = [
         Section("Read this first", [("", advice.message)] if advice else []),
-        *_alternative(advice.alternative if advice else None),
-        Section(fit.measurements.source.file or "Data", list(_data(fit))),
+        *_alternative(advice.alternative if advice else None, units),
+        Section(fit.measurements.source.file or "Data", list(_data(fit)) if fit.n_obs else []),
+        *_velocities(fit),
         Section("Fit", list(_fit(fit))),
         *(
             credible + confidence
@@ -53,46 +68,72 @@ def sections(fit: FitRecord) -> list[Section]:
         _most_probable(fit),
         _beside(fit),
         _modes(fit),
-        _orbits("Rival solutions", fit.rivals, "", [mode.label for mode in fit.rivals]),
+        _orbits(fit, "Rival solutions", fit.rivals, "", [mode.label for mode in fit.rivals]),
         Section("Warnings", [(warning.code, warning.message) for warning in fit.warnings]),
     ]
     return [section for section in found if section.rows]
 
 
-def _alternative(other: Alternative | None) -> list[Section]:
+def _alternative(other: Alternative | None, units: dict[str, Unit]) -> list[Section]:
     if other is None:
         return []
     kind, title = (
         ("credible", _POSTERIOR) if other.by_posterior else ("confidence", "Least χ², with confidence intervals")
     )
-    return [_intervals(other.elements, kind, f"With {flags(other.options)}: {title[0].lower()}{title[1:]}")]
+    return [_intervals(other.elements, units, kind, f"With {flags(other.options)}: {title[0].lower()}{title[1:]}")]
 
 
-def _data(fit: FitRecord) -> Iterator[tuple[str, str]]:
-    data, source = fit.measurements, fit.measurements.source
+def _source(source: Source, what: str, used: str) -> Iterator[tuple[str, str]]:
     epochs = _EPOCHS.get(source.epoch_format, source.epoch_format)
-    yield "format", f"{source.format}; lengths in {source.unit}; epochs as {epochs}"
+    yield "format", f"{source.format}; {what} in {source.unit}; epochs as {epochs}"
     if source.columns:
         named = (role if role == column else f"{role} = {column}" for role, column in source.columns.items())
         yield "columns", ", ".join(named)
     if source.pair:
         yield "pair", source.pair
-    bare = int((~data.has_error).sum())
-    span = f"{data.epoch.min():.2f} to {data.epoch.max():.2f}"
-    yield "used", f"{fit.n_obs} positions, {span}" + f"; {bare} without errors" * (bare > 0)
+    yield "used", used
     if source.skipped:
-        yield "skipped", skipped_summary(data)
+        yield "skipped", skipped_summary(source)
     for note in source.notes:
         yield "note", note
 
 
-def _listed(flag: np.ndarray) -> str:
+def _used(what: str, epoch: np.ndarray, has_error: np.ndarray, is_dated: bool = True) -> str:
+    span = f"{epoch.min():.2f} to {epoch.max():.2f}" if is_dated else f"over {365.25 * np.ptp(epoch):.1f} days"
+    return f"{len(epoch)} {what}, {span}" + f"; {(~has_error).sum()} without errors" * (not has_error.all())
+
+
+def _data(fit: FitRecord) -> Iterator[tuple[str, str]]:
+    data = fit.measurements
+    return _source(data.source, "lengths", _used("positions", data.epoch, data.has_error))
+
+
+def _velocities(fit: FitRecord) -> Iterator[Section]:
+    own = fit.measurements.velocities
+    for k, source in enumerate(own.sources if own else ()):
+        assert own is not None
+        part = own.only(own.file == k)
+        whose = "both stars" if len(part.stars) == 2 else ("the primary", "the companion")[part.stars[0] - 1]
+        lines = list(
+            _source(
+                source, "velocities", _used(f"velocities of {whose}", part.epoch, np.isfinite(part.error), own.is_dated)
+            )
+        )
+        if len(own.groups) > 1:
+            named = dict(zip(own.groups, gamma_names(own), strict=True))
+            lines.append(("groups", ", ".join(f"{group or 'unlabelled'} ({named[group]})" for group in part.groups)))
+        yield Section(f"{source.file or 'Data'}{': velocities' * bool(fit.n_obs)}", [line for line in lines if line[1]])
+
+
+def _listed(flag: np.ndarray, what: str = "positions") -> str:
     numbers = (np.flatnonzero(flag) + 1).tolist()
-    return f"{len(numbers)} of the positions used: {listed(numbers, _MOST_ROWS)}" if numbers else "none"
+    return f"{len(numbers)} of the {what} used: {listed(numbers, _MOST_ROWS)}" if numbers else "none"
 
 
-def _in_mas(by_group: dict[str, float]) -> str:
-    each = (f"{name} {fixed(1e3 * x, decimals_for(1e3 * x)) if x else 0} mas".strip() for name, x in by_group.items())
+def _by_group(sizes: dict[str, float], unit: str = "mas", factor: float = 1e3) -> str:
+    each = (
+        f"{name} {fixed(factor * x, decimals_for(factor * x)) if x else 0} {unit}".strip() for name, x in sizes.items()
+    )
     return ", ".join(each)
 
 
@@ -104,8 +145,13 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
     settings = fit.settings
     p = "" if fit.p_value is None else f", {p_value(fit.p_value)}"
     yield "chi2", f"{fit.chi2_min:.2f} for {fit.dof} degree{'s' * (fit.dof != 1)} of freedom{p}"
-    yield "periods", "{:.4g} to {:.5g} yr searched".format(*fit.period_range)
-    if parallax := settings.parallax_for(fit.measurements):
+    if fit.false_alarm is None:
+        yield "periods", "{:.4g} to {:.5g} yr searched".format(*fit.period_range)
+    else:
+        yield "periods", f"{365.25 * fit.period_range[0]:.4g} d to {fit.period_range[1]:.5g} yr searched"
+        yield "false alarm", f"{fit.false_alarm:.2g}" if fit.false_alarm > 1e-9 else "below 1e-9"
+    has_its_own = bool(fit.n_velocities) and "q" in fit.elements
+    if parallax := settings.parallax if has_its_own else settings.parallax_for(fit.measurements):
         origin = "" if settings.parallax else ", from the file"
         yield "parallax", f"{_with_error(*parallax)} mas{origin}" + ", taken as exact" * (not parallax[1])
     if settings.known:
@@ -113,7 +159,7 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
             f"{name} = {x:.12g}{f' ± {error:g}' if error else ', held'}" for name, (x, error) in settings.known.items()
         )
         yield "known", "; ".join(each) + "; so omega is 0, and T dates the node" * (settings.held.get("e") == 0)
-    prior = f"{settings.prior} prior"
+    prior = "log-uniform P and K, uniform e" if fit.n_velocities else f"{settings.prior} prior"
     if settings.mass:
         prior += f", mass {_with_error(*settings.mass)} Msun"
     if settings.log_prior or "log_prior" in getattr(fit, "unsaved_code", ()):
@@ -122,12 +168,19 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
     if settings.rescale:
         yield "errors", f"scaled by {fit.error_scale:.3g}; chi2 is from before the scaling"
     if fit.scatter:
-        yield "scatter", f"estimated from the residuals: {_in_mas(fit.scatter)}"
+        yield "scatter", f"estimated from the residuals: {_by_group(fit.scatter)}"
     if stated := set(group_names(fit.measurements.group)[fit.stated]) & set(fit.jitter):
-        yield "jitter", f"added to the stated errors: {_in_mas({name: fit.jitter[name] for name in sorted(stated)})}"
+        yield "jitter", f"added to the stated errors: {_by_group({name: fit.jitter[name] for name in sorted(stated)})}"
     if fit.downweighted.any():
         yield "down-weighted", _listed(fit.downweighted)
-    if settings.flips:
+    if found := fit.velocity_fit:
+        if found.scatter:
+            yield "scatter", f"estimated from the residuals: {_by_group(found.scatter, *speed_unit(fit))}"
+        if jitter := {name: fit.jitter[name] for name in found.jittered if name not in found.scatter}:
+            yield "jitter", f"added to the stated errors: {_by_group(jitter, *speed_unit(fit))}"
+        if found.downweighted.any():
+            yield "down-weighted", _listed(found.downweighted, "velocities")
+    elif settings.flips:
         yield "flipped", _listed(fit.flipped)
 
 
@@ -137,6 +190,7 @@ def _interval(row: Row, level: str, errors: Interval) -> str:
             return "open"
         if not error:
             return row.show(end) + "*" * limited
+        error *= row.unit.factor
         places = min(max(row.places([end]), decimals_for(error, 1)), row.places([end]) + 2)
         return f"{fixed(end, places)}{'*' * limited} ± {fixed(error, places)}"
 
@@ -146,26 +200,26 @@ def _interval(row: Row, level: str, errors: Interval) -> str:
     return " to ".join(map(show, ends, errors, row.is_limited(level))) if ends != (None, None) else "open at both ends"
 
 
-def _intervals(elements: dict[str, Estimate], kind: str, title: str) -> Section:
+def _intervals(elements: dict[str, Estimate], units: dict[str, Unit], kind: str, title: str) -> Section:
     table, levels = [], list(elements["P"].credible)
-    for row in rows(elements, kind):
+    for row in rows(elements, kind, units):
         errors = (kind == "calibrated" and elements[row.name].calibrated_error) or {}
         cells = [_interval(row, level, errors.get(level, (None, None))) for level in levels]
-        table.append((row.name, UNITS.get(row.name, ""), row.show(row.centre), *cells))
+        table.append((row.name, row.unit.name, row.show(row.centre), *cells))
     header = ("", "", "median" if kind == "credible" else "best", *(f"{k}σ ({percent(k)})" for k in levels))
     shown = " ".join(cell for line in table for cell in line[-len(levels) :])
     return Section(title, table, header, "; ".join(note for mark, note in _MARKS.items() if mark in shown))
 
 
 def _one_draw(fit: FitRecord) -> Section:
-    table = [(row.name, UNITS.get(row.name, ""), row.show(row.centre)) for row in rows(fit.elements, "confidence")]
+    table = [(row.name, row.unit.name, row.show(row.centre)) for row in rows(fit.elements, "confidence", units_of(fit))]
     return Section("Most probable draw (no degrees of freedom, so no confidence intervals)", table, ("", "", "best"))
 
 
 def _most_probable(fit: FitRecord) -> Section:
     peak = fit.most_probable or {}
-    each = (row for row in rows(fit.elements, "credible") if row.name in peak)
-    table = [(row.name, UNITS.get(row.name, ""), row.show(peak[row.name])) for row in each]
+    each = (row for row in rows(fit.elements, "credible", units_of(fit)) if row.name in peak)
+    table = [(row.name, row.unit.name, row.show(row.unit.of(peak[row.name]))) for row in each]
     title = f"The most probable orbit under the priors (chi2 {peak.get('chi2', 0):.2f})"
     return Section(title, table, ("", "", "value"))
 
@@ -185,16 +239,20 @@ def _modes(fit: FitRecord) -> Section:
     """Errors that are too small exaggerate the weights beyond any use, so a poor fit shows Δχ² scaled instead."""
     modes = fit.modes if len(fit.modes) > 1 else ()
     if is_poor(fit) and not fit.settings.rescale:
-        return _orbits("Modes", modes, "with errors scaled", [f"{mode.delta_chi2 / excess(fit):.1f}" for mode in modes])
+        return _orbits(
+            fit, "Modes", modes, "with errors scaled", [f"{mode.delta_chi2 / excess(fit):.1f}" for mode in modes]
+        )
     weights = (f"{mode.weight or 0:.3f}" for mode in modes)
-    return _orbits("Modes", modes, "weight", [weight if float(weight) else "<0.001" for weight in weights])
+    return _orbits(fit, "Modes", modes, "weight", [weight if float(weight) else "<0.001" for weight in weights])
 
 
-def _orbits(title: str, modes: tuple[Mode, ...], heading: str, remarks: list[str]) -> Section:
-    table = []
+def _orbits(fit: FitRecord, title: str, modes: tuple[Mode, ...], heading: str, remarks: list[str]) -> Section:
+    table, units = [], units_of(fit)
+    digits = _MODE_DIGITS | {"P": ".8g"} if fit.n_velocities else _MODE_DIGITS
+    names = [name for name in digits if getattr(fit.best, name, None) is not None]
+    is_labelled = bool(fit.n_velocities) and any(mode.label for mode in modes[:_MOST_MODES])
     for mode, remark in zip(modes[:_MOST_MODES], remarks, strict=False):
-        P, e, T, a, *angles = mode.elements
-        numbers = (f"{P:.5g}", f"{e:.3f}", f"{T:.2f}", f"{a:.4g}", *(f"{x:.1f}" for x in angles))
-        table.append((*numbers, f"{mode.delta_chi2:z.1f}", remark))
+        numbers = (format(units[name].of(getattr(mode.elements, name)), digits[name]) for name in names)
+        table.append((*numbers, f"{mode.delta_chi2:z.1f}", remark, *[mode.label] * is_labelled))
     more = f"and {len(modes) - _MOST_MODES} more" * (len(modes) > _MOST_MODES)
-    return Section(title, table, (*Elements._fields, "Δχ²", heading), more)
+    return Section(title, table, (*names, "Δχ²", heading, *[""] * is_labelled), more)

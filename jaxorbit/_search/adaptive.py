@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._errors import InputError
-from jaxorbit._models.keplerian import ECCENTRICITY, Keplerian, node_at
+from jaxorbit._models.keplerian import ECCENTRICITY, Gridded, node_at
 from jaxorbit._models.problem import Problem
 from jaxorbit._numerics.device import Tuning
 from jaxorbit._numerics.stages import stage
@@ -24,7 +24,7 @@ _BLOCK = 64  # frequencies; the first block is the long periods
 # Eccentricities with their numbers of phases, in four bands of 65 cells. Sizes here avoid powers of two,
 # whose rows would fall on the same lines of a CPU's cache.
 _RINGS = ((0.1, 8), (0.3, 16), (0.45, 17), (0.6, 24), (0.72, 28), (0.82, 37), (0.9, 65), (0.96, 65))
-_BANDS = 4
+BANDS = 4
 _ARC_RINGS = (0.1, 0.25, 0.4, 0.55, 0.7, 0.82, 0.9, 0.96, 0.99, 0.998)
 _ARC_PHASES = sum(phases for _, phases in _RINGS) // len(_ARC_RINGS)
 _LEAST_CAPACITY = 2048  # frequencies: enough for any default range, so that those all share one program
@@ -33,6 +33,7 @@ _NO_DIP = 100  # added to the log depth of a cell that is no dip: more than any 
 _REVOLUTIONS_AN_EPOCH, _MOST_BY_DEFAULT = 8, 240  # beyond these, aliases outnumber what the epochs can tell apart
 _LATTICE_POINTS = 4  # two tight clusters share a phase too, but a lattice has at least this many occupied points
 _LATTICE_SAMPLE = 200  # epochs: enough to break any coherence that is not real
+_LATTICE_SIEVE = 12  # epochs that rule out most frequencies first: none may be a quarter of a cycle off
 _COHERENT = 0.999  # the mean phasor of epochs that are within a hundredth of a cycle of a lattice
 
 
@@ -44,7 +45,7 @@ class Plan(NamedTuple):
     used: np.ndarray  # how many of them count
 
 
-def alias_frequency(epoch: np.ndarray, below: float) -> float:
+def alias_frequency(epoch: np.ndarray, below: float, coherence: float = _COHERENT) -> float:
     """The lowest frequency under `below` at which all epochs share a phase, or infinity.
 
     On such a lattice f and f ± this frequency fit exactly alike, so the search stops at half of it.
@@ -55,7 +56,9 @@ def alias_frequency(epoch: np.ndarray, below: float) -> float:
         return math.inf
     # The first and last epoch share a phase only at whole numbers of cycles over the baseline.
     cycles = np.arange(1, int(below * t[-1]) + 1)
-    coherent = np.abs(np.exp(2j * np.pi * np.outer(cycles, t / t[-1])).mean(1)) > _COHERENT
+    for share in t[1:_LATTICE_SIEVE] / t[-1]:
+        cycles = cycles[np.abs((cycles * share + 0.5) % 1 - 0.5) < 0.25]
+    coherent = np.abs(np.exp(2j * np.pi * np.outer(cycles, t / t[-1])).mean(1)) > coherence
     occupied = (c for c in cycles[coherent] if len(np.unique(np.round(c * t / t[-1]))) >= _LATTICE_POINTS)
     return next(occupied, math.inf) / t[-1]
 
@@ -90,7 +93,7 @@ def plan(epoch: np.ndarray, period: tuple[float, float] | None = None) -> Plan:
     return Plan(np.array([shortest, longest], float), frequency, np.array(count))
 
 
-def _cells() -> tuple[np.ndarray, np.ndarray]:
+def cell_shapes() -> tuple[np.ndarray, np.ndarray]:
     """e and phase, each (2, cells): even in eccentric anomaly for long periods, and even in time for the rest."""
     arc_e = np.repeat(_ARC_RINGS, _ARC_PHASES)
     anomaly = np.tile(2 * np.pi * (np.arange(_ARC_PHASES) + 0.5) / _ARC_PHASES, len(_ARC_RINGS))
@@ -101,17 +104,17 @@ def _cells() -> tuple[np.ndarray, np.ndarray]:
 
 def _dips(table: Array, used: Array) -> tuple[Array, Array]:
     """The rows and cells of the PEAKS deepest dips in frequency, within each band of eccentricity."""
-    bands = table.reshape(len(table), _BANDS, -1)
+    bands = table.reshape(len(table), BANDS, -1)
     depth = jnp.where((jnp.arange(len(bands)) < used)[:, None], bands.min(2), jnp.inf)
     around = jnp.pad(depth, ((1, 1), (0, 0)), constant_values=jnp.inf)
     dips = (depth <= around[:-2]) & (depth < around[2:])
     # Where there are too few dips, the lowest of the rest fill up.
     rank = jnp.log1p(jnp.abs(depth).astype(jnp.float32)) + _NO_DIP * ~dips
-    row, band = jnp.divmod(lax.top_k(-rank.ravel(), PEAKS)[1], _BANDS)
+    row, band = jnp.divmod(lax.top_k(-rank.ravel(), PEAKS)[1], BANDS)
     return row, band * bands.shape[2] + bands[row, band].argmin(1)
 
 
-def _arcs(table: Array) -> tuple[Array, Array]:
+def arc_cells(table: Array) -> tuple[Array, Array]:
     """The row and cell of the least χ̂² in each of ARC_STARTS groups of neighbouring cells."""
     group = table.shape[1] // ARC_STARTS
     arcs = table.reshape(len(table), ARC_STARTS, group).swapaxes(0, 1).reshape(ARC_STARTS, -1)
@@ -123,9 +126,9 @@ def _arcs(table: Array) -> tuple[Array, Array]:
 def find_starts(problem: Problem, search: Plan, tuning: Tuning) -> Array:
     """Scan the plan, and return PEAKS + ARC_STARTS nodes to refine."""
     model = problem.model
-    assert isinstance(model, Keplerian)
+    assert isinstance(model, Gridded)
     data = model.for_scan(problem.data, tuning.dtype)
-    e, phase = (jnp.asarray(x) for x in _cells())
+    e, phase = (jnp.asarray(x) for x in cell_shapes())
     e = jnp.clip(e, *(jnp.tanh(limit[ECCENTRICITY]) for limit in problem.limits))
     capacity, cells = len(search.frequency), e.shape[1]
     rows = min(capacity, 1 << max(cells_per_slab(tuning, len(data.epoch)) // cells, 1).bit_length() - 1)
@@ -138,7 +141,7 @@ def find_starts(problem: Problem, search: Plan, tuning: Tuning) -> Array:
         return lax.dynamic_update_slice_in_dim(table, chi2, k * rows, 0)
 
     table = lax.fori_loop(0, -(-search.used // rows), scan_rows, jnp.zeros((capacity, cells), tuning.dtype))
-    (dip_row, dip_cell), (arc_row, arc_cell) = _dips(table[_BLOCK:], search.used - _BLOCK), _arcs(table[:_BLOCK])
+    (dip_row, dip_cell), (arc_row, arc_cell) = _dips(table[_BLOCK:], search.used - _BLOCK), arc_cells(table[:_BLOCK])
     cell = jnp.concatenate([cells + dip_cell, arc_cell])
     frequency = search.frequency[jnp.concatenate([_BLOCK + dip_row, arc_row])]
     return node_at(1 / frequency, e.ravel()[cell], phase.ravel()[cell])

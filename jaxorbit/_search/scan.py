@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxorbit._models.keplerian import Keplerian
+from jaxorbit._models.keplerian import Gridded
 from jaxorbit._models.problem import Problem
 from jaxorbit._numerics.device import Tuning
 from jaxorbit._numerics.lanes import BLOCK, UNROLL
@@ -35,7 +35,7 @@ def in_slabs(function: Callable[..., Array], arrays: tuple[Array, ...], size: in
 
 
 @stage("tuning", kind="scan")
-def scan_grid(model: Keplerian, data: Any, P: Array, e: Array, tau: Array, tuning: Tuning) -> Array:
+def scan_grid(model: Gridded, data: Any, P: Array, e: Array, tau: Array, tuning: Tuning) -> Array:
     """χ̂² on the product of three axes, (len(P), len(e), len(τ)), with τ = T/P counted from epoch 0."""
     cell_e, cell_tau = (x.ravel() for x in jnp.meshgrid(e, tau, indexing="ij"))
     cells = cells_per_slab(tuning, len(data.epoch))

@@ -108,7 +108,7 @@ class _State(NamedTuple):
 
 
 def _next_jitter(
-    stated: np.ndarray, classes: Classes, state: _State, residual: np.ndarray, spread: np.ndarray, floor: float
+    stated: np.ndarray, classes: Classes, state: _State, residual: np.ndarray, spread: np.ndarray, floor: Any
 ) -> np.ndarray:
     """A step of Fisher's scoring."""
     cov = _covariance(stated, classes, state.jitter2)
@@ -178,7 +178,7 @@ class _Estimator(NamedTuple):
     stated: np.ndarray
     classes: Classes
     suspect: np.ndarray
-    floor: float
+    floor: np.ndarray | float
 
     def used(self, state: _State) -> np.ndarray:
         return _covariance(self.stated, self.classes, state.jitter2) / state.weight[:, None, None]
@@ -217,7 +217,7 @@ def estimate(
     suspect: np.ndarray,
     jitter2: np.ndarray,
     weight: np.ndarray,
-    floor: float,
+    floor: np.ndarray | float,
 ) -> Errors:
     """Iterate from these jitters and weights. `fit` takes covariances, and `stated` is 0 where there are none.
 

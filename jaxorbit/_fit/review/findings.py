@@ -165,7 +165,7 @@ def _rival(solved: pipeline.Solved, mended: Elements | None) -> SecondFit | None
 
 
 def _conflict(solved: pipeline.Solved) -> Conflict | None:
-    if not strain.conflicts(solved.record, solved.searcher.terms, solved.strain):
+    if not strain.conflicts(solved.record, solved.searcher.terms.constraints, solved.strain):
         return None
     alone = _again(solved, known={})
     return Conflict(solved.strain, alone.record if alone and alone.record.has_confidence else None)

@@ -7,7 +7,6 @@ import numpy as np
 from jaxorbit._data.measurements import group_names, quadratic
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.review.suspects import POOR_P
-from jaxorbit._fit.terms import Terms
 from jaxorbit._numerics.levels import chi2_tail, tail
 
 _CONFLICT_SIGMA = 3.0
@@ -16,13 +15,13 @@ _A_JUDGE = 8  # positions: a group of so many can vouch for the orbit
 _TURNED, _FAR_OFF = 0.3, 25.0  # a residual that a flip would cut to this share; and its χ² for a stated error
 
 
-def conflicts(fit: FitRecord, terms: Terms, strain: float) -> bool:
+def conflicts(fit: FitRecord, constraints: int, strain: float) -> bool:
     """`strain` is the rise in χ² that the known values cause. Errors that are too small exaggerate it."""
-    if not terms.constraints:
+    if not constraints:
         return False
-    free_chi2, free_dof = fit.chi2_min / fit.error_scale**2 - strain, fit.dof - terms.constraints
+    free_chi2, free_dof = fit.chi2_min / fit.error_scale**2 - strain, fit.dof - constraints
     poor = free_dof > 0 and chi2_tail(free_chi2, free_dof) < POOR_P
-    return chi2_tail(strain / (free_chi2 / free_dof if poor else 1), terms.constraints) < tail(_CONFLICT_SIGMA)
+    return chi2_tail(strain / (free_chi2 / free_dof if poor else 1), constraints) < tail(_CONFLICT_SIGMA)
 
 
 def turned_rows(fit: FitRecord) -> int:

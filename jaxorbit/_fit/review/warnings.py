@@ -7,21 +7,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxorbit._fit.result import FitRecord, FitWarning, Interval, skipped_summary
-from jaxorbit._fit.review import strain
-from jaxorbit._fit.review.findings import RULED_OUT, Conflict, Findings, excess, is_poor
+from jaxorbit._fit.result import FitRecord, FitWarning, skipped_summary
+from jaxorbit._fit.review import common, strain
+from jaxorbit._fit.review.findings import Findings, is_poor
 from jaxorbit._fit.review.plausibility import Night
 from jaxorbit._fit.review.suspects import Suspects, likely_slip
 from jaxorbit._fit.review.words import flags, listed, p_value, positions
 
-SHORT_ARC = 0.4  # of a revolution
-NEAR_CIRCULAR = 3.0  # e, in its own standard errors
 NEAR_FACE_ON = 9.0  # Δχ² of the best face-on orbit
-LOW_ESS = 1000
 
-_LOW_E, _LOW_TILT = 0.4, 45.0  # an interval that reaches beyond these is wide, and not near that boundary
-_NOTABLE_WEIGHT = 0.01  # of a mode in the posterior
-_MODES_NAMED = 4
+
+_LOW_TILT = 45.0  # an interval that reaches beyond this is wide, and not near that boundary
 
 
 def _of_pair(fit: FitRecord) -> str:
@@ -47,7 +43,7 @@ def _input(fit: FitRecord, found: Findings) -> Iterator[tuple[str, str]]:
     if skipped := fit.measurements.source.skipped:
         yield (
             "rows_skipped",
-            f"{len(skipped)} of the file's rows are not used: {skipped_summary(fit.measurements)}. "
+            f"{len(skipped)} of the file's rows are not used: {skipped_summary(fit.measurements.source)}. "
             f"Check that none of them is a position{_of_pair(fit)} that you meant to fit.",
         )
     if fit.scatter:
@@ -125,77 +121,30 @@ def _misfit(fit: FitRecord, found: Findings) -> Iterator[str]:
             yield f"Even with the jitter, the residual of {positions(rows)} stands out. Check that, or use --robust."
 
 
-def _conflict(fit: FitRecord, conflict: Conflict) -> str:
-    def alone(name: str) -> str:
-        assert conflict.alone is not None
-        ends = (
-            "open" if end is None else f"{end:.5g}" for end in [*conflict.alone.elements[name].confidence.values()][-1]
-        )
-        return f"{name} from {' to '.join(ends)}"
-
-    known = fit.settings.known
-    given = ", ".join(f"{name} = {value:g}" + f" ± {error:g}" * bool(error) for name, (value, error) in known.items())
-    found = (
-        f" Alone they give {', '.join(map(alone, known))}, at {fit.settings.sigmas[-1]:g}σ." if conflict.alone else ""
-    )
-    options = "--known" + " and --parallax" * ("mass" in known)
-    return (
-        f"The positions disagree with {given}, which raises χ² by {conflict.strain:.3g}.{found} This fit is a "
-        f"compromise between the two. Check the units of {options}, or leave it out."
-    )
-
-
 def _quality(fit: FitRecord, found: Findings) -> Iterator[tuple[str, str]]:
     if found.conflict:
-        yield "known_conflict", _conflict(fit, found.conflict)
+        yield "known_conflict", common.conflict(fit, found.conflict, "positions")
     if misfit := " ".join(_misfit(fit, found)):
         yield "poor_fit", misfit
-    if fit.ess < min(LOW_ESS, fit.settings.ess):
-        yield (
-            "low_ess",
-            f"The posterior has only {fit.ess:.0f} effective samples, so the credible intervals are rough. "
-            "Narrow --period, or check that the priors agree with the data.",
-        )
-    others = [m for m in fit.modes[1:] if m.delta_chi2 < RULED_OUT * excess(fit) or (m.weight or 0) > _NOTABLE_WEIGHT]
-    if others:
-        named = ", ".join(f"{m.elements.P:.5g} yr (Δχ² {m.delta_chi2:.1f})" for m in others[:_MODES_NAMED])
-        yield (
-            "multiple_modes",
-            f"{len(others)} other orbit{'s' * (len(others) > 1)} cannot be ruled out: {named}. The intervals span "
-            "all that reach them. Choose with --period, or observe at the date that `jaxorbit predict` suggests.",
-        )
-
-
-def _disagree(confidence: Interval, credible: Interval) -> bool:
-    ends = np.array([confidence, credible], float)
-    return bool(np.isnan(ends).any() or np.abs(ends[0] - ends[1]).max() > 0.5 * (ends[0, 1] - ends[0, 0]))
-
-
-def _unset_ends(fit: FitRecord, level: str) -> Iterator[str]:
-    if names := [name for name, x in fit.elements.items() if None in x.confidence[level]]:
-        yield (
-            f"The data do not set both ends of the {level}σ confidence interval of {', '.join(names)}. "
-            "Quote the other end as a limit."
-        )
-    if names := [name for name, x in fit.elements.items() if x.limited and any(x.limited[level])]:
-        yield f"An end of {', '.join(names)} is limited: it would move with the limit of the search in P or e."
+    yield from common.low_ess(fit)
+    yield from common.multiple_modes(fit, lambda mode: f"{mode.elements.P:.5g} yr (Δχ² {mode.delta_chi2:.1f})")
 
 
 def _geometry(fit: FitRecord, face_on: float) -> Iterator[tuple[str, str]]:
-    elements, sigmas = fit.elements, fit.settings.sigmas
+    elements = fit.elements
     inner, *_, outer = [*elements["P"].confidence] * 2
     has_mass = fit.settings.mass or "mass" in fit.settings.known
-    calibrate = "Quote the calibrated intervals." if fit.settings.calibrate else "Use --calibrate."
+    calibrate = common.calibration_advice(fit)
     if not fit.has_confidence:
         yield (
             "prior_dominated",
             "Three positions cannot fix seven elements: there are no confidence intervals, 'best' is only the most "
             "probable draw, and the credible intervals rest on the priors. Add a position, or use --known mass.",
         )
-    elif unset := " ".join(_unset_ends(fit, outer)):
+    elif unset := " ".join(common.unset_ends(fit, outer)):
         yield "open_interval", unset
     if fit.has_confidence and (
-        soft := [n for n in ("P", "a") if _disagree(elements[n].confidence[outer], elements[n].credible[outer])]
+        soft := [n for n in ("P", "a") if common.disagree(elements[n].confidence[outer], elements[n].credible[outer])]
     ):
         remedy = "State the priors with them" if has_mass else "Give --mass and --parallax, or more data"
         yield (
@@ -203,10 +152,7 @@ def _geometry(fit: FitRecord, face_on: float) -> Iterator[tuple[str, str]]:
             f"The credible intervals of {' and '.join(soft)} depend on the prior and the period range. {remedy}.",
         )
 
-    # Where nothing bounds the period its best value is arbitrary, and the posterior's median says more.
-    unbounded = elements["P"].confidence[outer][1] is None
-    arc = np.ptp(fit.measurements.epoch) / (elements["P"].median if unbounded else elements["P"].best)
-    if arc < (1 if unbounded else SHORT_ARC):
+    if (arc := common.short_arc(fit)) is not None:
         prior = (
             "With --parallax, a mass helps: as a prior (--mass) it gives usable credible intervals, and as a "
             "measurement (--known mass=MSUN,ERR) it bears on the best orbit and on every interval."
@@ -216,13 +162,7 @@ def _geometry(fit: FitRecord, face_on: float) -> Iterator[tuple[str, str]]:
             f"The data span about {100 * arc:.2g}% of the period. There a fixed Δχ² does not give the stated "
             f"coverage, and the best orbit is one of many. {calibrate if fit.has_confidence else ''} {prior}",
         )
-    e, upper = elements["e"].best, elements["e"].confidence[inner][1]
-    if upper is not None and upper < _LOW_E and e < NEAR_CIRCULAR * (upper - e) / sigmas[0]:
-        yield (
-            "near_circular",
-            f"e = {e:.2g} is within {NEAR_CIRCULAR:g}σ of 0. Then ω and T are poorly defined, and a fixed Δχ² gives "
-            f"too little coverage for e. {calibrate}",
-        )
+    yield from common.near_circular(fit)
     tilt = np.abs(np.array(elements["i"].confidence[inner], float) - 90)
     if face_on < NEAR_FACE_ON and (tilt > _LOW_TILT).all():
         yield (

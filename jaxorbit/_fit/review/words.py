@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+DAYS_BELOW = 10.0  # years: with velocities, a shorter period is printed in days
+
 _MOST_LISTED = 12
 _LEAST_P = 1e-99
 
@@ -10,6 +12,11 @@ def listed(numbers: Iterable[object], most: int = _MOST_LISTED) -> str:
     items = [str(number) for number in numbers]
     more = f" and {len(items) - most} more" * (len(items) > most)
     return ", ".join(items[:most]) + more
+
+
+def period_words(P: float) -> str:
+    """For a fit with velocities, where a short period is in days."""
+    return f"{P * 365.25:.7g} d" if P < DAYS_BELOW else f"{P:.5g} yr"
 
 
 def positions(rows: Iterable[int]) -> str:

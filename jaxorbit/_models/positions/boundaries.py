@@ -2,10 +2,10 @@
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxorbit._models.base import Reach, Verdict
+from jaxorbit._models.branches import CIRCULAR, FAR_SIDE, LEAST_PARALLAX, shift_into_gap
 from jaxorbit._models.elements import Elements, on_branch
 from jaxorbit._models.keplerian import ECCENTRICITY
 from jaxorbit._models.problem import Problem
@@ -13,13 +13,6 @@ from jaxorbit._models.quantities import known_residuals
 from jaxorbit._numerics.lanes import dot
 from jaxorbit._numerics.linear import LinearFit
 from jaxorbit._numerics.trig import wrap
-
-LEAST_PARALLAX = 1e-6  # of the measured one: keeps the mass finite where the parallax could be 0
-
-_CIRCULAR = 1e-6  # in artanh e: the solver stops about this close to a boundary
-_FAR_SIDE = 0.49  # of a turn from the centre: the branch is cut at 0.5, and the solver stops just short of it
-_CLEAR = 0.4  # of a turn: a branch whose values lie within this of its centre stays where it is
-_CUTS = 32  # places around a turn where a branch may be cut
 
 
 def _to_face_on(fit: LinearFit) -> Array:
@@ -70,12 +63,12 @@ def settle(problem: Problem, reach: Reach[Elements], centre: Elements, from_node
     def at_that_level(flag: Array) -> Array:
         return flag.any((1, 2), keepdims=True)
 
-    circular = reach.node[ECCENTRICITY] < _CIRCULAR
+    circular = reach.node[ECCENTRICITY] < CIRCULAR
     face_on = _face_on(problem, reach.visited)
     boundary = jnp.where(named("e") & circular, 0.0, jnp.nan)
     boundary = jnp.where(named("i") & (face_on <= reach.level), jnp.array([0.0, 180.0]), boundary)
 
-    far_side = (jnp.abs(_turns_from_centre(problem, reach, centre)) > _FAR_SIDE).any(2, keepdims=True)
+    far_side = (jnp.abs(_turns_from_centre(problem, reach, centre)) > FAR_SIDE).any(2, keepdims=True)
     round_about = far_side & named("T", "tau", "omega", "Omega")
     no_node = (face_on.min() <= reach.level) | at_that_level(round_about & named("Omega"))
     no_periastron = at_that_level(circular & (problem.limits.lower[ECCENTRICITY] == 0))
@@ -90,20 +83,12 @@ def settle(problem: Problem, reach: Reach[Elements], centre: Elements, from_node
     return Verdict(boundary, free | (named("log_M") & vanishes), {"face_on": face_on.min()})
 
 
-def _shift_into_gap(turns: Array, inside: Array) -> Array:
-    """How far to move a branch's centre, in turns, so that its cut falls furthest from the values inside."""
-    shifts = np.arange(1, _CUTS) / _CUTS - 0.5
-    shifts = shifts[np.argsort(np.abs(shifts), kind="stable")]
-    spread = jnp.where(inside, jnp.abs(wrap(turns - shifts[:, None], 1.0)), 0.0).max(1)
-    return jnp.asarray(shifts)[jnp.maximum(spread, np.maximum(np.abs(shifts), _CLEAR)).argmin()]
-
-
 def recentred(problem: Problem, centre: Elements, orbits: Elements, inside: Array) -> Elements:
     """An interval may reach over half a turn to one side of the best orbit, and still not close on itself."""
     phase = (orbits.T - problem.middle) / orbits.P - (centre.T - problem.middle) / centre.P
     centre = centre._replace(
-        T=centre.T + centre.P * _shift_into_gap(phase, inside),
-        Omega=centre.Omega + 180 * _shift_into_gap((orbits.Omega - centre.Omega) / 180, inside),
+        T=centre.T + centre.P * shift_into_gap(phase, inside),
+        Omega=centre.Omega + 180 * shift_into_gap((orbits.Omega - centre.Omega) / 180, inside),
     )
     omega = on_branch(orbits, centre, problem.middle).omega
-    return centre._replace(omega=centre.omega + 360 * _shift_into_gap((omega - centre.omega) / 360, inside))
+    return centre._replace(omega=centre.omega + 360 * shift_into_gap((omega - centre.omega) / 360, inside))

@@ -1,6 +1,5 @@
 """Relative positions: four Thiele-Innes constants at each node, and a parallax that gives the mass."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,27 +14,42 @@ from jaxorbit._data.observations import Observations, middle_and_baseline, noise
 from jaxorbit._errors import InputError
 from jaxorbit._models import general
 from jaxorbit._models.base import Cone, Reach, SpecialCase, Verdict
-from jaxorbit._models.elements import DEGREE, Elements, campbell, from_node, on_branch, positive, project, thiele_innes
-from jaxorbit._models.keplerian import E_MAX, ECCENTRICITY, PERIOD, Keplerian, limits_of, node_at, shape, turned_basis
+from jaxorbit._models.branches import LEAST_PARALLAX
+from jaxorbit._models.elements import (
+    DEGREE,
+    Elements,
+    campbell,
+    from_node,
+    log10,
+    on_branch,
+    positive,
+    project,
+    thiele_innes,
+)
+from jaxorbit._models.keplerian import (
+    E_MAX,
+    PERIOD,
+    Gridded,
+    limits_of,
+    node_at,
+    shape,
+    true_anomaly,
+    turned_basis,
+)
 from jaxorbit._models.positions import boundaries, kernel, priors, scan, tempering
 from jaxorbit._models.problem import Outside, Problem, Quantity
 from jaxorbit._numerics.lanes import stack, stored
 from jaxorbit._numerics.linear import LinearFit, Local
-from jaxorbit._numerics.trig import arctan2, wrap
+from jaxorbit._numerics.trig import wrap
 
 # The quantities of the paper's tables, and those behind each name that a fit reports.
 PAPER = ("log_P", "e", "tau", "log_a", "i", "omega", "Omega", "log_M")
 REPORTED = dict(zip((*Elements._fields, "mass"), ("log_P", "e", "T", *PAPER[3:]), strict=True))
 
 
-def _log10(x: Array) -> Array:
-    return jnp.log(x) * (1 / math.log(10))
-
-
 def _true_anomaly(node: Array) -> Array:
     """f₀ in degrees."""
-    x, y = shape(node).direction
-    return stored(arctan2(y, x)) * (1 / DEGREE)
+    return true_anomaly(node) * (1 / DEGREE)
 
 
 @jax.jit
@@ -52,7 +66,7 @@ def sky_offsets(epoch: Array, node: Array, psi: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Positions(Keplerian[Observations, Elements, priors.Prior]):
+class Positions(Gridded[Observations, Elements, priors.Prior]):
     """Its data are `Observations`, and its one outside parameter is the parallax, in arcsec."""
 
     signless: bool = False  # whether the scan ignores turns of 180°
@@ -101,16 +115,16 @@ class Positions(Keplerian[Observations, Elements, priors.Prior]):
     def quantities(
         self, problem: Problem, elements: Elements, centre: Elements, outside: dict[str, Array]
     ) -> dict[str, Array]:
-        log_P, log_a = _log10(elements.P), _log10(elements.a)
+        log_P, log_a = log10(elements.P), log10(elements.a)
         tau = centre.T / centre.P % 1
-        parallax = jnp.maximum(outside["parallax"], boundaries.LEAST_PARALLAX * problem.outside[0].value)
+        parallax = jnp.maximum(outside["parallax"], LEAST_PARALLAX * problem.outside[0].value)
         return {
             **elements._asdict(),
             "log_P": log_P,
             "log_a": log_a,
             "tau": tau + wrap(elements.T / elements.P - tau, 1.0),
             "mass": (elements.a / parallax) ** 3 / elements.P**2,
-            "log_M": 3 * (log_a - _log10(parallax)) - 2 * log_P,
+            "log_M": 3 * (log_a - log10(parallax)) - 2 * log_P,
         }
 
     def on_branch(self, problem: Problem, elements: Elements, centre: Elements) -> Elements:
@@ -156,15 +170,7 @@ class Positions(Keplerian[Observations, Elements, priors.Prior]):
             for i, sense in ((0.0, 1), (180.0, -1)):
                 face_on = _FaceOn(circular=self.circular, sense=sense)
                 found.append(SpecialCase(problem._replace(model=face_on), i if quantity == "i" else None))
-        lower, upper = map(np.array, problem.limits)
-        if (
-            quantity in ("T", "tau", "omega")
-            and lower[ECCENTRICITY] == 0
-            and ECCENTRICITY not in self.held_axes(problem)
-        ):
-            upper[ECCENTRICITY] = 0
-            found.append(SpecialCase(problem._replace(limits=problem.limits._replace(upper=upper)), None))
-        return found
+        return found + (self.circular_case(problem) if quantity in ("T", "tau", "omega") else [])
 
     def weigh(
         self, problem: Problem, prior: priors.Prior, node: Array, linear: Array, normal: Array

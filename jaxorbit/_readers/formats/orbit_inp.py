@@ -4,7 +4,7 @@ import math
 import re
 from itertools import takewhile
 
-from jaxorbit._data.measurements import Measurements, Source
+from jaxorbit._data.measurements import Measurements, Source, Velocities
 from jaxorbit._readers.choosing import pair_key
 from jaxorbit._readers.columns.names import COMPLETE, completeness
 from jaxorbit._readers.log import Log
@@ -17,12 +17,15 @@ from jaxorbit._readers.positions.scales import Scales
 from jaxorbit._readers.problem import Problem, listing, quote
 from jaxorbit._readers.text.cells import check_decimal_marks, is_missing, is_number, number, optional_number
 from jaxorbit._readers.time.systems import YEAR_FORMATS, YEARS_BELOW, is_year, to_jyear
+from jaxorbit._readers.velocities import merging, table
 
 _TAG = re.compile(r"(?<![A-Za-z])(I[123]|V[abc])(?![A-Za-z0-9])", re.IGNORECASE)
 _OTHER_VELOCITY = re.compile(r"(?<![A-Za-z])V(?:[12](?![A-Za-z0-9])|:)")  # V2 holds both stars', and V: is left out
 _ELEMENT = re.compile(r"\s*\*?\s*(?:[PTeaWwi]|K1|K2|V0):?\s+[-+.0-9]+(?:\s|$)", re.IGNORECASE)
 _FIELD = re.compile(r"\s*(Object|R\.?A\.?|Dec\.?|Par(?:allax)?|Plx)(?:\s*[:=]\s*|\s+)(.*)", re.IGNORECASE)
 _DELIMITED = re.compile(r"([,;])\s*\"?I[123]\"?\s*(?:[,;]|$)", re.IGNORECASE)
+_STARS = {"VA": (1,), "V1": (1,), "VB": (2,), "V2": (1, 2)}  # whose velocities a tag marks
+_EPOCH_FORMATS = (*YEAR_FORMATS, "rjd", "mjd")
 _COLUMNS = ("epoch", "theta", "rho", "error")
 _SCALES = Scales({"theta": 1.0, "rho": 1.0, "error": 1.0}, "arcsec", frozenset())
 
@@ -41,13 +44,55 @@ def is_inp(lines: list[str]) -> bool:
     if fields >= 7 or (fields and tagged):
         return any(_TAG.search(line) for line in lines)
     start = next((line.split() for line in lines if line.strip() and line.lstrip()[0] not in "#Cc"), [""])
-    return is_number(start[0]) and any(words[4:5] in (["I1"], ["I2"]) for words in tagged)
+    tags = [words[4:5] for words in tagged] + [line.upper().split()[3:4] for line in lines[:100]]
+    return is_number(start[0]) and any(tag in (["I1"], ["I2"], ["VA"], ["VB"]) for tag in tags)
 
 
 def read_inp(lines: list[str], options: Options, log: Log) -> Measurements:
-    refuse_options(options, "an ORBIT file", columns=(), unit=("arcsec",), epoch_format=(*YEAR_FORMATS, "rjd", "mjd"))
     fields, pairs = _sort_lines(_blank_separated(lines), log)
+    spectra = {tag: pairs.pop(tag) for tag in _STARS if tag in pairs}
     name = " ".join(fields.get("obj", "").split("#")[0].split())
+    if options.star or options.unit == "km/s" or (spectra and not pairs):
+        log.skipped[:] = [
+            row for row in log.skipped if row.line not in {n for rows in spectra.values() for n, _ in rows}
+        ]
+        for n, _ in (row for rows in pairs.values() for row in rows):
+            log.skip(n, "a position")
+        return Measurements.of_velocities(_velocities(spectra, name, options, log))
+    data = _positions(fields, pairs, name, options, log)
+    if options.beside is None or not spectra:
+        return data
+    if len(pairs) > 1:
+        raise Problem("--joint cannot tell which pair of a triple the velocities belong to; keep one pair in the file")
+    beside = options.beside._replace(epoch_format=options.beside.epoch_format or options.epoch_format)
+    return merging.beside_positions(data, _velocities(spectra, name, beside, Log()))
+
+
+def _velocities(spectra: dict[str, _Rows], name: str, options: Options, log: Log) -> Velocities:
+    refuse_options(options, "an ORBIT file", columns=(), unit=("km/s",), epoch_format=_EPOCH_FORMATS)
+    epochs, systems, measures = [], set(), []
+    for n, text, stars in sorted((n, text, _STARS[tag]) for tag, rows in spectra.items() for n, text in rows):
+        cells = list(takewhile(lambda word: is_number(word) or is_missing(word), text.split()))
+        if len(cells) < 2 * len(stars):
+            raise Problem(f"{quote(text)} does not start with an epoch, then a velocity and its error; correct it", n)
+        for k, star in enumerate(stars):
+            value, error = [*cells, ""][1 + 2 * k : 3 + 2 * k]
+            if is_missing(cells[0]) or is_missing(value):
+                log.skip(n, "no epoch" if is_missing(cells[0]) else "no velocity")
+                continue
+            epoch, system = _epoch(cells[0], n, options.epoch_format)
+            epochs.append(epoch)
+            systems.add(system)
+            measures.append(table.measure(n, value, error, star))
+    log.notes.append("The errors of the velocities are as stated. ORBIT itself adds 0.3 km/s to them.")
+    columns = {role: f"column {k}" for k, role in enumerate(("epoch", "rv", "rv_err"), 1)}
+    return table.assemble(
+        epochs, measures, Source("", "inp", columns, "km/s", " and ".join(sorted(systems)), name), log
+    )
+
+
+def _positions(fields: dict[str, str], pairs: dict[str, _Rows], name: str, options: Options, log: Log) -> Measurements:
+    refuse_options(options, "an ORBIT file", columns=(), unit=("arcsec",), epoch_format=_EPOCH_FORMATS)
     tag = _choose_tag(pairs, name, options.pair, log)
     rows = []
     for n, text in pairs[tag]:
@@ -93,7 +138,7 @@ def _blank_separated(lines: list[str]) -> list[str]:
 
 
 def _sort_lines(lines: list[str], log: Log) -> tuple[dict[str, str], dict[str, _Rows]]:
-    """The fields that describe the star, and the positions by their tag."""
+    """The fields that describe the star, and the measures by their tag."""
     fields: dict[str, str] = {}
     pairs: dict[str, _Rows] = {}
     for n, whole in enumerate(lines, 1):
@@ -110,7 +155,9 @@ def _sort_lines(lines: list[str], log: Log) -> tuple[dict[str, str], dict[str, _
         elif tag and tag[0][0] in "Ii":
             pairs.setdefault(tag[0].upper(), []).append((n, line[: tag.start()] or line[tag.end() :]))
         elif tag:
-            log.skip(n, "a radial velocity")
+            log.skip(n, table.VELOCITY)
+            if tag[0].upper() in _STARS:
+                pairs.setdefault(tag[0].upper(), []).append((n, line[: tag.start()] or line[tag.end() :]))
         elif not _ELEMENT.match(line):
             log.skip(n, "no tag (I1, Va or Vb)")
     return fields, pairs

@@ -5,17 +5,27 @@ import io
 from typing import TYPE_CHECKING
 
 from jaxorbit._choices import PLOT_KINDS
+from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
-from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.result import FitRecord, on_the_sky
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_WITHOUT_POSITIONS = {"orbit": "phase", "time": "velocity"}  # what stands in for each picture of positions
+
+
+def kinds_for(data: Measurements) -> list[str]:
+    absent = ("orbit", "time") * (not len(data)) + ("phase", "velocity", "periodogram") * (data.velocities is None)
+    return [kind for kind in PLOT_KINDS if kind not in absent]
+
 
 def figure(fit: FitRecord, kind: str) -> "Figure":
-    if kind not in PLOT_KINDS:
-        raise InputError(f"there is no plot {kind!r}: choose from {', '.join(PLOT_KINDS)}")
-    return importlib.import_module(f"{__name__}.{kind}").draw(fit)
+    if not fit.n_obs:
+        kind = _WITHOUT_POSITIONS.get(kind, kind)
+    if kind not in (kinds := kinds_for(fit.measurements)):
+        raise InputError(f"there is no plot {kind!r} of this fit: choose from {', '.join(kinds)}")
+    return importlib.import_module(f"{__name__}.{kind}").draw(on_the_sky(fit) if kind in _WITHOUT_POSITIONS else fit)
 
 
 def picture(fit: FitRecord, kind: str, file_type: str) -> bytes:

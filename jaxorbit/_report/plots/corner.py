@@ -40,6 +40,12 @@ class _Scale(NamedTuple):
         axes.set(**{f"{which}lim": (self.edges[0], self.edges[-1])})
 
 
+def _is_minor(fit: FitRecord, name: str) -> bool:
+    """With velocities there are too many quantities to draw, so those that follow plainly from others are left out."""
+    is_function = name.endswith("_sin3_i") or (name in ("mass_function", "mass") and "mass2" in fit.elements)
+    return name not in fit.settings.derived and (is_function or name.startswith("gamma") or name in ("omega", "q"))
+
+
 def _scale(fit: FitRecord, name: str) -> _Scale:
     low, high = quantiles(fit.samples[name], fit.samples["weight"], np.array([0.001, 0.999]))
     if name in SCALES and 0 < 10 * low < high:
@@ -80,7 +86,7 @@ def _pair(axes: Axes, fit: FitRecord, x: _Scale, y: _Scale) -> None:
 
 
 def draw(fit: FitRecord) -> Figure:
-    scales = [_scale(fit, name) for name in fit.varying]
+    scales = [_scale(fit, name) for name in fit.varying if not (fit.n_velocities and _is_minor(fit, name))]
     n, margin = len(scales), 1.0
     side = 1.2 * n + margin
     figure = style.new_figure(side, side, "none")
@@ -99,10 +105,10 @@ def draw(fit: FitRecord) -> Figure:
             axes.tick_params(labelsize=8, labelbottom=row == n - 1, labelleft=column == 0 and row > 0)
             axes.tick_params("x", labelrotation=90)
             if row == n - 1:
-                style.label(axes.xaxis, x.name)
+                style.label(axes.xaxis, fit, x.name)
                 axes.xaxis.set_label_coords(0.5, -0.62)
             if column == 0 and row > 0:
-                style.label(axes.yaxis, y.name)
+                style.label(axes.yaxis, fit, y.name)
                 axes.yaxis.set_label_coords(-0.62, 0.5)
     inner = percent(next(iter(fit.elements["P"].credible)))
     keys = [

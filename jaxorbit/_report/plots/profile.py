@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxorbit._errors import InputError
-from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.result import FitRecord, reported_by
 from jaxorbit._numerics.levels import level_key, thresholds
 from jaxorbit._questions.profiles import CURVE_SIGMA, profile
 from jaxorbit._report.numbers import SCALES
@@ -17,13 +17,13 @@ _COLUMNS = 4
 
 def _is_bound(name: str, end: float) -> bool:
     """An interval may end at e = 0, or face-on, without its curve reaching the threshold."""
-    return any(abs(end - bound) < 1e-3 for bound in {"e": (0,), "i": (0, 180)}.get(name, ()))
+    return any(abs(end - bound) < 1e-3 for bound in {"e": (0,), "K1": (0,), "K2": (0,), "i": (0, 180)}.get(name, ()))
 
 
 def draw(fit: FitRecord) -> Figure:
     if not fit.has_confidence:
         raise InputError("a fit with no degrees of freedom has no profile curves: use the corner plot")
-    names = [name for name in fit.varying if name in fit.settings.reported]
+    names = [name for name in fit.varying if name in reported_by(fit)]
     sigmas = fit.settings.sigmas
     *levels, top = thresholds((*sigmas, max(CURVE_SIGMA, *sigmas)), fit.error_dof)
     rows = math.ceil(len(names) / _COLUMNS)
@@ -44,6 +44,6 @@ def draw(fit: FitRecord) -> Figure:
         else:
             axes.locator_params("x", nbins=3)
         axes.set(ylim=(-0.03 * top, 1.08 * top), ylabel=r"$\Delta\chi^2$" if k % _COLUMNS == 0 else "")
-        style.label(axes.xaxis, name)
+        style.label(axes.xaxis, fit, name)
     style.legend_below(figure, figure.axes[0], 2)
     return figure

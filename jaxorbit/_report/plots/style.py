@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._models.elements import Elements
 from jaxorbit._questions.predict import orbits_of
-from jaxorbit._report.numbers import LABELS
+from jaxorbit._report.numbers import plain_unit
 from jaxorbit._report.plain import printable
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -42,10 +42,10 @@ def tidy(axes: Axes) -> Axes:
     return axes
 
 
-def label(axis: Any, name: str) -> None:
+def label(axis: Any, fit: FitRecord, name: str) -> None:
     """Name the quantity on an x or y axis."""
-    if name in LABELS:
-        axis.set_label_text(LABELS[name])
+    if (unit := plain_unit(name)).symbol and name not in fit.settings.derived:
+        axis.set_label_text(unit.label(""))
     else:
         axis.set_label_text(printable(name), **PLAIN)
 

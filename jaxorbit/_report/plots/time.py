@@ -15,7 +15,7 @@ _ORBITS = 30
 _MOST_TURNS = 8  # with more revolutions than this, the curves are folded on the period
 
 
-def _dates(fit: FitRecord, start: float, end: float) -> np.ndarray:
+def dates_between(fit: FitRecord, start: float, end: float) -> np.ndarray:
     """Even, and crowded about each periastron."""
     P, e, T = fit.best[:3]
     first, last = math.floor((start - T) / P), math.ceil((end - T) / P)
@@ -41,7 +41,7 @@ def draw(fit: FitRecord) -> Figure:
     epoch, (P, _, T) = fit.measurements.epoch, fit.best[:3]
     span = epoch.min() - 0.08 * np.ptp(epoch), epoch.max() + 0.08 * np.ptp(epoch)
     folded = np.ptp(epoch) > _MOST_TURNS * P
-    dates = _dates(fit, T - P / 2, T + P / 2) if folded else _dates(fit, *span)
+    dates = dates_between(fit, T - P / 2, T + P / 2) if folded else dates_between(fit, *span)
     along, at = ((dates - T) / P, ((epoch - T) / P + 0.5) % 1 - 0.5) if folded else (dates, epoch)
     best, seen = polar(*offsets(fit.best, dates)), polar(*observed(fit).T)
     cloud = polar(*offsets(style.some_orbits(fit, _ORBITS), dates))

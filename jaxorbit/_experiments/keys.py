@@ -1,0 +1,54 @@
+"""The checks of single keys that every kind of config shares."""
+
+import difflib
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from jaxorbit._errors import InputError
+
+MOST_TRIALS = 10**9
+COUNTS = {
+    "trials": (1, MOST_TRIALS),
+    "seed": (0, 2**63 - 1),
+    "samples": (1, 10**5),
+    "simulations": (21, 10**5),
+}
+
+
+def section(name: str, value: Any, keys: Collection[str], required: Collection[str] = ()) -> dict[str, Any]:
+    prefix = f"{name}." if name else ""
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name or 'a config'} must be a mapping with keys from: {', '.join(keys)}")
+    for key in value:
+        if key not in keys:
+            near = difflib.get_close_matches(str(key), list(keys), 1)
+            hint = f"did you mean {near[0]}?" if near else f"the keys are {', '.join(keys)}"
+            raise InputError(f"unknown key {prefix}{key}: {hint}")
+    for key in required:
+        if key not in value:
+            raise InputError(f"{prefix}{key} is missing")
+    return dict(value)
+
+
+def number(key: str, value: Any, low: float = -1e12, high: float = 1e12, rule: str = "") -> float:
+    try:
+        found = math.nan if isinstance(value, bool) else float(value)  # YAML reads 1e-3 as text
+    except (TypeError, ValueError, OverflowError):
+        found = math.nan
+    if not low <= found <= high:
+        raise InputError(f"{key} must be a {rule or 'finite number'}, not {value!r}")
+    return found
+
+
+def positive(key: str, value: Any) -> float:
+    return number(key, value, 1e-12, 1e12, "positive number")
+
+
+def bounds(key: str, value: Any, low: float, high: float) -> tuple[float, float]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise InputError(f"{key} must be [lower, upper], not {value!r}")
+    lower, upper = (number(key, x, low, high, f"pair of numbers from {low:g} to {high:g}") for x in value)
+    if lower >= upper:
+        raise InputError(f"{key} must be [lower, upper] with lower < upper, not {value!r}")
+    return lower, upper

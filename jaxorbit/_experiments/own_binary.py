@@ -1,0 +1,49 @@
+"""Coverage for a user's own velocities, with any positions."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from jaxorbit._experiments.own_data import ESS, Refits, tested
+from jaxorbit._experiments.summary import Coverage
+from jaxorbit._fit.binary import curves, pipeline, posterior
+from jaxorbit._fit.binary.setup import Setup, velocities_of
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.sky import offsets
+from jaxorbit._numerics.device import float64
+from jaxorbit._questions.restored import require_known_functions
+
+
+def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progress: bool = False) -> Coverage:
+    """The truth is the best orbit. The errors are those that the fit adopted. What is known is measured anew."""
+    require_known_functions(fit)
+    data, truth, setup = fit.adopted, fit.best, Setup(fit.measurements, fit.settings)
+    own, best = velocities_of(data), {name: estimate.best for name, estimate in fit.elements.items()}
+    if "parallax" in setup.outside:
+        best["parallax"] = 1e3 * truth.a / (best["mass"] * truth.P**2) ** (1 / 3)
+    measured = [setup.measurements[name] for name in setup.outside]
+    outside = tuple(best[name] for name in setup.outside)
+    xi = np.array([(x - value) / (error or np.inf) for x, (value, error) in zip(outside, measured, strict=True)])
+    with float64():
+        problem = setup.problem(data, fit.period_range)
+    on_sky, along = offsets(truth.visual, data.epoch).T if fit.n_obs else data.position, curves.computed(truth, data)
+
+    def solved(rng: np.random.Generator) -> pipeline.Solved:
+        north, east = (on_sky + (np.linalg.cholesky(fit.cov) @ rng.standard_normal((fit.n_obs, 2, 1)))[..., 0]).T
+        velocities = replace(velocities_of(fit.measurements), rv=rng.normal(along, own.error))
+        known = {
+            name: (rng.normal(best[name], error) if error else value, error)
+            for name, (value, error) in setup.measurements.items()
+        }
+        known |= {name: (abs(known[name][0]), known[name][1]) for name in setup.outside}
+        options = {"parallax": known.pop("parallax", None), "known": known, "seed": int(rng.integers(2**32))}
+        settings = replace(fit.settings, calibrate=False, most_probable=False, ess=ESS, **options)  # type: ignore[arg-type]
+        return pipeline.solve(replace(fit.measurements, north=north, east=east, velocities=velocities), settings)
+
+    arrays = (data.every_epoch, fit.cov, own.error, own.star, own.group_index, np.array(jax.tree.leaves(truth)))
+    refits = Refits(
+        solved, lambda centre: posterior.one_orbit(setup, problem, truth, xi, centre), truth, outside or None, arrays
+    )
+    return tested(fit, refits, trials, seed, out, progress)

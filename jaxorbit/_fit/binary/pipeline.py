@@ -1,0 +1,190 @@
+"""One fit with velocities, from measurements to its numbers. `review` then adds what a user should be told."""
+
+from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from jaxorbit._data.measurements import Measurements, quadratic
+from jaxorbit._errors import InputError
+from jaxorbit._fit import modes, sampling
+from jaxorbit._fit.binary import curves, errors, false_alarm, posterior
+from jaxorbit._fit.binary.checks import check
+from jaxorbit._fit.binary.searching import Searched, band_of, periods_to_search
+from jaxorbit._fit.binary.setup import Setup, velocities_of
+from jaxorbit._fit.calibration import Simulations, calibrate
+from jaxorbit._fit.estimates import check_held, estimate_of, held_estimate, with_calibration
+from jaxorbit._fit.likelihood import Likelihood, least_chi2
+from jaxorbit._fit.pipeline import NO_SCATTER
+from jaxorbit._fit.rehearsal import is_new, rehearse_on
+from jaxorbit._fit.result import FitRecord, Mode, VelocityFit
+from jaxorbit._fit.searcher import Period
+from jaxorbit._fit.settings import Settings
+from jaxorbit._fit.sky import residuals_of
+from jaxorbit._inference.confidence import Ends
+from jaxorbit._inference.posterior import Scale
+from jaxorbit._models.velocities.elements import BinaryElements
+from jaxorbit._numerics.device import float64
+from jaxorbit._numerics.lanes import take
+from jaxorbit._numerics.levels import chi2_tail, thresholds
+from jaxorbit._search.heats import LANES
+from jaxorbit._search.survey import descend
+
+_SAME_MODE = 1.0  # revolutions over the data: a draw further than this from every listed mode belongs to none
+
+
+class Solved(NamedTuple):
+    """A fit with no warnings yet, and what its review and further tests need."""
+
+    record: FitRecord
+    setup: Setup
+    likelihood: Likelihood
+    ends: Ends | None  # None with fewer numbers than elements
+    strain: float  # how much lower χ² would be with nothing known
+    is_crowded: bool
+
+    def simulations(self, count: int) -> Simulations:
+        record = self.record
+        return Simulations(count, record.settings.seed, self.setup.real_rows, record.dof if record.error_dof else 0)
+
+
+class _Errors(NamedTuple):
+    """The errors that the intervals use, and the search with them."""
+
+    variance: np.ndarray
+    found: Searched
+    estimated: errors.Estimated | None
+    scale: float
+    dof: float | None
+    unscaled: float  # the least χ² before `rescale`
+
+
+def solve(measured: Measurements, settings: Settings, progress: bool = False) -> Solved:
+    setup = Setup(measured, settings)
+    check(setup)
+    with float64(), ThreadPoolExecutor(2) as pool:
+        solved = _solve(setup, pool)
+        if not settings.calibrate:
+            return solved
+        record, likelihood, sigmas = solved.record, solved.likelihood, settings.sigmas
+        simulations, start = solved.simulations(settings.simulations), thresholds(sigmas, record.error_dof)
+        tuned = calibrate(likelihood, simulations, sigmas, start, record.varying, progress)
+        return solved._replace(record=with_calibration(record, likelihood, tuned))
+
+
+def _settled(table: errors.Table, period: Period) -> _Errors:
+    variance, found, estimated = errors.settled(table, period)
+    dof, unscaled = estimated.dof if estimated else None, least_chi2(found.survey)
+    if not table.setup.settings.rescale:
+        return _Errors(variance, found, estimated, 1.0, dof, unscaled)
+    scale, scale_dof = errors.scale_of(table, variance, found, period)
+    if scale < NO_SCATTER:
+        raise InputError("the orbit passes through every measure, so --rescale has no scatter to go by")
+    problem = table.setup.problem(table.data(variance * scale**2), period)
+    found = Searched(problem, descend(problem, found.survey.floor.node), found.free_chi2 / scale**2)
+    return _Errors(variance * scale**2, found, estimated, scale, min(scale_dof, dof or scale_dof), unscaled)
+
+
+def _residuals(orbit: BinaryElements, data: Measurements) -> tuple[np.ndarray, np.ndarray]:
+    on_sky = residuals_of(data, orbit.visual) if len(data) else np.zeros((0, 2))
+    return on_sky, velocities_of(data).rv - curves.computed(orbit, data)
+
+
+def _row_chi2(residuals: tuple[np.ndarray, np.ndarray], data: Measurements) -> np.ndarray:
+    """By the rows of `errors.Table`. Each of a position's two has half of its χ²."""
+    on_sky = quadratic(data.weight, residuals[0]) / 2
+    return np.concatenate([on_sky, on_sky, (residuals[1] / velocities_of(data).error) ** 2])
+
+
+def _false_alarm(table: errors.Table, used: _Errors, residuals: tuple[np.ndarray, np.ndarray], period: Period) -> float:
+    setup, variance = table.setup, errors.without_an_orbit(table, used.variance) if used.estimated else used.variance
+    data, is_scaled = table.data(variance), used.estimated is not None or table.setup.settings.rescale
+    least = float(_row_chi2(residuals, data).sum())
+    return false_alarm.false_alarm(setup, setup.problem(data, period), band_of(setup, period), least, is_scaled)
+
+
+def _p_value(table: errors.Table, used: _Errors, row_chi2: np.ndarray) -> float | None:
+    """Only stated errors can be tested. With some estimated, the stated ones are given all the freedom they have."""
+    stated = table.is_stated & (not table.setup.settings.jitter)
+    total, dof = (used.unscaled, table.setup.dof) if stated.all() else (row_chi2[stated].sum(), int(stated.sum()))
+    return chi2_tail(float(total), dof) if dof > 0 else None
+
+
+def _rehearse(pool: Executor, table: errors.Table, determined: bool) -> None:
+    setup, data = table.setup, table.data(table.first_variances())
+    settings = setup.settings
+    if is_new(setup.model, len(setup.real_rows), tuple(setup.measurements), tuple(setup.held), len(settings.sigmas)):
+        problem, prior = setup.problem(data, (np.nan, np.nan)), posterior.prior_of(setup, data)
+        rehearse_on(
+            pool, problem, LANES, setup.reported if determined else None, settings, prior, posterior.round_size(setup)
+        )
+
+
+def _solve(setup: Setup, pool: Executor) -> Solved:
+    measured, settings, sigmas = setup.measured, setup.settings, setup.settings.sigmas
+    table, period, determined = errors.Table(setup), periods_to_search(setup), setup.spare_numbers >= 0
+    _rehearse(pool, table, determined)
+    used = _settled(table, period)
+    data, (problem, survey, free_chi2), delta = table.data(used.variance), used.found, thresholds(sigmas, used.dof)
+    likelihood = Likelihood([problem], [survey], setup.reported, float(delta[-1]))
+    (best, _, outside), least, dof = likelihood.best, likelihood.least, setup.dof if determined else 0
+    values = posterior.one_orbit(setup, problem, best, outside)
+    check_held(values, settings)
+
+    # The two halves share nothing but the search, so they run side by side.
+    pending = pool.submit(posterior.posterior, setup, data, period, used.found, Scale(used.dof or Scale().dof, least))
+    ends = likelihood.ends_at(*delta) if determined else None
+    chance = _false_alarm(table, used, _residuals(best, data), period)
+    drawn = pending.result()
+    draws = drawn.draws
+    if determined:
+        found = modes.distinct(problem, survey, least, dof)
+        reach = _SAME_MODE if drawn.is_crowded else np.inf
+        found = modes.merged(modes.weighted(found, problem, draws.elements, drawn.weight, reach), problem)
+    else:  # a whole family of orbits fits exactly, so only the posterior can name one
+        k = int(np.argmin(draws.chi2 - 2 * np.log(drawn.weight)))
+        best, used = jax.tree.map(float, take(draws.elements, k)), used._replace(unscaled=float(draws.chi2[k]))
+        values, found = posterior.one_orbit(setup, problem, best, draws.outside[:, k]), [Mode(best, 0.0, 1.0)]
+
+    centre = posterior.mean_direction(drawn, best, measured.middle)
+    samples = posterior.values_of(setup, problem, draws.elements, centre, draws.outside)
+    samples |= {name: np.full(len(drawn.weight), value) for name, value in setup.held.items()}
+    estimates = {
+        name: estimate_of(
+            name, values[name], sampling.summarise(samples[name], drawn.weight, sigmas), likelihood, ends, sigmas
+        )
+        for name in setup.reported
+    }
+    peak = None
+    if drawn.peak is not None:
+        peak = posterior.one_orbit(setup, problem, drawn.peak.elements, drawn.peak.outside) | setup.held
+        peak["chi2"] = float(drawn.peak.chi2)
+    residuals, none = _residuals(best, data), (np.zeros(len(measured), bool), np.zeros(len(velocities_of(data)), bool))
+    outliers, scatter, jitter, _ = used.estimated or errors.Estimated(none, ({}, {}), ({}, {}), None)
+    record = FitRecord(
+        measurements=measured,
+        settings=settings,
+        elements=estimates | {name: held_estimate(value, sigmas, determined) for name, value in setup.held.items()},
+        chi2_min=used.unscaled,
+        dof=dof,
+        p_value=_p_value(table, used, _row_chi2(residuals, data) * used.scale**2) if dof else None,
+        error_scale=used.scale,
+        error_dof=used.dof,
+        period_range=(float(period[0]), float(period[1])),
+        modes=tuple(found),
+        rivals=(),
+        warnings=(),
+        ess=drawn.ess,
+        samples=samples | {"weight": drawn.weight, "chi2": draws.chi2},
+        flipped=none[0],
+        downweighted=outliers[0],
+        scatter=scatter[0],
+        cov=data.cov,
+        residuals=residuals[0],
+        jitter=jitter[0] | jitter[1],
+        most_probable=peak,
+        velocity_fit=VelocityFit(velocities_of(data).error, residuals[1], outliers[1], scatter[1], tuple(jitter[1])),
+        false_alarm=chance,
+    )
+    return Solved(record, setup, likelihood, ends, max(least - free_chi2, 0.0), drawn.is_crowded)

@@ -1,0 +1,303 @@
+"""The warnings and the advice of a fit with velocities. Each names its cause and its remedy."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from jaxorbit._errors import InputError
+from jaxorbit._fit.binary import pipeline, slips
+from jaxorbit._fit.binary.false_alarm import NO_SIGNAL
+from jaxorbit._fit.binary.setup import velocities_of
+from jaxorbit._fit.result import Advice, FitRecord, FitWarning, Mode, skipped_summary
+from jaxorbit._fit.review import common, strain
+from jaxorbit._fit.review.common import Warnings
+from jaxorbit._fit.review.findings import Conflict, is_poor, limit_met
+from jaxorbit._fit.review.words import listed, p_value, period_words, positions
+from jaxorbit._numerics.device import float64
+from jaxorbit._search.sweep import SHORTEST, nyquist_period
+
+_FIRST_SPECTRA = 1887  # the first photographic velocities
+_FASTEST, _HEAVIEST, _LIGHTEST = 2000.0, 300.0, 0.005  # km/s, and suns: beyond these lie only the rarest pairs
+_UNLIKELY_RATIO = 2.0  # a companion this much heavier than the primary is seldom the fainter star
+_DISAGREE = 3.0  # σ, between two parallaxes
+_ALIASES = {"daily": (365.25, 366.25), "yearly": (1.0,)}  # cycles a year
+_ALIAS_WITHIN = 0.3  # revolutions over the data
+_DOUBTS = ("swapped_stars", "wrong_sign", "known_conflict", "implausible", "no_signal")  # the first hides the rest
+
+
+def _rows(fit: FitRecord, rows: np.ndarray) -> str:
+    """By the lines of their files."""
+    own, each = velocities_of(fit.measurements), []
+    for k in np.unique(own.file[rows]):
+        lines, file = np.unique(own.line[rows[own.file[rows] == k]]), own.sources[k].file
+        where = f" of {file}" * (len(own.sources) > 1 and bool(file))
+        each.append(f"{'line' if file else 'row'}{'s' * (len(lines) > 1)} {listed(lines)}{where}")
+    return " and ".join(each)
+
+
+def _outer(fit: FitRecord, name: str) -> tuple[float, float]:
+    """The widest interval, with infinities for open ends."""
+    estimate = fit.elements[name]
+    low, high = [*(estimate.confidence if fit.has_confidence else estimate.credible).values()][-1]
+    return -np.inf if low is None else low, np.inf if high is None else high
+
+
+def _absurd(fit: FitRecord, slip: slips.Slip | None) -> Iterator[str]:
+    own, names = velocities_of(fit.measurements), fit.elements.keys()
+    yield from dict.fromkeys(doubt for source in (fit.measurements.source, *own.sources) for doubt in source.doubts)
+    if (
+        own.is_dated
+        and own.epoch.min() < _FIRST_SPECTRA
+        and (fit.n_obs or len(own.sources) > 1)
+        and own.epoch.min() > 1600
+    ):
+        yield f"A velocity is dated {own.epoch.min():.0f}, before any were measured: check the origin of its epoch."
+    if slip and slip.kind == "unit":
+        yield f"The velocities of {slip.name} fit far better at a thousandth of their size: they seem to be in m/s."
+    for name in names & {"K1", "K2"}:
+        if _outer(fit, name)[0] > _FASTEST:
+            yield (
+                f"{name} is {fit.elements[name].best:.4g} km/s. If the velocities are in m/s, say so with --unit or "
+                "--rv-unit."
+            )
+    if "mass" in names and not _LIGHTEST < np.clip(1.0, *_outer(fit, "mass")) < _HEAVIEST:
+        yield (
+            f"The total mass is {fit.elements['mass'].best:.3g} suns, which only a massive black hole or a pair of "
+            "planets "
+            "has: check the units of the velocities, the positions and the parallax."
+        )
+    for name in (name for name in ("mass1", "mass2") if name in names and fit.elements[name].best < 0):
+        yield (
+            f"The least χ² has a negative {name}, since the velocities ask for more than the whole orbit allows. Check "
+            f"their unit, which star they are of, and the parallax. If those are right, add --known {name}=MSUN,ERR."
+        )
+
+
+def _input(fit: FitRecord) -> Warnings:
+    own, found = velocities_of(fit.measurements), fit.velocity_fit
+    assert found is not None
+    sources = {source.file: source for source in (*own.sources, fit.measurements.source)}
+    if each := [
+        f"{file}{': ' * bool(file)}{skipped_summary(source)}" for file, source in sources.items() if source.skipped
+    ]:
+        yield "rows_skipped", f"Some rows are not used. {'. '.join(each)}. Check that you meant to fit none of them."
+    if not own.is_dated:
+        yield (
+            "unknown_origin",
+            "Nothing says what day the epochs count from, so T is no real date: it is given as if they were MJDs. The "
+            "other elements are right if they are days. Give --epoch-format, or a role such as epoch[JD-2450000].",
+        )
+    each = [f"{name} {1e3 * x:.3g} mas" for name, x in fit.scatter.items()]
+    if each := each + [f"{name} {x:.3g} km/s" for name, x in found.scatter.items()]:
+        outliers = [positions(np.flatnonzero(fit.downweighted))] * bool(fit.downweighted.any())
+        outliers += [f"the velocity on {_rows(fit, np.flatnonzero(found.downweighted))}"] * bool(
+            found.downweighted.any()
+        )
+        yield (
+            "assumed_errors",
+            f"Errors were estimated from the residuals ({', '.join(each)}), so χ² is no test of those measures. "
+            + f"Down-weighted as outliers: {'; '.join(outliers)}. " * bool(outliers)
+            + "Give the errors if you know them.",
+        )
+
+
+def _slips(fit: FitRecord, slip: slips.Slip | None) -> Warnings:
+    if slip and slip.kind in ("swap", "sign"):
+        whose = f"of {slip.name}" if slip.name else f"on {_rows(fit, slip.rows)}"
+        change = "with the two stars exchanged" if slip.kind == "swap" else "with the opposite sign"
+        yield (
+            "swapped_stars" if slip.kind == "swap" else "wrong_sign",
+            f"The velocities {whose} fit far better {change}: χ² falls from {fit.chi2_min:.4g} to "
+            f"{slip.chi2 * fit.error_scale**2:.4g}, at P = {period_words(slip.orbit.P)}. Correct that, and fit again.",
+        )
+    elif {"mass1", "mass2"} <= fit.elements.keys() or "q" in fit.elements:
+        first, second = ("K2", "K1") if "q" in fit.elements else ("mass1", "mass2")
+        is_known = fit.settings.known.keys() & {"mass1", "mass2", "q"}
+        if 0 < _UNLIKELY_RATIO * _outer(fit, first)[1] < _outer(fit, second)[0] and not is_known:
+            yield (
+                "swapped_stars",
+                f"The companion is {fit.elements[second].best / fit.elements[first].best:.3g} times as heavy as the "
+                "primary. Unless it is a remnant or has gained mass, the velocities are of the other star.",
+            )
+
+
+def _misfit(fit: FitRecord, slip: slips.Slip | None, explained: bool) -> Iterator[str]:
+    found = fit.velocity_fit
+    assert found is not None
+    if is_poor(fit):
+        along = float(((found.residuals / found.error) ** 2).sum()) * fit.error_scale**2
+        yield f"χ² is {fit.chi2_min:.4g} for {fit.dof} degrees of freedom ({p_value(fit.p_value or 0)})."
+        if fit.n_obs:
+            yield (
+                f"Of that, the {fit.n_obs} positions give {fit.point_chi2.sum():.4g}, and the {fit.n_velocities} "
+                f"velocities {along:.4g}."
+            )
+    if slip and slip.kind == "row":
+        yield (
+            f"Without the velocity on {_rows(fit, slip.rows)}, χ² falls to {slip.chi2 * fit.error_scale**2:.4g}, at "
+            "P = "
+            f"{period_words(slip.orbit.P)}. Correct or remove that, and fit again."
+        )
+    elif is_poor(fit) and not explained and not fit.settings.rescale:
+        yield (
+            "The intervals are too narrow, and false_alarm too small. Use --jitter if the errors lack a floor, as "
+            "for an "
+            "active star or one with further planets, or --rescale if they are all too small alike. A third body may "
+            "need --trend."
+        )
+    if fit.n_obs and (turned := strain.turned_rows(fit)):
+        yield f"{turned} of the positions seem to be 180° wrong. Fit the positions alone with --flips to find them."
+
+
+def _parallax(fit: FitRecord) -> Warnings:
+    given = fit.measurements.parallax
+    if given is None or fit.settings.parallax or not {"q", "parallax"} <= fit.elements.keys():
+        return
+    best, (low, high) = fit.elements["parallax"].best, _outer(fit, "parallax")
+
+    def disagrees(value: float, error: float) -> bool:
+        own = (high - best if value > best else best - low) / fit.settings.sigmas[-1]
+        return abs(value - best) > _DISAGREE * np.hypot(own, error)
+
+    if disagrees(*given):
+        cause = (
+            "It agrees if it is in arcsec."
+            if not disagrees(1e3 * given[0], 1e3 * given[1])
+            else "Check the units and the errors."
+        )
+        yield (
+            "parallax_conflict",
+            f"The orbit gives a parallax of {best:.4g} mas, and the file one of {given[0]:g} mas, which is not "
+            f"used. {cause}",
+        )
+
+
+def _described(fit: FitRecord, mode: Mode) -> str:
+    apart = np.abs(1 / mode.elements.P + np.array([[-1], [1]]) / fit.best.P)
+    baseline = np.ptp(fit.measurements.every_epoch)
+    kinds = (kind for kind, cycles in _ALIASES.items() if (np.abs(apart - cycles) * baseline < _ALIAS_WITHIN).any())
+    return next((f"{kind} alias" for kind in kinds), "")
+
+
+def _periods(fit: FitRecord, is_crowded: bool) -> Iterator[str]:
+    if is_crowded:
+        yield (
+            "Very many periods fit, and only the best are listed. The confidence intervals span those that were found, "
+            "and the posterior weighs them all. Add velocities at the dates that `jaxorbit predict` suggests."
+        )
+    else:
+
+        def describe(mode: Mode) -> str:
+            return f"{period_words(mode.elements.P)} (Δχ² {mode.delta_chi2:.1f}{', a ' * bool(mode.label)}{mode.label})"
+
+        yield from (message for _, message in common.multiple_modes(fit, describe))
+    shortest = SHORTEST[bool(fit.n_obs)]
+    if not fit.settings.period and (least := nyquist_period(fit.measurements.every_epoch, shortest)) > shortest:
+        yield (
+            f"The epochs are whole multiples of {period_words(least / 2)} apart, so periods below "
+            f"{period_words(least)} "
+            "fit exactly as their aliases do, and were not searched. Give exact times, or choose with --period."
+        )
+
+
+def _geometry(fit: FitRecord) -> Warnings:
+    P, level = fit.elements["P"], [*fit.elements["P"].credible][-1]
+    if not fit.has_confidence:
+        yield (
+            "prior_dominated",
+            "There are fewer numbers than elements: there are no confidence intervals, 'best' is only a probable draw, "
+            "and the credible intervals rest on the priors. Add velocities, or use --known.",
+        )
+        return
+    if unset := " ".join(common.unset_ends(fit, level)):
+        yield "open_interval", unset
+    if common.disagree(P.confidence[level], P.credible[level]):
+        yield (
+            "prior_dominated",
+            "The credible interval of P depends on the prior and the period range. State them with it.",
+        )
+    if (arc := common.short_arc(fit)) is not None:
+        yield (
+            "short_arc",
+            f"The data span about {100 * arc:.2g}% of the period. There a fixed Δχ² does not give the stated coverage, "
+            f"and the best orbit is one of many. {common.calibration_advice(fit)}",
+        )
+    for code, message in common.near_circular(fit):
+        yield code, f"{message} If the orbit is known to be circular, use --known e=0."
+
+
+def _conflict(solved: pipeline.Solved) -> Warnings:
+    fit = solved.record
+    if not strain.conflicts(fit, solved.setup.constraints, solved.strain):
+        return
+    terms = {name: x for name, x in solved.setup.measurements.items() if name not in solved.setup.outside}
+    kept = {name: x for name, x in fit.settings.known.items() if name not in terms}
+    free = replace(fit.settings, known=kept, calibrate=False, most_probable=False, ess=100)
+    try:
+        alone = pipeline.solve(fit.measurements, replace(free, parallax=None) if "parallax" in terms else free).record
+    except InputError:
+        alone = None
+    found = Conflict(solved.strain, alone if alone and alone.has_confidence else None)
+    message = common.conflict(replace(fit, settings=replace(fit.settings, known=terms)), found, "data")
+    yield "known_conflict", message.replace("--known", "--parallax") if terms.keys() == {"parallax"} else message
+
+
+def _warnings(solved: pipeline.Solved, fit: FitRecord, slip: slips.Slip | None) -> Warnings:
+    if absurd := " ".join(_absurd(fit, slip)):
+        yield "implausible", absurd
+    yield from _input(fit)
+    yield from _slips(fit, slip)
+    if (fit.false_alarm or 0) > NO_SIGNAL:
+        yield (
+            "no_signal",
+            f"Noise alone would gain as much χ² with a chance of {fit.false_alarm:.2g}, so there may be no orbit at "
+            "all. "
+            "Quote none. If the period is known, --known P gives K or a limit on it.",
+        )
+    conflict = list(_conflict(solved))
+    yield from conflict
+    yield from _parallax(fit)
+    if misfit := " ".join(_misfit(fit, slip, bool(slip or conflict))):
+        yield "poor_fit", misfit
+    yield from common.low_ess(fit)
+    if periods := " ".join(_periods(fit, solved.is_crowded)):
+        yield "multiple_modes", periods
+    yield from _geometry(fit)
+
+
+def _advice(solved: pipeline.Solved, codes: set[str], slip: slips.Slip | None) -> Advice | None:
+    fit = solved.record
+    if slip and slip.kind == "row":
+        return Advice(
+            "nothing", f"The velocity on {_rows(fit, slip.rows)} seems to be wrong. Check that: see poor_fit."
+        )
+    for code in (code for code in _DOUBTS if code in codes and (slip or code != "swapped_stars")):
+        cause = "These data may hold no orbit" if code == "no_signal" else "The data or the options seem to be wrong"
+        return Advice("nothing", f"{cause}: see {code}.")
+    if not fit.has_confidence:
+        return None
+    limit = limit_met(fit)
+    if limit == "shortest" and "P" not in fit.settings.held and not solved.is_crowded:
+        return Advice(
+            "nothing", "The least χ² lies on the shortest period searched, which sets the answer. Widen --period."
+        )
+    if solved.is_crowded or (limit and ("e" if limit == "e" else "P") not in fit.settings.held):
+        why = "is one of very many that are as good" if solved.is_crowded else "lies on a limit of the search"
+        return Advice(
+            "posterior", f"The least χ² {why}, so its 'best' values are arbitrary. Quote the posterior with its priors."
+        )
+    return None
+
+
+def reviewed(solved: pipeline.Solved) -> FitRecord:
+    """The fit with its aliases named, its suspect velocities, its warnings and its advice."""
+    fit = solved.record
+    assert fit.velocity_fit is not None
+    with float64():
+        slip = slips.find(solved)
+        suspects = tuple((slip.rows + 1).tolist()) if slip else ()
+        modes = (fit.modes[0], *(mode._replace(label=_described(fit, mode)) for mode in fit.modes[1:]))
+        fit = replace(fit, modes=modes, velocity_fit=fit.velocity_fit._replace(suspects=suspects))
+        warnings = tuple(FitWarning(code, " ".join(text.split())) for code, text in _warnings(solved, fit, slip))
+    return replace(fit, warnings=warnings, advice=_advice(solved, {each.code for each in warnings}, slip))

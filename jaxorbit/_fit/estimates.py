@@ -1,0 +1,68 @@
+"""From the ends and the draws of any fit to the estimates that it reports."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxorbit._errors import InputError
+from jaxorbit._fit import sampling
+from jaxorbit._fit.calibration import Calibrated
+from jaxorbit._fit.likelihood import Likelihood
+from jaxorbit._fit.result import Estimate, FitRecord, Intervals, Marks, finite
+from jaxorbit._fit.settings import MASSES, Settings
+from jaxorbit._inference.confidence import Ends
+from jaxorbit._numerics.levels import level_key
+
+_HELD_WITHIN = 1e-4  # of a held value, or of 1: further from it, the search found no orbit that has it
+
+
+def _by_level(sigmas: tuple[float, ...], ends: np.ndarray) -> Intervals:
+    return {level_key(s): (finite(low), finite(high)) for s, (low, high) in zip(sigmas, ends, strict=True)}
+
+
+def _marks(sigmas: tuple[float, ...], flags: np.ndarray) -> Marks:
+    return {level_key(s): (bool(low), bool(high)) for s, (low, high) in zip(sigmas, flags, strict=True)}
+
+
+def estimate_of(
+    name: str,
+    best: float,
+    drawn: sampling.Summary,
+    likelihood: Likelihood,
+    ends: Ends | None,
+    sigmas: tuple[float, ...],
+) -> Estimate:
+    k, unset = likelihood.index(name), np.full((len(sigmas), 2), np.nan)
+    confidence = _by_level(sigmas, unset if ends is None else likelihood.natural(name, ends.value[:, k]))
+    limited = _marks(sigmas, np.isfinite(unset) if ends is None else ends.limited[:, k])
+    return Estimate(best, confidence, _by_level(sigmas, drawn.ends), drawn.mean, drawn.median, limited=limited)
+
+
+def held_estimate(value: float, sigmas: tuple[float, ...], has_confidence: bool) -> Estimate:
+    ends = np.full((len(sigmas), 2), value)
+    confidence = _by_level(sigmas, ends if has_confidence else np.nan * ends)
+    return Estimate(value, confidence, _by_level(sigmas, ends), value, value, limited=_marks(sigmas, ends != ends))
+
+
+def with_calibration(record: FitRecord, likelihood: Likelihood, tuned: Calibrated) -> FitRecord:
+    sigmas, estimates = record.settings.sigmas, {}
+    for name, estimate in record.elements.items():
+        value, error, limited = (x[:, likelihood.index(name)] for x in tuned)
+        with np.errstate(invalid="ignore", over="ignore"):
+            error = (likelihood.natural(name, value + error) - likelihood.natural(name, value - error)) / 2
+        varies = name in record.varying
+        estimates[name] = replace(
+            estimate,
+            calibrated=_by_level(sigmas, likelihood.natural(name, value)) if varies else estimate.confidence,
+            calibrated_error=_by_level(sigmas, error if varies else np.zeros_like(error)),
+            calibrated_limited=_marks(sigmas, limited & varies),
+        )
+    return replace(record, elements=estimates)
+
+
+def check_held(values: Mapping[str, Any], settings: Settings) -> None:
+    for name, value in settings.held.items():
+        if not abs(values[name] - value) < _HELD_WITHIN * max(abs(value), name not in ("P", "a", "K1", "K2", *MASSES)):
+            raise InputError(f"no orbit was found that has every --known value, with {name} held: give it an error")

@@ -1,0 +1,114 @@
+"""A result as the plain object that `jaxorbit fit --json` prints."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxorbit._data.measurements import Source
+from jaxorbit._fit.result import Advice, Estimate, FitRecord, Fitted, Mode, finite
+
+
+def as_dict(fit: FitRecord) -> dict[str, Any]:
+    """The object that `jaxorbit fit --json` prints."""
+    source = fit.measurements.source
+    out = {
+        "file": source.file,
+        "n_obs": fit.n_obs,
+        "n_velocities": fit.n_velocities,
+        "chi2_min": fit.chi2_min,
+        "dof": fit.dof,
+        "p_value": fit.p_value,
+        "error_scale": fit.error_scale,
+        "elements": {name: _estimate(value) for name, value in fit.elements.items()},
+        "warnings": [warning._asdict() for warning in fit.warnings],
+        "prior": fit.settings.prior,
+        "seed": fit.settings.seed,
+        "ess": fit.ess,
+        "period_range": list(fit.period_range),
+        "modes": [_mode(mode) for mode in fit.modes],
+        "scatter": fit.scatter,
+        "downweighted_rows": (np.flatnonzero(fit.downweighted) + 1).tolist(),
+        "suspect_rows": list(fit.suspect_rows),
+        "advice": None if fit.advice is None else _advice(fit.advice),
+        "residuals": {
+            "epoch": fit.measurements.epoch.tolist(),
+            "north": fit.residuals[:, 0].tolist(),
+            "east": fit.residuals[:, 1].tolist(),
+            "chi2": fit.point_chi2.tolist(),
+        },
+        "input": _source(source),
+    }
+    if fit.settings.flips and not fit.n_velocities:
+        out |= {"flipped_rows": fit.flipped_rows, "rivals": [_mode(mode) for mode in fit.rivals]}
+    return out | _extensions(fit) | _velocities(fit)
+
+
+def _extensions(fit: FitRecord) -> dict[str, Any]:
+    """The keys that each come with an option."""
+    known = {name: {"value": value, "error": error or None} for name, (value, error) in fit.settings.known.items()}
+    each: dict[str, Any] = {
+        "known": known,
+        "jitter": fit.jitter,
+        "frame": {"epoch": fit.measurements.middle, **_fitted(fit.frame)} if fit.frame else None,
+        "systematics": {group: _fitted(own) for group, own in fit.systematics.items()},
+        "most_probable": fit.most_probable,
+    }
+    return {key: dict(value) for key, value in each.items() if value}
+
+
+def _source(source: Source) -> dict[str, Any]:
+    found = {name: getattr(source, name) for name in ("format", "columns", "unit", "epoch_format", "pair")}
+    return found | {"skipped": [row._asdict() for row in source.skipped], "notes": list(source.notes)}
+
+
+def _velocities(fit: FitRecord) -> dict[str, Any]:
+    own, found = fit.measurements.velocities, fit.velocity_fit
+    if own is None or found is None:
+        return {}
+    chi2 = (found.residuals / found.error * fit.error_scale) ** 2
+    rows = {"epoch": own.epoch, "star": own.star, "group": own.group, "rv": found.residuals, "chi2": chi2}
+    return {
+        "false_alarm": fit.false_alarm,
+        "velocities": {
+            "groups": own.groups,
+            "scatter": found.scatter,
+            "downweighted_rows": (np.flatnonzero(found.downweighted) + 1).tolist(),
+            "suspect_rows": list(found.suspects),
+            "residuals": {name: values.tolist() for name, values in rows.items()},
+            "input": [{"file": source.file, **_source(source)} for source in own.sources],
+        },
+    }
+
+
+def _fitted(parameters: dict[str, Fitted]) -> dict[str, dict[str, float]]:
+    return {name: fitted._asdict() for name, fitted in parameters.items()}
+
+
+def _estimate(estimate: Estimate) -> dict[str, Any]:
+    return {
+        name: {level: list(ends) for level, ends in value.items()} if isinstance(value, dict) else finite(value)
+        for name, value in vars(estimate).items()
+        if value is not None
+    }
+
+
+def _advice(advice: Advice) -> dict[str, Any]:
+    found: dict[str, Any] = {"quote": advice.quote, "message": advice.message}
+    if (other := advice.alternative) is not None:
+        found["alternative"] = {
+            "options": {name: list(x) if isinstance(x, tuple) else x for name, x in other.options.items()},
+            "chi2_min": other.chi2_min,
+            "quote": "posterior" if other.by_posterior else "best",
+            "elements": {name: _estimate(value) for name, value in other.elements.items()},
+        }
+    return found
+
+
+def _mode(mode: Mode) -> dict[str, Any]:
+    label = {"label": mode.label} if mode.label else {}
+    orbit = {
+        name: list(x) if isinstance(x, tuple) else x for name, x in mode.elements._asdict().items() if x is not None
+    }
+    if "gamma" in orbit:
+        orbit["omega1"] = (mode.elements.omega + 180) % 360
+    return {**label, **orbit, "delta_chi2": mode.delta_chi2, "weight": mode.weight}

@@ -1,0 +1,78 @@
+"""The elements of an orbit with velocities, and the velocities and χ² that they give."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxorbit._data.observations import middle_and_baseline as span_of_positions
+from jaxorbit._data.spectra import VelocityObservations
+from jaxorbit._models.elements import DEGREE, Elements
+from jaxorbit._models.elements import chi2 as chi2_of_positions
+from jaxorbit._numerics.kepler import sin_versin
+from jaxorbit._numerics.trig import TWO_PI, sincos, wrap
+
+AU_A_YEAR = 4.740470464  # km/s
+
+
+class BinaryElements(NamedTuple):
+    """An orbit with velocities. Each is a number or an array, or None where the data say nothing of it."""
+
+    P: Any  # Julian years
+    e: Any
+    T: Any  # a time of periastron, Julian year
+    omega: Any  # the companion's, in degrees; the primary's is 180° away
+    K1: Any = None  # km/s
+    K2: Any = None
+    a: Any = None  # arcsec
+    i: Any = None  # degrees
+    Omega: Any = None  # degrees: the node at which the companion recedes
+    gamma: tuple[Any, ...] = ()  # km/s, for each group, at the middle of the data
+    trend: Any = None  # km/s a year
+
+    @property
+    def visual(self) -> Elements:
+        """The orbit on the sky."""
+        return Elements(self.P, self.e, self.T, self.a, self.i, self.omega, self.Omega)
+
+
+def line_of_sight(elements: BinaryElements, epoch: ArrayLike) -> Array:
+    """cos(f + ω) + e cos ω: the companion's velocity over its K."""
+    phase = (jnp.asarray(epoch, float) - elements.T) / elements.P
+    e, (sin_omega, cos_omega) = (
+        jnp.asarray(elements.e, phase.dtype),
+        sincos(DEGREE * jnp.asarray(elements.omega, float)),
+    )
+    (sin, versin), root = sin_versin(TWO_PI * wrap(phase, 1.0), e), jnp.sqrt((1 - e) * (1 + e))
+    return root * (root * (1 - versin) * cos_omega - sin * sin_omega) / (1 - e + e * versin)
+
+
+def velocities(elements: BinaryElements, epoch: ArrayLike) -> tuple[Array | None, Array | None]:
+    """The two stars' velocities about the barycentre, in km/s; None for one with no K. The arguments broadcast."""
+    curve = line_of_sight(elements, epoch)
+    return None if elements.K1 is None else -elements.K1 * curve, None if elements.K2 is None else elements.K2 * curve
+
+
+def middle_and_baseline(obs: VelocityObservations) -> tuple[Array, Array]:
+    """The centre and the length of the span of all the epochs that count."""
+    epoch, live = obs.spectra.epoch, obs.spectra.inverse_error > 0
+    first, last = jnp.where(live, epoch, jnp.inf).min(), jnp.where(live, epoch, -jnp.inf).max()
+    if obs.positions is not None:
+        middle, baseline = span_of_positions(obs.positions)
+        first, last = jnp.minimum(first, middle - baseline / 2), jnp.maximum(last, middle + baseline / 2)
+    return 0.5 * (first + last), last - first
+
+
+def chi2(elements: BinaryElements, obs: VelocityObservations) -> Array:
+    """χ² of one orbit."""
+    spectra, each = obs.spectra, velocities(elements, obs.spectra.epoch)
+    if len(elements.gamma) != obs.groups or any(each[star - 1] is None for star in obs.stars):
+        raise ValueError(f"these data need {obs.groups} values in gamma, and a K for each of the stars {obs.stars}")
+    first, second = (0.0 if v is None else v for v in each)
+    model = jnp.where(spectra.is_second, second, first)
+    model += jnp.stack(elements.gamma)[obs.group]
+    if elements.trend is not None:
+        model += elements.trend * (spectra.epoch - middle_and_baseline(obs)[0])
+    total = (((spectra.rv - model) * spectra.inverse_error) ** 2).sum()
+    return total if obs.positions is None else total + chi2_of_positions(elements.visual, obs.positions)

@@ -1,0 +1,104 @@
+"""The one way in: all the measurements of one system, from its main source and any further ones of velocities."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from jaxorbit._data.measurements import Measurements, Velocities
+from jaxorbit._errors import InputError
+from jaxorbit._readers.dispatch import read_source
+from jaxorbit._readers.options import Options, check_options
+from jaxorbit._readers.problem import naming_rv_options, with_rv_options
+from jaxorbit._readers.velocities.merging import merged
+
+_FOR_VELOCITIES = ("unit", "columns", "epoch-format")
+
+
+def _listed(sources: Any) -> list[Any]:
+    return [] if sources is None else list(sources) if isinstance(sources, list | tuple) else [sources]
+
+
+def _further(source: Any, options: Options) -> Velocities:
+    with naming_rv_options(*_FOR_VELOCITIES):
+        data = read_source(source, lambda: options)
+    where = f"{data.source.file}: " * bool(data.source.file)
+    if data.velocities is None or len(data.velocities.sources) > 1:
+        raise InputError(f"{where}--rv and --rv2 each take one source of velocities, and this is not one")
+    if options.star == 2 and data.velocities.stars != (2,):
+        raise InputError(f"{where}--rv2 is for the companion's velocities alone, and this names the primary; use --rv")
+    (own,) = data.velocities.sources
+    notes = tuple(with_rv_options(note, *_FOR_VELOCITIES) for note in own.notes)
+    return replace(data.velocities, sources=(replace(own, notes=notes),))
+
+
+def _require_dates(parts: list[Velocities], main: Velocities | None) -> None:
+    for part in parts:
+        if not part.is_dated:
+            file, option = part.sources[0].file, "--" if part is main else "--rv-"
+            raise InputError(
+                f"{file}{': ' * bool(file)}nothing says what day the epochs count from, and beside other data that "
+                f"matters; give {option}epoch-format rjd (JD - 2400000) or mjd, or state the origin in the column's "
+                "name or role, as in epoch[JD-2450000]"
+            )
+
+
+def read(
+    source: Any,
+    *,
+    format: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    unit: str | None = None,
+    epoch_format: str | None = None,
+    pair: str | int | None = None,
+    precess: Any = None,
+    joint: bool = False,
+    rv: Any = None,
+    rv2: Any = None,
+    rv_unit: str | None = None,
+    rv_columns: str | Sequence[str] | None = None,
+    rv_epoch_format: str | None = None,
+) -> Measurements:
+    """Read the measured positions and velocities of one pair, in Julian years, arcsec and km/s.
+
+    Args:
+        source: A path; an astropy table; a DataFrame; a mapping of names to arrays, Quantities or Times;
+            a structured array; a 2-D array, with `columns`; or `Measurements`, which are only checked.
+        format: One of `FORMATS`, in place of detection from the content.
+        columns: The role of each column in order, as "epoch,theta,rho" or a sequence. "-" skips a column.
+        unit: "arcsec" or "mas", or for a source of velocities alone "km/s" or "m/s", where the source does not say.
+        epoch_format: One of `EPOCH_FORMATS`, where the source does not say.
+        pair: The pair or companion to take from a source that holds several.
+        precess: The pair's RA and Dec, to turn angles of date to J2000: "187.5,-45.25" or "12:30:00,-45:15:00",
+            a tuple of degrees, or a SkyCoord. "none" leaves the angles as they stand, whatever the source states.
+        joint: Take the velocities that the source holds beside its positions. They are otherwise left out.
+        rv, rv2: A further source of velocities, or a list of them: of the primary or both stars, and of the companion.
+        rv_unit, rv_columns, rv_epoch_format: For those.
+
+    Returns:
+        The positions in the order given, with any `velocities`. Their `source` says what was understood, assumed and skipped.
+
+    Raises:
+        InputError: The source is unreadable or ambiguous, or an option contradicts it.
+    """
+    further = [(each, star) for star, given in ((1, rv), (2, rv2)) for each in _listed(given)]
+    with naming_rv_options(*_FOR_VELOCITIES):
+        theirs = check_options(None, rv_columns, rv_unit, rv_epoch_format, None, None)
+    if not further and (rv_columns is not None or (not joint and theirs != Options())):
+        raise InputError("--rv-unit, --rv-columns and --rv-epoch-format are for the files of --rv and --rv2: add one")
+
+    def options() -> Options:
+        own = check_options(format, columns, unit, epoch_format, pair, precess)
+        return own._replace(beside=theirs._replace(columns=None)) if joint else own
+
+    data = read_source(source, options)
+    if joint and data.velocities is None and not further:
+        where = f"{data.source.file}: " * bool(data.source.file)
+        raise InputError(f"{where}there are no velocities beside the positions; leave out --joint, or add --rv FILE")
+    if data.velocities is not None and len(data.velocities.sources) > 1 and further:
+        raise InputError("these measurements already join several sources; give them all to one call of read")
+    parts = [data.velocities] * (data.velocities is not None)
+    parts += [_further(each, theirs._replace(star=star)) for each, star in further]
+    sound = [part for part in parts if part is not None]
+    if len(data) or len(sound) > 1:
+        _require_dates(sound, data.velocities)
+    return replace(data, velocities=merged(sound)) if further else data

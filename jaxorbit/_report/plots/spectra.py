@@ -1,0 +1,65 @@
+"""What the pictures of velocities share: a mark for each star and group, and a panel with its residuals."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxorbit._fit.binary.curves import orbital
+from jaxorbit._fit.binary.setup import velocities_of
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._report.numbers import speed_unit
+from jaxorbit._report.plain import printable
+from jaxorbit._report.plots import style
+
+_COLOURS = (style.DATA, style.PROBABLE, style.FLIPPED, "#CC79A7", "#E69F00", style.GUIDE)
+_MARKERS = "os^Dv"
+
+
+def _points(axes: Axes, fit: FitRecord, x: np.ndarray, y: np.ndarray, factor: float, rows: np.ndarray) -> None:
+    """A colour and a shape for each group. The companion's marks are hollow."""
+    own, found = velocities_of(fit.measurements), fit.velocity_fit
+    assert found is not None
+    for k, group in enumerate(dict.fromkeys(own.group.tolist())):
+        for star in own.stars:
+            if (chosen := rows & (own.group == group) & (own.star == star)).any():
+                colour, whose = _COLOURS[k % len(_COLOURS)], ("primary", "companion")[star - 1]
+                name = ", ".join(filter(None, (printable(group).replace("$", r"\$"), whose * (own.stars != (1,)))))
+                look: dict[str, Any] = {"color": colour, "markerfacecolor": colour if star == 1 else "white"}
+                look |= {"markersize": 4 if len(own) < 150 else 2.5, "linewidth": 0.7, "label": name or "measured"}
+                error = np.where(found.downweighted, 0, found.error)[chosen]  # an outlier's was inflated
+                axes.errorbar(x[chosen], factor * y[chosen], factor * error, fmt=_MARKERS[k % len(_MARKERS)], **look)
+
+
+def panels(fit: FitRecord, at: np.ndarray, along: np.ndarray, curves: dict[int, np.ndarray], label: str) -> Figure:
+    """The velocities less their γ and trend at `at`, over each star's curves (orbits, len(along)), the best first."""
+    own, found = velocities_of(fit.measurements), fit.velocity_fit
+    assert found is not None
+    unit, factor = speed_unit(fit)
+    figure = style.new_figure(7.5, 4.4 + 1.3 * len(own.stars))
+    main, *below = map(
+        style.tidy, figure.subplots(1 + len(own.stars), sharex=True, height_ratios=[3] + [1] * len(own.stars))
+    )
+    for star, (best, *cloud) in curves.items():
+        first = star == own.stars[0]
+        main.plot(along, factor * best, color=style.BEST, linewidth=0.9, zorder=1.5, label=style.best_name(fit) * first)
+        if cloud:
+            lines = main.plot(
+                along, factor * np.transpose(cloud), color=style.POSTERIOR, linewidth=0.6, alpha=0.3, zorder=1
+            )
+            lines[0].set_label("posterior orbits" * first)
+    seen = orbital(fit.best, own.epoch, own.star) + found.residuals
+    _points(main, fit, at, seen, factor, np.ones(len(own), bool))
+    # An orbit that is far too fast at an unseen periastron must not flatten the measures.
+    reach = 2.5 * factor * np.abs(seen).max()
+    main.set(ylabel=rf"$v - \gamma$ ({unit})", ylim=np.clip(main.get_ylim(), -reach, reach), xlim=(along[0], along[-1]))
+    for star, axes in zip(own.stars, below, strict=True):
+        axes.axhline(0, color=style.BEST, linewidth=0.8)
+        _points(axes, fit, at, found.residuals, factor, own.star == star)
+        reach = max(map(abs, axes.get_ylim()))
+        axes.set(ylabel=f"star {star}\n" * (len(own.stars) > 1) + f"O$-$C ({unit})", ylim=(-reach, reach))
+    below[-1].set_xlabel(label)
+    figure.align_ylabels()
+    style.legend_below(figure, main, 4)
+    return figure

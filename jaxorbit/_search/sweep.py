@@ -1,0 +1,197 @@
+"""The scan of velocities, over up to a quarter of a million revolutions.
+
+Eccentric orbits cost 260 times as much as circular ones. So a circular periodogram ranks blocks of frequency, each a
+revolution wide, and only the best blocks get the cells in (e, phase). With few rows that ranking is poor, but cells
+are cheap, so a fixed budget reaches most blocks just when it must. The cells come from a table, with no Kepler solve.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxorbit._errors import InputError
+from jaxorbit._models.keplerian import ECCENTRICITY, PERIOD, node_at, shape
+from jaxorbit._models.problem import Limits
+from jaxorbit._models.velocities.series import Series
+from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.lanes import add_all
+from jaxorbit._numerics.trig import TWO_PI, Pair, half_sincos, wrap
+from jaxorbit._search.adaptive import BANDS, LONGEST, Plan, alias_frequency, arc_cells, cell_shapes
+from jaxorbit._search.scan import in_slabs
+
+MOST_BLOCKS = 1 << 18
+CIRCULAR_STEPS, STEPS = 4, 8  # frequencies in a block: for the periodogram, and for the cells
+CELLS = cell_shapes()[0].shape[1]
+SHORTEST = (
+    0.15 / 365.25,
+    1 / 365.25,
+)  # years, by default: below any contact binary; and below any pair that is resolved
+
+_EXACT = 0.9999  # the mean phasor of a lattice. Nights at one site fall short of it, and their aliases are searched
+_FEWEST_BLOCKS = 16  # a narrow range of periods has narrower blocks
+FIRST_BLOCKS = 4  # always chosen: a circular orbit says little of an arc
+_BINS = 256  # of the table, in a turn: four for each step between the phases of the most eccentric cells
+_SLOW_STEPS, _SLOW_TURNS = 40, 2.0  # even in ln P, over the periods that give fewer revolutions than this
+
+
+def nyquist_period(epoch: np.ndarray, shortest: float) -> float:
+    """Twice the step of epochs that lie on a lattice, below which every period has an exact alias; or else 0."""
+    return 2 / alias_frequency(epoch, min(2 / shortest, MOST_BLOCKS / np.ptp(epoch)), _EXACT)
+
+
+def default_periods(epoch: np.ndarray, is_visual: bool) -> tuple[float, float]:
+    baseline = float(np.ptp(epoch))
+    shortest = max(SHORTEST[is_visual], baseline / MOST_BLOCKS)
+    return max(shortest, nyquist_period(epoch, shortest)), LONGEST * max(baseline, shortest)
+
+
+def plan(epoch: np.ndarray, period: tuple[float, float] | None) -> Plan:
+    """For the pure functions. The sweep chooses its own frequencies, so this holds only the range."""
+    if not np.ptp(epoch) > 0:
+        raise InputError("the epochs must be finite and span some time")
+    period = period or default_periods(epoch, False)
+    check_periods(epoch, period)
+    return Plan(np.array(period, float), np.zeros(0), np.array(0))
+
+
+def check_periods(epoch: np.ndarray, period: tuple[float, float]) -> None:
+    if not 0 < period[0] < period[1] < math.inf:
+        raise InputError(f"--period needs 0 < MIN < MAX, both finite, not {period[0]:g} and {period[1]:g}")
+    if (turns := np.ptp(epoch) * (1 / period[0] - 1 / period[1])) > MOST_BLOCKS:
+        raise InputError(
+            f"--period spans {turns:.3g} revolutions over these data, and the limit is {MOST_BLOCKS}: raise MIN"
+        )
+
+
+class Blocks(NamedTuple):
+    """Equal ranges of frequency, end to end."""
+
+    lowest: Array
+    width: Array
+    used: Array
+
+    @classmethod
+    def of(cls, limits: Limits, baseline: Array) -> "Blocks":
+        lowest, highest = jnp.exp(-limits.upper[PERIOD, 0]), jnp.exp(-limits.lower[PERIOD, 0])
+        count = jnp.clip(jnp.ceil((highest - lowest) * baseline), _FEWEST_BLOCKS, MOST_BLOCKS)
+        return cls(lowest, (highest - lowest) / count, count.astype(int))
+
+    def frequencies(self, block: Array, steps: int) -> Array:
+        """(blocks × steps,)."""
+        return (self.lowest + self.width * (block[:, None] + (np.arange(steps) + 0.5) / steps)).ravel()
+
+
+def rows_of(series: list[Series]) -> int:
+    return sum(len(each.epoch) for each in series)
+
+
+def _power_of_two_below(n: float) -> int:
+    return 1 << max(int(n), 1).bit_length() - 1
+
+
+def circular_gain(series: list[Series], frequency: Array) -> Array:
+    """(sets, frequencies): how far a circular orbit lowers χ²."""
+
+    def basis(epoch: Array) -> Pair:
+        sin, cos = half_sincos(TWO_PI * wrap(epoch * frequency, 1.0).astype(jnp.float32))
+        return 1 - 2 * sin * sin, 2 * sin * cos
+
+    return add_all(each.gain(basis(each.epoch)) for each in series)
+
+
+def _filled(part: Callable[[Array], Array], size: int, used: Array, table: Array) -> Array:
+    """Fill the rows of a table, `size` at a time from their indices, until `used` are done."""
+
+    def step(k: Array, table: Array) -> Array:
+        index = k * size + jnp.arange(size)
+        values = jnp.where((index < used).reshape(-1, *[1] * (table.ndim - 1)), part(index), -jnp.inf)
+        return lax.dynamic_update_slice_in_dim(table, values.astype(table.dtype), k * size, 0)
+
+    return lax.fori_loop(0, -(-used // size), step, table)
+
+
+def ranked_blocks(
+    series: list[Series], blocks: Blocks, count: int, tuning: Tuning, capacity: int = MOST_BLOCKS
+) -> Array:
+    """(sets, count): the blocks in which a circular orbit gains most, the best first."""
+    sets = series[0].values.shape[1]
+    size = min(_power_of_two_below(tuning.slab / (CIRCULAR_STEPS * (rows_of(series) + sets))), capacity)
+
+    def best_in(block: Array) -> Array:
+        gain = circular_gain(series, blocks.frequencies(block, CIRCULAR_STEPS)).reshape(sets, size, CIRCULAR_STEPS)
+        return jnp.where(block < FIRST_BLOCKS, jnp.inf, gain.max(2)).T
+
+    gains = _filled(best_in, size, blocks.used, jnp.full((capacity, sets), -jnp.inf, jnp.float32))
+    return lax.top_k(gains.T, count)[1]
+
+
+class Cells(NamedTuple):
+    """The shapes that are tried at each frequency, and each kind of data's basis functions (bins, cells) for them."""
+
+    e: Array
+    phase: Array
+    tables: list[Pair]
+
+    @classmethod
+    def of(cls, series: list[Series], limits: Limits) -> "Cells":
+        e, phase = (jnp.asarray(x[1]) for x in cell_shapes())
+        e = jnp.clip(e, *(jnp.tanh(limit[ECCENTRICITY]) for limit in limits))
+        at, turns = shape(node_at(jnp.ones_like(e), e, phase)), (jnp.arange(_BINS) / _BINS)[:, None]
+        tables = [each.basis(turns, at) for each in series]
+        return cls(e, phase, [(first.astype(jnp.float32), second.astype(jnp.float32)) for first, second in tables])
+
+    def gain(self, series: list[Series], frequency: Array) -> Array:
+        """(sets, frequencies, cells)."""
+
+        def basis(epoch: Array, table: Pair) -> Pair:
+            bins = jnp.floor(wrap(epoch * frequency, 1.0) * _BINS + 0.5).astype(jnp.int32) % _BINS
+            first, second = (x.at[bins].get(mode="promise_in_bounds").reshape(len(epoch), -1) for x in table)
+            return first, second
+
+        each = (one.gain(basis(one.epoch, table)) for one, table in zip(series, self.tables, strict=True))
+        return add_all(each).reshape(-1, len(frequency), CELLS)
+
+
+def dips(series: list[Series], limits: Limits, baseline: Array, depth: int, count: int, tuning: Tuning) -> Array:
+    """(3, count): the best cells in the `depth` most promising blocks, at most one for each block and band of e."""
+    blocks, cells = Blocks.of(limits, baseline), Cells.of(series, limits)
+    size = _power_of_two_below(tuning.slab / (STEPS * CELLS * rows_of(series)))
+    depth = size * math.ceil(max(depth, count / BANDS) / size)
+    chosen = ranked_blocks(series, blocks, depth, tuning)[0]
+
+    def best_in(index: Array) -> Array:
+        gain = cells.gain(series, blocks.frequencies(chosen[index], STEPS)).reshape(size, STEPS, BANDS, -1)
+        gain = gain.swapaxes(1, 2).reshape(size, BANDS, -1)
+        return jnp.stack([gain.max(2), gain.argmax(2).astype(gain.dtype)], 2)
+
+    table = _filled(best_in, size, jnp.minimum(blocks.used, depth), jnp.full((depth, BANDS, 2), -jnp.inf, jnp.float32))
+    # Where the range has fewer blocks than are asked for, the best ones repeat.
+    order = lax.top_k(table[..., 0].ravel(), count)[1][jnp.arange(count) % (blocks.used * BANDS)]
+    index, band = jnp.divmod(order, BANDS)
+    step, member = jnp.divmod(table[index, band, 1].astype(int), CELLS // BANDS)
+    frequency, cell = (
+        blocks.lowest + blocks.width * (chosen[index] + (step + 0.5) / STEPS),
+        band * (CELLS // BANDS) + member,
+    )
+    return node_at(1 / frequency, cells.e[cell], cells.phase[cell])
+
+
+def arcs(series: list[Series], limits: Limits, baseline: Array, tuning: Tuning) -> Array:
+    """(3, ARC_STARTS): cells spread over (e, phase), each at its best long period. These need float64."""
+    shortest, longest = limits.lower[PERIOD, 0], limits.upper[PERIOD, 0]
+    slowest = jnp.clip(jnp.log(baseline / _SLOW_TURNS), shortest, jnp.maximum(longest - math.log(2), shortest))
+    period = jnp.exp(jnp.linspace(slowest, longest, _SLOW_STEPS))
+    e, phase = (jnp.asarray(x[0]) for x in cell_shapes())
+    e = jnp.clip(e, *(jnp.tanh(limit[ECCENTRICITY]) for limit in limits))
+    anomaly = node_at(jnp.ones_like(e), e, phase)
+
+    def loss(P: Array) -> Array:
+        at = shape(jnp.tile(anomaly, len(P)).at[PERIOD].set(jnp.repeat(jnp.log(P), CELLS)))
+        return -add_all(each.gain(each.basis(each.epoch, at)) for each in series).reshape(len(P), CELLS)
+
+    row, cell = arc_cells(in_slabs(loss, (period,), tuning.slab // (2 * CELLS * rows_of(series))))
+    return node_at(period[row], e[cell], phase[cell])
