@@ -19,10 +19,10 @@ os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # the timed pro
 
 import jax
 
-from scripts.benchmarks import against, kernels, messy, processes, samplers
+from scripts.benchmarks import against, kernels, messy, processes, samplers, spectra
 from scripts.benchmarks.checkout import Checkout
 
-PARTS = ("kepler", "scan", "startup", "fit", "robust", "trials", "samplers")
+PARTS = ("kepler", "scan", "startup", "fit", "robust", "trials", "samplers", "velocities")
 
 
 def describe() -> None:
@@ -30,7 +30,7 @@ def describe() -> None:
     lines = info.read_text().splitlines() if info.exists() else []
     model = next((line.split(": ")[1] for line in lines if line.startswith("model name")), platform.processor())
     print(f"{model}, {samplers.cores()} cores; JAX runs on: {jax.devices()[0].device_kind}")
-    wanted = ("jax", "jaxlib", "numpy", "jaxoplanet", "orbitize")
+    wanted = ("jax", "jaxlib", "numpy", "jaxoplanet", "orbitize", "radvel")
     found = {d.name: d.version for d in metadata.distributions() if d.name in wanted}
     print(f"Python {platform.python_version()}, " + ", ".join(f"{n} {found.get(n, 'absent')}" for n in wanted))
 
@@ -41,6 +41,7 @@ def main() -> None:
     parser.add_argument("--trials", type=int, default=10_000, help="of each experiment")
     parser.add_argument("--baseline", type=Path, metavar="SCRIPT", help="take B from what this script prints")
     parser.add_argument("--gj504", type=Path, metavar="CSV", help="orbitize!'s GJ504.csv; by default its own copy")
+    parser.add_argument("--data", type=Path, metavar="DIR", help="the public files of HD 106252 and HIP 111170")
     parser.add_argument("--against", type=Path, metavar="PATH", help="compare with this checkout, and not with peers")
     args = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
@@ -51,7 +52,7 @@ def main() -> None:
         against.compare(here, Checkout(args.against), args.only, args.trials, gj504)
         return
     B = math.nan
-    if {"scan", "fit", "robust", "trials"} & set(args.only):
+    if {"scan", "fit", "robust", "trials", "velocities"} & set(args.only):
         B = float(here.timed(str(args.baseline.resolve())).output) if args.baseline else kernels.plain_scan()
         print(f"B, a plain 100^3 scan of 15 epochs with jaxoplanet's solver: {B:.3f} s", flush=True)
     parts = {
@@ -62,6 +63,7 @@ def main() -> None:
         "robust": lambda: messy.robust(B),
         "trials": lambda: processes.trials(here, B, args.trials),
         "samplers": lambda: samplers.compare(here, gj504),
+        "velocities": lambda: spectra.compare(here, B, args.data and args.data.resolve()),
     }
     for name in args.only:
         parts[name]()

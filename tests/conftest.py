@@ -23,7 +23,7 @@ os.environ.setdefault("JAXORBIT_CACHE_DIR", "off")
 def pytest_collection_modifyitems(items):
     """Mark each test that skips without a peer, so that CI can install the peers and run just those."""
     for item in items:
-        if re.search(r'importorskip\("(orbitize|jaxoplanet)', inspect.getsource(item.function)):
+        if re.search(r'importorskip\("(orbitize|jaxoplanet|radvel)', inspect.getsource(item.function)):
             item.add_marker("peers")
 
 
@@ -47,3 +47,9 @@ def simulated():
 def cases(default):
     """How many seeded cases a statistical test runs. JAXORBIT_CASES raises it for the figures in the docs."""
     return int(os.environ.get("JAXORBIT_CASES", default))
+
+
+# For a test that compiles programs of its own for most of a minute, where a quicker one covers the same code.
+long = pytest.mark.skipif(
+    not {"JAXORBIT_LONG", "JAXORBIT_CASES"} & os.environ.keys(), reason="long: set JAXORBIT_LONG=1"
+)

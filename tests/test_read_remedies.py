@@ -308,6 +308,7 @@ def test_every_message_that_names_an_option_has_a_case(tmp_path):
     missing = [
         f"{path.name}:{line}"
         for path in (ROOT / "jaxorbit" / "_readers").rglob("*.py")
+        if path.parent.name != "velocities" and path.name != "system.py"  # test_read_velocities.py follows those
         for line, pattern in texts_with_options(path.read_text("utf-8"))
         if not any(re.search(pattern, message) for message in messages)
     ]

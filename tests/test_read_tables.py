@@ -261,7 +261,7 @@ def test_plain_tables_need_no_heavy_library(tmp_path):
     (tmp_path / "a.csv").write_text(NATIVE)
     (tmp_path / "b.csv").write_text("epoch,object,sep,pa\n55000,1,100,20")
     code = (
-        "import sys; from jaxorbit._readers.dispatch import read; read('a.csv'); read('b.csv'); "
+        "import sys; from jaxorbit._readers.system import read; read('a.csv'); read('b.csv'); "
         "print({'astropy', 'pandas', 'openpyxl', 'erfa', 'scipy'} & set(sys.modules))"
     )
     result = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)

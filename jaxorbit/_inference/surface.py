@@ -2,9 +2,11 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from jaxorbit._models.problem import Point, Problem
 from jaxorbit._numerics.lanes import Numbers, dot, pieces, stored
@@ -17,6 +19,7 @@ from jaxorbit._search.survey import Survey, spread_out
 
 PARENTS, CHILDREN = 40, 100  # the samples of a fit
 
+_FEW_ROWS = 64  # with more, the solves are worth optimising
 _FLAT_DAMPING = 4  # times Δ: where the data leave a direction flat, children stay within half a unit of their parent
 
 
@@ -34,12 +37,7 @@ class Surface(NamedTuple):
         return problem.point(self.node, self.centre + self.direction * jnp.sqrt(jnp.maximum(room, 0)))
 
 
-@stage("parents", "children", kind="glue")
-def sample_surface(problem: Problem, survey: Survey, widest: Array, parents: int, children: int) -> Surface:
-    """Scatter nodes over the Δχ² ≤ `widest` ellipsoids of nodes spread through the survey.
-
-    The first child of each parent is the parent, and the first parent is the best fit.
-    """
+def _scattered(problem: Problem, survey: Survey, widest: ArrayLike, parents: int, children: int) -> Surface:
     model, count = problem.model, parents * children
     seeds, parent = spread_out(model, survey, widest, parents), np.repeat(np.arange(parents), children)
     u = uniforms(np.full(model.node_size + problem.offset_size + 1, 0.5), count)
@@ -56,3 +54,16 @@ def sample_surface(problem: Problem, survey: Survey, widest: Array, parents: int
     given = conditional(problem, node, fit)
     direction = given.scattered(direction)
     return Surface(node, fit, fit.chi2 + given.chi2, given.centre, direction / jnp.sqrt(given.distance2(direction)))
+
+
+_of_few_rows = stage("parents", "children", kind="glue")(_scattered)
+_of_many_rows = stage("parents", "children")(_scattered)
+
+
+def sample_surface(problem: Problem, survey: Survey, widest: ArrayLike, parents: int, children: int) -> Surface:
+    """Scatter nodes over the Δχ² ≤ `widest` ellipsoids of nodes spread through the survey.
+
+    The first child of each parent is the parent, and the first parent is the best fit.
+    """
+    is_long = any(len(x) > _FEW_ROWS for x in jax.tree.leaves(problem.data))
+    return (_of_many_rows if is_long else _of_few_rows)(problem, survey, widest, parents, children)

@@ -11,9 +11,10 @@ from jaxorbit._fit.result import FitRecord
 from jaxorbit._models.problem import Problem
 from jaxorbit._models.velocities.model import Spectroscopic
 from jaxorbit._numerics.device import Tuning, float64
+from jaxorbit._numerics.lanes import add_all
 from jaxorbit._numerics.stages import stage
 from jaxorbit._search.scan import in_slabs
-from jaxorbit._search.sweep import CELLS, STEPS, Cells, circular_gain, rows_of
+from jaxorbit._search.sweep import CELLS, STEPS, Cells, phasors, rows_of
 
 _POINTS = 2048  # even in ln P. Each stands for the best frequency in its range
 _AT_ONCE = 1 << 16  # frequencies
@@ -34,8 +35,12 @@ def _gains(problem: Problem, frequency: Array, eccentric: bool, tuning: Tuning) 
     assert isinstance(problem.model, Spectroscopic)
     series = problem.model.series(problem)
     size = tuning.slab // rows_of(series)
+
+    def circular(some: Array) -> Array:
+        return add_all(each.gain(each.sums(phasors(each.epoch, some)))[0] for each in series)
+
     if not eccentric:
-        return in_slabs(lambda some: circular_gain(series, some)[0], (frequency,), size)
+        return in_slabs(circular, (frequency,), size)
     cells = Cells.of(series, problem.limits)
     return in_slabs(lambda some: cells.gain(series, some)[0].max(1), (frequency,), size // CELLS)
 

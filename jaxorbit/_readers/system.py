@@ -75,7 +75,8 @@ def read(
         rv_unit, rv_columns, rv_epoch_format: For those.
 
     Returns:
-        The positions in the order given, with any `velocities`. Their `source` says what was understood, assumed and skipped.
+        The positions in the order given, with any `velocities`. Their `source` says what was understood,
+        assumed and skipped.
 
     Raises:
         InputError: The source is unreadable or ambiguous, or an option contradicts it.

@@ -16,7 +16,7 @@ from jax import Array, lax
 from jaxorbit._errors import InputError
 from jaxorbit._models.keplerian import ECCENTRICITY, PERIOD, node_at, shape
 from jaxorbit._models.problem import Limits
-from jaxorbit._models.velocities.series import Series
+from jaxorbit._models.velocities.series import Series, Sums, summed
 from jaxorbit._numerics.device import Tuning
 from jaxorbit._numerics.lanes import add_all
 from jaxorbit._numerics.trig import TWO_PI, Pair, half_sincos, wrap
@@ -34,6 +34,8 @@ SHORTEST = (
 _EXACT = 0.9999  # the mean phasor of a lattice. Nights at one site fall short of it, and their aliases are searched
 _FEWEST_BLOCKS = 16  # a narrow range of periods has narrower blocks
 FIRST_BLOCKS = 4  # always chosen: a circular orbit says little of an arc
+_FINE_BLOCKS = 128  # whose phasors are kept as a table
+_SUMS = 16  # about how many a frequency needs, beside those of its values
 _BINS = 256  # of the table, in a turn: four for each step between the phases of the most eccentric cells
 _SLOW_STEPS, _SLOW_TURNS = 40, 2.0  # even in ln P, over the periods that give fewer revolutions than this
 
@@ -93,14 +95,26 @@ def _power_of_two_below(n: float) -> int:
     return 1 << max(int(n), 1).bit_length() - 1
 
 
-def circular_gain(series: list[Series], frequency: Array) -> Array:
-    """(sets, frequencies): how far a circular orbit lowers χ²."""
+def phasors(epoch: Array, frequency: Array) -> Pair:
+    """The basis (N, frequencies) of a circular orbit, in float32."""
+    sin, cos = half_sincos(TWO_PI * wrap(epoch * frequency, 1.0).astype(jnp.float32))
+    return 1 - 2 * sin * sin, 2 * sin * cos
 
-    def basis(epoch: Array) -> Pair:
-        sin, cos = half_sincos(TWO_PI * wrap(epoch * frequency, 1.0).astype(jnp.float32))
-        return 1 - 2 * sin * sin, 2 * sin * cos
 
-    return add_all(each.gain(basis(each.epoch)) for each in series)
+def _circular_sums(series: Series, coarse: Array, fine: list[Pair]) -> Sums:
+    """At every coarse frequency plus every fine one, whose `phasors` are given, with those of their doubles.
+
+    The phasor of a sum is a product, so the coarse ones join the factors, and no sine is taken for each frequency.
+    """
+
+    def turned(factors: Array, harmonic: int) -> Pair:
+        cos, sin = (factors[..., None, :] * x.T for x in phasors(series.epoch, harmonic * coarse))
+        fine_cos, fine_sin = fine[harmonic - 1]
+        return summed(cos, fine_cos) - summed(sin, fine_sin), summed(sin, fine_cos) + summed(cos, fine_sin)
+
+    weights, pulls = series.factors(jnp.float32)
+    (cos2, sin2), half = turned(0.5 * weights, 2), 0.5 * weights.sum(1)[:, None, None]
+    return Sums([half + cos2, sin2, half - cos2], list(turned(pulls, 1)))
 
 
 def _filled(part: Callable[[Array], Array], size: int, used: Array, table: Array) -> Array:
@@ -118,12 +132,15 @@ def ranked_blocks(
     series: list[Series], blocks: Blocks, count: int, tuning: Tuning, capacity: int = MOST_BLOCKS
 ) -> Array:
     """(sets, count): the blocks in which a circular orbit gains most, the best first."""
-    sets = series[0].values.shape[1]
-    size = min(_power_of_two_below(tuning.slab / (CIRCULAR_STEPS * (rows_of(series) + sets))), capacity)
+    sets, offsets = series[0].values.shape[1], blocks.frequencies(jnp.arange(_FINE_BLOCKS), CIRCULAR_STEPS)
+    fine = [[phasors(each.epoch, harmonic * offsets) for harmonic in (1, 2)] for each in series]
+    size = _FINE_BLOCKS * _power_of_two_below(tuning.slab / (len(offsets) * (sets + _SUMS)))
+    size = min(size, capacity)
 
     def best_in(block: Array) -> Array:
-        gain = circular_gain(series, blocks.frequencies(block, CIRCULAR_STEPS)).reshape(sets, size, CIRCULAR_STEPS)
-        return jnp.where(block < FIRST_BLOCKS, jnp.inf, gain.max(2)).T
+        coarse = blocks.width * block[::_FINE_BLOCKS]
+        gain = add_all(each.gain(_circular_sums(each, coarse, own)) for each, own in zip(series, fine, strict=True))
+        return jnp.where(block < FIRST_BLOCKS, jnp.inf, gain.reshape(sets, size, CIRCULAR_STEPS).max(2)).T
 
     gains = _filled(best_in, size, blocks.used, jnp.full((capacity, sets), -jnp.inf, jnp.float32))
     return lax.top_k(gains.T, count)[1]
@@ -149,28 +166,30 @@ class Cells(NamedTuple):
 
         def basis(epoch: Array, table: Pair) -> Pair:
             bins = jnp.floor(wrap(epoch * frequency, 1.0) * _BINS + 0.5).astype(jnp.int32) % _BINS
-            first, second = (x.at[bins].get(mode="promise_in_bounds").reshape(len(epoch), -1) for x in table)
+            first, second = (x.at[bins].get(mode="promise_in_bounds") for x in table)
             return first, second
 
-        each = (one.gain(basis(one.epoch, table)) for one, table in zip(series, self.tables, strict=True))
-        return add_all(each).reshape(-1, len(frequency), CELLS)
+        each = (one.gain(one.sums(basis(one.epoch, table))) for one, table in zip(series, self.tables, strict=True))
+        return add_all(each)
 
 
-def dips(series: list[Series], limits: Limits, baseline: Array, depth: int, count: int, tuning: Tuning) -> Array:
-    """(3, count): the best cells in the `depth` most promising blocks, at most one for each block and band of e."""
+def dips(
+    series: list[Series], limits: Limits, baseline: Array, depth: Array, most: int, count: int, tuning: Tuning
+) -> Array:
+    """(3, count): the best cell of each band of e, in the `depth` most promising blocks, up to `most` of them."""
     blocks, cells = Blocks.of(limits, baseline), Cells.of(series, limits)
     size = _power_of_two_below(tuning.slab / (STEPS * CELLS * rows_of(series)))
-    depth = size * math.ceil(max(depth, count / BANDS) / size)
-    chosen = ranked_blocks(series, blocks, depth, tuning)[0]
+    most = size * math.ceil(max(most, count / BANDS) / size)
+    chosen, used = ranked_blocks(series, blocks, most, tuning)[0], jnp.minimum(jnp.minimum(blocks.used, depth), most)
 
     def best_in(index: Array) -> Array:
         gain = cells.gain(series, blocks.frequencies(chosen[index], STEPS)).reshape(size, STEPS, BANDS, -1)
         gain = gain.swapaxes(1, 2).reshape(size, BANDS, -1)
         return jnp.stack([gain.max(2), gain.argmax(2).astype(gain.dtype)], 2)
 
-    table = _filled(best_in, size, jnp.minimum(blocks.used, depth), jnp.full((depth, BANDS, 2), -jnp.inf, jnp.float32))
+    table = _filled(best_in, size, used, jnp.full((most, BANDS, 2), -jnp.inf, jnp.float32))
     # Where the range has fewer blocks than are asked for, the best ones repeat.
-    order = lax.top_k(table[..., 0].ravel(), count)[1][jnp.arange(count) % (blocks.used * BANDS)]
+    order = lax.top_k(table[..., 0].ravel(), count)[1][jnp.arange(count) % (used * BANDS)]
     index, band = jnp.divmod(order, BANDS)
     step, member = jnp.divmod(table[index, band, 1].astype(int), CELLS // BANDS)
     frequency, cell = (
@@ -191,7 +210,7 @@ def arcs(series: list[Series], limits: Limits, baseline: Array, tuning: Tuning) 
 
     def loss(P: Array) -> Array:
         at = shape(jnp.tile(anomaly, len(P)).at[PERIOD].set(jnp.repeat(jnp.log(P), CELLS)))
-        return -add_all(each.gain(each.basis(each.epoch, at)) for each in series).reshape(len(P), CELLS)
+        return -add_all(each.gain(each.sums_at(at)) for each in series).reshape(len(P), CELLS)
 
     row, cell = arc_cells(in_slabs(loss, (period,), tuning.slab // (2 * CELLS * rows_of(series))))
     return node_at(period[row], e[cell], phase[cell])

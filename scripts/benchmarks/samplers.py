@@ -87,8 +87,8 @@ def _rejection(path: Path, seed: int, n: int = 100) -> float:
     return n / (time.perf_counter() - began)
 
 
-def _report(here: Checkout, name: str, rate: float, work: Work, command: tuple[str, ...]) -> None:
-    """Our times are those of a whole fit, which goes on to ten times the samples and finds confidence intervals too."""
+def report(here: Checkout, name: str, rate: float, work: Work, command: tuple[str, ...]) -> None:
+    """Our times are those of a whole fit, which draws more samples than that and finds confidence intervals too."""
     with tempfile.TemporaryDirectory() as cache:
         cold = here.timed(*command, cache=cache)
         new = median(here.timed(*command, cache=cache).seconds for _ in range(3))
@@ -116,7 +116,7 @@ def compare(here: Checkout, gj504: Path | None) -> None:
     if not gj504 or not find_spec("orbitize"):
         print("samplers: orbitize! is not installed")
         return
-    _report(here, "orbitize! MCMC on the model binary", _mcmc_rate(), lambda: jaxorbit.fit(MODEL_BINARY), fit_command())
+    report(here, "orbitize! MCMC on the model binary", _mcmc_rate(), lambda: jaxorbit.fit(MODEL_BINARY), fit_command())
     with multiprocessing.get_context("spawn").Pool(cores()) as pool:
         rate = sum(pool.starmap(_rejection, [(gj504, seed) for seed in range(cores())]))
-    _report(here, "orbitize! OFTI on GJ 504 b", rate, gj504_fit(str(gj504)), gj504_command(gj504))
+    report(here, "orbitize! OFTI on GJ 504 b", rate, gj504_fit(str(gj504)), gj504_command(gj504))

@@ -21,7 +21,10 @@ _FIRST_SPECTRA = 1887  # the first photographic velocities
 _FASTEST, _HEAVIEST, _LIGHTEST = 2000.0, 300.0, 0.005  # km/s, and suns: beyond these lie only the rarest pairs
 _UNLIKELY_RATIO = 2.0  # a companion this much heavier than the primary is seldom the fainter star
 _DISAGREE = 3.0  # σ, between two parallaxes
-_ALIASES = {"daily": (365.25, 366.25), "yearly": (1.0,)}  # cycles a year
+_ALIASES = {
+    "daily": np.outer((365.25, 366.25), np.arange(1, 15)).ravel(),
+    "yearly": np.array([1.0, 2.0]),
+}  # cycles a year
 _ALIAS_WITHIN = 0.3  # revolutions over the data
 _DOUBTS = ("swapped_stars", "wrong_sign", "known_conflict", "implausible", "no_signal")  # the first hides the rest
 
@@ -146,6 +149,8 @@ def _misfit(fit: FitRecord, slip: slips.Slip | None, explained: bool) -> Iterato
             "active star or one with further planets, or --rescale if they are all too small alike. A third body may "
             "need --trend."
         )
+    elif not explained and slips.is_mostly_scatter(fit) and "q" in fit.elements:
+        yield "The scatter is a good part of the motion itself, so the period may be false: check for swapped stars."
     if fit.n_obs and (turned := strain.turned_rows(fit)):
         yield f"{turned} of the positions seem to be 180° wrong. Fit the positions alone with --flips to find them."
 
@@ -174,6 +179,7 @@ def _parallax(fit: FitRecord) -> Warnings:
 
 
 def _described(fit: FitRecord, mode: Mode) -> str:
+    """Whether its frequency is the best one's, give or take a few cycles a day or a year."""
     apart = np.abs(1 / mode.elements.P + np.array([[-1], [1]]) / fit.best.P)
     baseline = np.ptp(fit.measurements.every_epoch)
     kinds = (kind for kind, cycles in _ALIASES.items() if (np.abs(apart - cycles) * baseline < _ALIAS_WITHIN).any())
@@ -181,17 +187,14 @@ def _described(fit: FitRecord, mode: Mode) -> str:
 
 
 def _periods(fit: FitRecord, is_crowded: bool) -> Iterator[str]:
+    def describe(mode: Mode) -> str:
+        return f"{period_words(mode.elements.P)} (Δχ² {mode.delta_chi2:.1f}{', a ' * bool(mode.label)}{mode.label})"
+
+    yield from (message for _, message in common.multiple_modes(fit, describe))
     if is_crowded:
         yield (
-            "Very many periods fit, and only the best are listed. The confidence intervals span those that were found, "
-            "and the posterior weighs them all. Add velocities at the dates that `jaxorbit predict` suggests."
+            "Very many periods fit: the confidence intervals span those that were found, and the posterior weighs all."
         )
-    else:
-
-        def describe(mode: Mode) -> str:
-            return f"{period_words(mode.elements.P)} (Δχ² {mode.delta_chi2:.1f}{', a ' * bool(mode.label)}{mode.label})"
-
-        yield from (message for _, message in common.multiple_modes(fit, describe))
     shortest = SHORTEST[bool(fit.n_obs)]
     if not fit.settings.period and (least := nyquist_period(fit.measurements.every_epoch, shortest)) > shortest:
         yield (

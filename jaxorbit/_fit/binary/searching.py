@@ -13,10 +13,11 @@ from jaxorbit._fit.periods import widened_to_known
 from jaxorbit._fit.searcher import Period, band_about
 from jaxorbit._models.keplerian import ECCENTRICITY
 from jaxorbit._models.problem import Limits, Problem
-from jaxorbit._search.adaptive import ARC_STARTS
 from jaxorbit._search.heats import LANES, race, sweep_starts
 from jaxorbit._search.survey import Survey
 from jaxorbit._search.sweep import default_periods
+
+_HINTED = 40  # a start that is poor, yet always run
 
 
 class Searched(NamedTuple):
@@ -48,21 +49,22 @@ def band_of(setup: Setup, period: Period) -> Limits:
 
 
 def search(setup: Setup, data: Measurements, period: Period, hint: np.ndarray | None = None) -> Searched:
-    """`hint` (node, 1) takes the place of the poorest start."""
+    """`hint` (node, 1) takes the place of one start."""
     problem, scan = setup.problem(data, period), setup.searcher.tuning
-    free, poorest = unconstrained(problem), -ARC_STARTS - 1
+    free = unconstrained(problem)
 
     def starts_in(band: Limits) -> np.ndarray:
         starts = np.array(sweep_starts(free, band, scan))
-        starts[:, [poorest]] = starts[:, [poorest]] if hint is None else hint
+        if hint is not None:
+            starts[:, [_HINTED]] = hint
         return starts
 
     survey = race(free, starts_in(free.limits))
     free_chi2, minima = least_chi2(survey), survey.minima
     if problem.known or problem.held:
         # The best free minima are good starts too. Where the data deny what is known, they are the only ones.
-        starts, count = starts_in(band_of(setup, period)), LANES // 4
-        starts[:, poorest - count : poorest] = np.asarray(minima.node)[:, np.argsort(minima.chi2)[:count]]
+        starts, count = starts_in(band_of(setup, period)), LANES // 8
+        starts[:, 1 : 2 * count : 2] = np.asarray(minima.node)[:, np.argsort(minima.chi2)[:count]]
         survey = race(problem, starts)
     elif problem.outside:
         at_measured: Any = np.zeros((len(problem.outside), LANES))

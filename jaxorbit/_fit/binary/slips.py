@@ -14,17 +14,22 @@ from jaxorbit._fit.binary import curves
 from jaxorbit._fit.binary.pipeline import Solved
 from jaxorbit._fit.binary.searching import search
 from jaxorbit._fit.binary.setup import velocities_of
-from jaxorbit._fit.likelihood import best_on_host
+from jaxorbit._fit.likelihood import best_on_host, minima_of
+from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.review.findings import is_poor
 from jaxorbit._fit.review.suspects import POOR_P
+from jaxorbit._fit.searcher import Period
 from jaxorbit._models.velocities.elements import BinaryElements
 from jaxorbit._numerics.levels import chi2_tail
 
 _MENDS, _LEAST_FALL = 0.3, 25.0  # undoing a slip leaves less than this share of χ², and lowers it by this much
+_MENDS_ELSEWHERE = 0.05  # the same share, if the period changes
 _ROUGH = 0.15  # of the velocities' own spread: residuals beyond this may be a slip that a jitter has covered
-_MOST_SETS, _SWAPPING_ROUNDS = 6, 4
+_MOST_SETS, _GUESSES, _SWAPPING_ROUNDS = 6, 3, 3
+_FEWEST_PAIRS, _MOST_GAMMAS = 5, 40  # dates with both stars; and the values of γ that are tried for a group
+_LEANS = np.linspace(0.002, 0.4, 200)  # of (K₂ − K₁)/2K, for mass ratios from 0.99 to 0.11
 _SWITCHED_OFF = 1e6  # times its error, for a row that is left out
-_STANDS_OUT = 4.0  # in χ², by which a row fits the other star better
+_PLAINLY = 9.0  # times the mean χ² of a row: the gain from a swap that is beyond doubt
 _UNIT_SLIP = 100.0  # a set whose spread is this many times another's may be in m/s where that is in km/s
 
 
@@ -36,8 +41,10 @@ class Slip(NamedTuple):
     name: str = ""  # of the set that those rows make up
 
 
-def _refitted(solved: Solved, data: Measurements, own: Velocities) -> tuple[float, BinaryElements]:
-    found = search(solved.setup, replace(data, velocities=own), solved.record.period_range)
+def _refitted(
+    solved: Solved, data: Measurements, own: Velocities, period: Period | None = None
+) -> tuple[float, BinaryElements]:
+    found = search(solved.setup, replace(data, velocities=own), period or solved.record.period_range)
     best = best_on_host(found.problem, found.survey)
     return float(best.chi2), best.elements
 
@@ -46,19 +53,64 @@ def _swapped(own: Velocities, flag: np.ndarray) -> Velocities:
     return replace(own, star=np.where(flag, 3 - own.star, own.star))
 
 
+def _off_the_line(own: Velocities) -> np.ndarray | None:
+    """The rows that seem swapped whatever the period, if both stars were measured on enough dates.
+
+    On one date the mean of the two is γ + c (v₂ − v₁), with c set by the masses. A swap puts it at γ − c (v₂ − v₁).
+    """
+    rows = {key: k for k, key in enumerate(zip(own.epoch.tolist(), own.group.tolist(), own.star.tolist(), strict=True))}
+    pairs = np.array([(k, rows[t, g, 2]) for (t, g, star), k in rows.items() if star == 1 and (t, g, 2) in rows])
+    if len(pairs) < _FEWEST_PAIRS:
+        return None
+    mean, lean = own.rv[pairs].mean(1), _LEANS[:, None] * np.diff(own.rv[pairs])[:, 0]
+    cost, swapped = np.zeros(len(_LEANS)), np.zeros(lean.shape, bool)
+    for group in (own.group[pairs[:, 0]] == name for name in set(own.group[pairs[:, 0]])):
+        gammas = np.concatenate([mean[group] + sign * lean[:, group] for sign in (-1, 1)], 1)[:, :_MOST_GAMMAS]
+        as_given, other = (
+            np.abs((mean[group] + sign * lean[:, group])[:, None] - gammas[..., None]) for sign in (-1, 1)
+        )
+        total = np.minimum(as_given, other).sum(2)
+        best = np.arange(len(_LEANS)), total.argmin(1)
+        cost, swapped[:, group] = cost + total[best], (other < as_given)[best]
+    flag, found = np.zeros(len(own), bool), swapped[cost.argmin()]
+    flag[pairs[found if found.mean() < 0.5 else ~found]] = True
+    return flag
+
+
+def _likely_swaps(solved: Solved, data: Measurements) -> Iterator[tuple[np.ndarray, Period | None]]:
+    """First guesses at which rows are swapped, each with the periods to search if it knows them."""
+    own, likelihood = velocities_of(data), solved.likelihood
+    if (flag := _off_the_line(own)) is not None and flag.any():
+        yield flag, None
+    # With equal masses that fails. Take the minima whose curves match the velocities best when signs are ignored.
+    seen = (own.rv - curves.systemic(solved.record.best, data)) / own.error
+    orbits = minima_of(likelihood.problems[0], likelihood.surveys[0])
+    model = curves.orbital(orbits, own.epoch[:, None], own.star[:, None]) / own.error[:, None]
+    match = np.nan_to_num(np.abs(seen) @ np.abs(model) / np.linalg.norm(model, axis=0))
+    guesses = {(seen * model[:, k] < 0).tobytes(): k for k in np.argsort(-match)}
+    for k in list(guesses.values())[:_GUESSES]:
+        yield seen * model[:, k] < 0, _near(orbits.P[k], data)
+
+
+def _near(P: float, data: Measurements) -> Period:
+    factor = 1 + min(P / np.ptp(data.every_epoch), 1)
+    return P / factor, P * factor
+
+
 def _swaps(solved: Solved, data: Measurements) -> Iterator[Slip]:
-    """Rows that lie nearer the other star's curve. Swapping those brings the orbit closer, and so shows more."""
-    own, orbit = velocities_of(data), solved.record.best
-    flag = np.zeros(len(own), bool)
-    for _ in range(_SWAPPING_ROUNDS):
-        each = (replace(data, velocities=_swapped(own, np.full(len(own), x))) for x in (False, True))
-        as_given, other = (((own.rv - curves.computed(orbit, x)) / own.error) ** 2 for x in each)
-        if ((other < as_given) == flag).all():
-            return
-        flag = other < as_given
-        chi2, orbit = _refitted(solved, data, _swapped(own, flag))
-        plain = flag & (as_given > other + _STANDS_OUT)  # at a conjunction either star will do
-        yield Slip("swap", np.flatnonzero(plain if 2 * flag.sum() <= len(own) else ~flag), chi2, orbit)
+    """From each guess: fit, swap the rows that lie nearer the other star's curve, and fit again."""
+    own = velocities_of(data)
+    each = [replace(data, velocities=_swapped(own, np.full(len(own), x))) for x in (False, True)]
+    for flag, period in _likely_swaps(solved, data):
+        for _ in range(_SWAPPING_ROUNDS):
+            chi2, orbit = _refitted(solved, data, _swapped(own, flag), period)
+            as_given, other = (((own.rv - curves.computed(orbit, x)) / own.error) ** 2 for x in each)
+            if ((other < as_given) == flag).all():
+                break
+            flag, period = other < as_given, _near(orbit.P, data)
+        # The fewer rows are the swapped ones. At a conjunction either star will do, and neither is blamed.
+        gain = (as_given - other) * (1 if 2 * flag.sum() <= len(own) else -1)
+        yield Slip("swap", np.flatnonzero(gain > _PLAINLY * chi2 / len(own)), chi2, orbit)
 
 
 def _sets(own: Velocities) -> dict[str, np.ndarray]:
@@ -89,23 +141,26 @@ def _wild_row(solved: Solved, data: Measurements) -> Iterator[Slip]:
         yield Slip("row", np.array([row]), *_refitted(solved, data, without))
 
 
+def is_mostly_scatter(fit: FitRecord) -> bool:
+    """Whether estimated errors have grown to a good part of the motion, and so may hide a slip."""
+    assert fit.velocity_fit is not None
+    own = velocities_of(fit.measurements)
+    spread, stated = np.std(own.rv - curves.systemic(fit.best, fit.measurements)), np.nan_to_num(own.error)
+    return fit.error_dof is not None and np.mean(fit.velocity_fit.residuals**2 - stated**2) > (_ROUGH * spread) ** 2
+
+
 def find(solved: Solved) -> Slip | None:
-    """The one that mends the fit best, if any does."""
-    fit, least = solved.record, solved.likelihood.least
-    data, found = fit.adopted, fit.velocity_fit
-    own = velocities_of(data)
-    assert found is not None
-    spread = np.std(own.rv - curves.systemic(fit.best, data))
-    is_covered = fit.error_dof is not None and np.std(found.residuals) > _ROUGH * spread
-    if not (is_poor(fit) or is_covered) or not fit.has_confidence:
+    """The first that mends the fit, if any does. A whole set is tried before single rows."""
+    fit, least, data = solved.record, solved.likelihood.least, solved.record.adopted
+    if not (is_poor(fit) or is_mostly_scatter(fit)) or not fit.has_confidence:
         return None
-    slips = [*_of_sets(solved, data), *(_swaps(solved, data) if len(own.stars) == 2 else ())]
-    if not any(slip.chi2 < _MENDS * least for slip in slips):
-        slips = list(_wild_row(solved, data))
-
-    def mends(slip: Slip) -> bool:
-        is_good = is_poor(fit) and chi2_tail(slip.chi2 * fit.error_scale**2, max(fit.dof - 1, 1)) > POOR_P
-        fall = _LEAST_FALL if fit.error_dof is None else min(_LEAST_FALL, least / 2)
-        return len(slip.rows) > 0 and (is_good or slip.chi2 < _MENDS * least) and slip.chi2 < least - fall
-
-    return min(filter(mends, slips), key=lambda slip: slip.chi2, default=None)
+    kinds = (_of_sets, *[_swaps] * solved.setup.model.is_double, _wild_row)
+    fall, best = _LEAST_FALL if fit.error_dof is None else min(_LEAST_FALL, least / 2), None
+    for slip in (slip for kind in kinds for slip in kind(solved, data) if len(slip.rows) and slip.chi2 < least - fall):
+        if is_poor(fit) and chi2_tail(slip.chi2 * fit.error_scale**2, max(fit.dof - 1, 1)) > POOR_P:
+            return slip
+        # Another of very many periods may gain a good deal by chance, so short of a good fit it must gain nearly all.
+        moved = abs(1 / slip.orbit.P - 1 / fit.best.P) * np.ptp(data.every_epoch) > 1
+        if slip.chi2 < least * (_MENDS_ELSEWHERE if moved else _MENDS) and (best is None or slip.chi2 < best.chi2 - 1):
+            best = slip
+    return best

@@ -5,7 +5,7 @@ So every sum that least squares needs is a matrix product, for one set of values
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,18 @@ def velocity_basis(epoch: Array, at: Shape) -> Pair:
     basis, _, versin = turned_basis(epoch, at)
     nearness, (x, y) = 1 / (1 - at.e + at.e * versin), at.direction
     return basis[:, 0] * nearness + at.e * x / at.radius, at.e * y / at.radius - basis[:, 1] * nearness
+
+
+def summed(factors: Array, rows: Array) -> Array:
+    """Over the last axis of one and the first of the other, in full precision on any device."""
+    return jnp.tensordot(factors, rows, 1, precision="highest")
+
+
+class Sums(NamedTuple):
+    """Over the rows, with `Series.factors`."""
+
+    squares: list[Array]  # of the first basis function squared, of their product, and of the second squared
+    moments: list[Array]  # of each
 
 
 @jax.tree_util.register_dataclass
@@ -54,23 +66,34 @@ class Series:
         fixed = jnp.linalg.qr(factor * self.fixed)[0] if self.fixed.size else self.fixed
         return replace(self, design=factor * self.design, fixed=fixed).with_values(factor * self.values)
 
-    def _whitened(self, basis: Pair) -> tuple[Sparse, list[Array]]:
-        """L⁻¹, and L⁻¹ times the right-hand side (sets, lanes) of the normal equations."""
-        dtype, width, sets = basis[0].dtype, self.design.shape[1], self.values.shape[1]
-        pairs = [(i, j) for i in range(width) for j in range(i + 1)]
-        weights = jnp.stack([self.design[:, i] * self.design[:, j] for i, j in pairs]).astype(dtype)
-        pulls = (self.design.T[:, None] * jnp.concatenate([self.values, self.fixed], 1).T).astype(dtype)
-        first, second = map(stored, basis)
-        squares = [
-            jnp.matmul(weights, x, precision="highest") for x in (first * first, first * second, second * second)
-        ]
-        moments = [jnp.matmul(pulls, x, precision="highest") for x in (first, second)]
-        columns = [(j, k) for j in range(width) for k in range(2)]
+    def factors(self, dtype: Any) -> tuple[Array, Array]:
+        """What multiplies products of two basis functions, (pairs, N); and single ones, (m, sets + fixed, N)."""
+        weights = jnp.stack([self.design[:, i] * self.design[:, j] for i, j in self._pairs])
+        pulls = self.design.T[:, None] * jnp.concatenate([self.values, self.fixed], 1).T
+        return weights.astype(dtype), pulls.astype(dtype)
+
+    @property
+    def _pairs(self) -> list[tuple[int, int]]:
+        return [(i, j) for i in range(self.design.shape[1]) for j in range(i + 1)]
+
+    def sums(self, basis: Pair) -> Sums:
+        """Of basis functions (N, ...)."""
+        (first, second), (weights, pulls) = basis, self.factors(basis[0].dtype)
+        return Sums(
+            [summed(weights, x) for x in (first * first, first * second, second * second)],
+            [summed(pulls, x) for x in basis],
+        )
+
+    def _whitened(self, sums: Sums) -> tuple[Sparse, list[Array]]:
+        """L⁻¹, and L⁻¹ times the right-hand side (sets, ...) of the normal equations."""
+        (squares, moments), sets = sums, self.values.shape[1]
+        columns = [(j, k) for j in range(self.design.shape[1]) for k in range(2)]
+        ridge = _RIDGE * float(jnp.finfo(squares[0].dtype).eps)
 
         def entry(row: tuple[int, int], column: tuple[int, int]) -> Array:
             (i, k), (j, m) = row, column
-            whole = squares[k + m][pairs.index((i, j))] * (1 + _RIDGE * float(jnp.finfo(dtype).eps) * (row == column))
-            taken = (moments[k][i, f] * moments[m][j, f] for f in range(sets, pulls.shape[1]))
+            whole = squares[k + m][self._pairs.index((i, j))] * (1 + ridge * (row == column))
+            taken = (moments[k][i, sets + f] * moments[m][j, sets + f] for f in range(self.fixed.shape[1]))
             return add_all([whole, *(-x for x in taken)])
 
         inverse = inverse_cholesky(
@@ -79,13 +102,17 @@ class Series:
         right = [moments[k][j, :sets] for j, k in columns]
         return inverse, [cast(Array, sparse_dot(row, right)) for row in inverse]
 
-    def gain(self, basis: Pair) -> Array:
-        """(sets, lanes): how far these basis functions (N, lanes) lower χ²."""
-        found = add_all(x * x for x in self._whitened(basis)[1])
+    def gain(self, sums: Sums) -> Array:
+        """(sets, ...): how far the basis functions with these sums lower χ²."""
+        found = add_all(x * x for x in self._whitened(sums)[1])
         return jnp.where(found < jnp.inf, found, 0.0)
+
+    def sums_at(self, at: Shape) -> Sums:
+        first, second = self.basis(self.epoch, at)
+        return self.sums((stored(first), stored(second)))
 
     def amplitudes(self, at: Shape) -> Array:
         """(m, 2, lanes): the best ones, for the first set of values."""
-        inverse, whitened = self._whitened(self.basis(self.epoch, at))
+        inverse, whitened = self._whitened(self.sums_at(at))
         each: Any = [sparse_dot([row[k] for row in inverse], whitened) for k in range(len(inverse))]
         return jnp.concatenate(each).reshape(self.design.shape[1], 2, -1)

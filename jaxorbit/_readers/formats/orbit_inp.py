@@ -63,7 +63,7 @@ def read_inp(lines: list[str], options: Options, log: Log) -> Measurements:
     if options.beside is None or not spectra:
         return data
     if len(pairs) > 1:
-        raise Problem("--joint cannot tell which pair of a triple the velocities belong to; keep one pair in the file")
+        raise Problem("the velocities may be of either pair of this triple; keep one pair in the file")
     beside = options.beside._replace(epoch_format=options.beside.epoch_format or options.epoch_format)
     return merging.beside_positions(data, _velocities(spectra, name, beside, Log()))
 

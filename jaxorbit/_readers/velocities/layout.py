@@ -52,7 +52,8 @@ def _header(sheet: Sheet) -> list[str]:
 
 def holds_only_velocities(sheet: Sheet, options: Options) -> bool:
     """Coordinates that are called RA and Dec do not count: beside velocities they are the star's place."""
-    if options.unit in VELOCITY_UNITS or (options.format in ("orvara", "spinos") and len(sheet.names) <= len(_BARE)):
+    is_bare = not any(sheet.names) and len(sheet.names) <= len(_BARE)
+    if options.unit in VELOCITY_UNITS or (options.format in ("orvara", "spinos") and is_bare):
         return True
     names = options.columns or _header(sheet)
     filled = [name for k, name in enumerate(names) if k >= len(sheet.names) or not sheet.is_empty(k)]
