@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import toys
 import twin
-from conftest import cases
+from conftest import cases, long
 from scipy.optimize import brentq, least_squares, minimize_scalar
 
 import jaxorbit as jo
@@ -140,6 +140,7 @@ def test_four_coordinates_posterior_against_plain_importance_sampling(pulse):
         )
 
 
+@long
 def test_four_coordinates_coverage():
     """All three kinds of interval, with fixed columns, an outside parameter and a known quantity measured anew."""
     problem, names, trials = toys.pulse(pulse_data(), GAIN, FLUX), ("width", "slope", "flux"), cases(120)

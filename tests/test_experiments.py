@@ -4,7 +4,7 @@ import math
 import jax
 import numpy as np
 import pytest
-from conftest import ROOT, cases
+from conftest import ROOT, cases, long
 
 import jaxorbit as jo
 from jaxorbit._cli.main import main
@@ -122,6 +122,7 @@ def test_the_posterior_of_a_short_arc_matches_a_fine_quadrature():
         assert (np.abs(below[k, [0, 1, 3, 4, 7]] - expected) < 4 * np.sqrt(expected * (1 - expected) / 600)).all()
 
 
+@long
 def test_the_adaptive_search_on_listed_epochs_finds_many_revolutions():
     epochs = np.sort(np.random.default_rng(0).uniform(2000, 2020, 15)).tolist()
     campaign = {"epochs": epochs, "north_err": 0.01, "east_err": [0.02] * 15, "corr": 0.5}
@@ -133,6 +134,7 @@ def test_the_adaptive_search_on_listed_epochs_finds_many_revolutions():
     assert np.mean([x["1"] for x in result.coverage.values()]) == pytest.approx(0.683, abs=0.07)
 
 
+@long
 def test_calibration_mends_the_coverage_of_a_small_eccentricity():
     raw = experiment({"e": 0.01}, trials=500, quantities=["e"])
     plain, calibrated = jo.coverage(raw), jo.coverage(raw | {"method": "calibrated", "simulations": 43})

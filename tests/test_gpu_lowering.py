@@ -12,7 +12,7 @@ import pytest
 from test_experiments import experiment
 
 import jaxorbit as jo
-from jaxorbit._experiments import config, runner, trial
+from jaxorbit._experiments import binary_trial, config, loading, runner, trial
 from jaxorbit._fit import bayes, curves, searcher, sky
 from jaxorbit._fit.errors import history, mixture, robust
 from jaxorbit._fit.errors.labels import Labels
@@ -27,7 +27,7 @@ from jaxorbit._models.problem import Outside, fixed_columns
 from jaxorbit._models.simulation import numbers_needed, truth_of
 from jaxorbit._numerics import device
 from jaxorbit._numerics.lanes import take
-from jaxorbit._search import adaptive, design, scan, survey
+from jaxorbit._search import adaptive, design, noise, scan, survey
 
 
 def gpu(gigabytes=12):
@@ -111,6 +111,18 @@ def test_the_stages_of_known_values_and_messy_errors_lower():
         )
 
     assert "stablehlo.while" in lowered(stages, problem, rows)
+
+
+def test_the_stages_of_velocities_lower():
+    settings = replace(loading.load("joint"), method="credible")
+    shared = binary_trial.prepare(settings)
+
+    def step(shared, index):
+        blank, searched = shared.noiseless, binary_trial.search_batch(gpu(), shared, index)
+        gains = noise.greatest_gains(blank, blank.limits, np.ones((32, 3)), gpu(), 1 << 14)
+        return gains, binary_trial.judge_batch(binary_trial.recipe(settings), gpu(), blank, shared.truth, searched)
+
+    assert "f32" in lowered(step, shared, np.arange(2, dtype=np.uint32))
 
 
 @pytest.mark.parametrize(

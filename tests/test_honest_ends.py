@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import twin
-from conftest import ROOT, cases
+from conftest import ROOT, cases, long
 
 import jaxorbit as jo
 
@@ -78,6 +78,7 @@ def test_a_limited_end_is_on_the_threshold_of_an_independent_fit(high_e):
     assert twin.local_fit(start, table, ["P"])[0] == pytest.approx(high_e.chi2_min + 1, abs=0.02)
 
 
+@long
 def test_the_pure_function_gives_the_same_ends(high_e):
     data = high_e.measurements
     errors = np.sqrt(data.cov[:, [0, 1], [0, 1]]).T

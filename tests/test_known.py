@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 import twin
-from conftest import cases
+from conftest import cases, long
 from scipy.optimize import least_squares
 from test_fit import MODEL, codes
 
@@ -79,6 +79,7 @@ def test_a_known_period_is_found_far_below_the_default_range():
     assert result.chi2_min <= twin.chi2(truth, table) and result.best.e == pytest.approx(0.4, abs=0.05)
 
 
+@long
 def test_every_kind_of_term_at_once():
     """T is far from the data, ω names the other node, i is held through ψ, and e is measured."""
     known = {"e": (0.41, 0.01), "T": 1961.0, "i": 55.0, "omega": (250.5, 1.0)}
@@ -138,6 +139,7 @@ def test_a_known_mass_gives_the_posterior_of_a_mass_prior():
         assert below == pytest.approx([0.159, 0.841], abs=0.02), name
 
 
+@long
 def test_gj504_has_a_real_mass_and_one_orbit_to_quote(real):
     result = jo.fit(real / "orbitize/GJ504.csv", most_probable=True, **GJ504)
     assert result.elements["mass"].best == pytest.approx(1.22, abs=0.01) and "implausible" not in codes(result)

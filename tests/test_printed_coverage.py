@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import twin
-from conftest import cases
+from conftest import cases, long
 
 import jaxorbit as jo
 from jaxorbit._fit import calibration
@@ -133,6 +133,7 @@ def calibrated_hits(table, options):
 
 
 @pytest.mark.parametrize(("f_orb", "known"), [(0.25, True), (0.3, False), (0.15, False)])
+@long
 def test_calibrated_short_arcs(f_orb, known):
     """One trial in 25 is also a whole fit, for the widths and to check the short cut."""
     hits, whole, agreed = [], [], []

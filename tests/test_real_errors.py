@@ -6,7 +6,7 @@ import histories
 import numpy as np
 import pytest
 import twin
-from conftest import ROOT, cases
+from conftest import ROOT, cases, long
 from scipy.optimize import least_squares, minimize
 from test_fit import codes, worst_miss
 from test_printed_coverage import PAIR, parallax_of, three_instruments
@@ -138,6 +138,7 @@ def test_all_the_options_together(tmp_path):
     assert outcome.failed == 0 and np.mean([x["2"] for x in outcome.coverage.values()]) > 0.7
 
 
+@long
 def test_calibration_under_systematics_and_a_held_period_is_near_the_fixed_thresholds():
     table, options = three_instruments(np.random.default_rng(2))
     table = {name: x[::2] for name, x in table.items() if name != "instrument"}

@@ -65,8 +65,11 @@ def joint():
 
 @pytest.mark.parametrize(
     "name",
-    ["HD 106252", "HD 4747"]
-    + [pytest.param(x, marks=long) for x in ("Gaia BH1", "51 Peg", "TIC 172900988", "HIP 111170", "GL 765.2")],
+    ["HD 106252"]
+    + [
+        pytest.param(x, marks=long)
+        for x in ("Gaia BH1", "51 Peg", "TIC 172900988", "HIP 111170", "GL 765.2", "HD 4747")
+    ],
 )
 def test_the_shared_references_with_velocities(real, name, capsys, monkeypatch):
     monkeypatch.chdir(real.parent)
@@ -198,6 +201,7 @@ def test_swapped_stars_and_wrong_signs_are_named():
     assert not jo.fit(jo.example("double-lined"), ess=100).warnings
 
 
+@long
 def test_a_hot_jupiter_has_its_daily_alias_listed():
     rng = np.random.default_rng(2)
     epoch = 2020 + (np.sort(rng.choice(300, 32, replace=False)) + rng.normal(0, 0.004, 32)) / 366.25

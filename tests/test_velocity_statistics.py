@@ -8,7 +8,8 @@ import itertools
 import binaries
 import numpy as np
 import pytest
-from conftest import cases, long
+import yaml
+from conftest import ROOT, cases, long
 from scipy import stats
 
 import jaxorbit as jo
@@ -52,9 +53,6 @@ def test_random_orbits_with_velocities_reach_the_truth(model):
     ],
 )
 def test_coverage_with_velocities(config, method, tmp_path):
-    import yaml
-    from conftest import ROOT
-
     raw, trials = yaml.safe_load((ROOT / "configs" / f"{config}.yaml").read_text()) | {"method": method}, cases(60)
     found = jo.coverage(raw, trials=trials, out=tmp_path)
     print(config, found)
@@ -109,7 +107,7 @@ def ranks(count, trial):
     return [result.samples["weight"] @ (result.samples[name] < truth[name]) for name in ("P", "e", "K1")], result.ess
 
 
-@pytest.mark.parametrize("count", [6, 16])
+@pytest.mark.parametrize("count", [pytest.param(6, marks=long), 16])
 def test_ranks_with_velocities_are_uniform(count):
     found, ess = zip(*(ranks(count, trial) for trial in range(cases(12))), strict=True)
     p_values = [stats.kstest(each, "uniform").pvalue for each in np.transpose(found)]

@@ -81,9 +81,10 @@ def _input(fit: FitRecord) -> Warnings:
     own, found = velocities_of(fit.measurements), fit.velocity_fit
     assert found is not None
     sources = {source.file: source for source in (*own.sources, fit.measurements.source)}
-    if each := [
-        f"{file}{': ' * bool(file)}{skipped_summary(source)}" for file, source in sources.items() if source.skipped
-    ]:
+    each = [f"{file}{': ' * bool(file)}{skipped_summary(source)}" for file, source in sources.items() if source.skipped]
+    if lone := [repr(name) for name in own.groups if (own.has_gamma & (own.group == name)).sum() == 1]:
+        each.append(f"The one velocity of the group {listed(lone)} only sets its γ")
+    if each:
         yield "rows_skipped", f"Some rows are not used. {'. '.join(each)}. Check that you meant to fit none of them."
     if not own.is_dated:
         yield (

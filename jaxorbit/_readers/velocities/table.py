@@ -33,7 +33,6 @@ from jaxorbit._readers.velocities.names import KM_S, STARS
 
 VELOCITY = "a radial velocity"  # why a reader of positions skips such a row
 
-_NATIVE = {"epoch", "rv", "rverr", "star", "group"}
 _FULL_JD = 1e6
 _LONGEST_SERIES = 150 * 365.25  # days since the first velocity was measured
 _SPECTROSCOPY = (1880, 2100)  # a number outside these is no year of a velocity, though it may be a count of days
@@ -72,6 +71,8 @@ def assemble(epochs: Sequence[float], measures: Sequence[Measure], source: Sourc
         reasons = "; ".join(f"{n} skipped: {why}" for why, n in Counter(row.reason for row in log.skipped).items())
         raise Problem(f"no velocities were found ({reasons or 'there are no such rows'})")
     line, rv, error, star, group, has_gamma = map(np.array, zip(*measures, strict=True))
+    spelling: dict[str, str] = {}  # a slip of case or a stray full stop must not give a velocity a γ of its own
+    group = np.array([spelling.setdefault(name.casefold().rstrip("."), name) for name in group.tolist()])
     if bare := int(np.isnan(error).sum()):
         log.notes.append(f"{bare} of {len(rv)} velocities have no usable error.")
     notes, skipped = tuple(map(log.with_pair, dict.fromkeys(log.notes))), tuple(sorted(log.skipped))
@@ -89,7 +90,7 @@ def _usual(sheet: Sheet, layout: Layout, options: Options) -> _Usual:
         return _Usual("orbitize", "km/s", "mjd")
     if "errvel" in keys and options.columns is None:
         return _Usual("radvel", "m/s")
-    if {"epoch", "rv"} <= set(keys) <= _NATIVE and in_years and options.columns is None:
+    if {"epoch", "rv"} <= set(keys) and in_years and options.columns is None:
         return _Usual("native", "km/s", "jyear")
     return _Usual("table")
 
