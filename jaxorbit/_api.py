@@ -123,12 +123,7 @@ def _fitted(system: Measurements, settings: Settings, size: int, progress: bool)
     return review.reviewed(binary.solve(system, settings, progress))
 
 
-def fit_each(
-    sources: Iterable[Any],
-    progress: bool = False,
-    once_read: Callable[[list[Measurements | InputError]], None] | None = None,
-    **options: Any,
-) -> Iterator[Result | InputError]:
+def fit_each(sources: Iterable[Any], progress: bool = False, **options: Any) -> Iterator[Result | InputError]:
     """`fit_many`, a result at a time. A bad option raises at once, since it would spoil them all."""
     sources = list(sources)
     if len(sources) > 1 and any(options.get(name) is not None for name in ("rv", "rv2")):
@@ -141,8 +136,6 @@ def fit_each(
             systems.append(read(source, **reading))
         except InputError as error:
             systems.append(error)
-    if once_read:
-        once_read(systems)
     sizes = [padded_size(len(m)) for m in systems if isinstance(m, Measurements)]
     shared = max((size for size in sizes if size <= _SHARED_UP_TO), default=0)
 

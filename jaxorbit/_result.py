@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._io import exchange, objects, orbitize, saved
@@ -19,13 +18,7 @@ from jaxorbit._report import latex, plots, render, summary
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SAVED_FILES = ("summary.json", "samples.csv", "table.tex", saved.ARCHIVE)  # by every fit
-
-
-def saved_files(data: Measurements) -> list[str]:
-    """The archive comes last, so that it is there only if the others are."""
-    residuals = ["residuals.csv"] * bool(len(data)) + ["velocities.csv"] * (data.velocities is not None)
-    return [*SAVED_FILES[:2], *residuals, *SAVED_FILES[2:]]
+SAVED_FILES = ("summary.json", "samples.csv", "residuals.csv", "table.tex", saved.ARCHIVE)  # by a fit of positions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,15 +88,15 @@ class Result(FitRecord):
 
         Other files in the folder are left alone. One of these is replaced only with `overwrite`.
         """
-        texts = (
-            exchange.strict_json(self.to_dict(), indent=1) + "\n",
-            exchange.samples_csv(self),
-            *([exchange.residuals_csv(self)] if self.n_obs else []),
-            *([exchange.velocities_csv(self)] if self.n_velocities else []),
-            self.latex(),
-        )
-        contents = (*(text.encode() for text in texts), saved.archive(self, self.unsaved_code))
-        write_files(folder, dict(zip(saved_files(self.measurements), contents, strict=True)), overwrite)
+        texts = {
+            "summary.json": exchange.strict_json(self.to_dict(), indent=1) + "\n",
+            "samples.csv": exchange.samples_csv(self),
+            **({"residuals.csv": exchange.residuals_csv(self)} if self.n_obs else {}),
+            **({"rv_residuals.csv": exchange.velocities_csv(self)} if self.n_velocities else {}),
+            "table.tex": self.latex(),
+        }
+        contents = {name: text.encode() for name, text in texts.items()}
+        write_files(folder, contents | {saved.ARCHIVE: saved.archive(self, self.unsaved_code)}, overwrite)
 
     def to_orbitize(self, path: PathLike, overwrite: bool = False) -> None:
         """Write equal-weight draws and the data as an orbitize! results file. Needs h5py and a parallax."""

@@ -215,7 +215,7 @@ def test_saved_results_and_predictions(joint, tmp_path, capsys):
     joint.save(tmp_path)
     again = jo.load(tmp_path)
     assert again.to_dict() == joint.to_dict() and str(again) == str(joint) and again.best == joint.best
-    assert len((tmp_path / "velocities.csv").read_text().splitlines()) == 33
+    assert len((tmp_path / "rv_residuals.csv").read_text().splitlines()) == 33
     found, orbit = again.predict([2030.0, 2035.0]), joint.best._asdict() | {"gamma": joint.best.gamma[0]}
     assert found.rv2.best == pytest.approx(binaries.velocity(orbit, found.epoch, 2))
     assert found.north.best == pytest.approx(twin.positions(binaries.visual(orbit), found.epoch)[:, 0])
@@ -321,3 +321,24 @@ def test_too_few_velocities_or_none_are_refused():
     ):
         with pytest.raises(jo.InputError, match=words):
             jo.fit(jo.example(), **options)
+
+
+@long
+def test_fewer_velocities_than_elements_give_a_posterior(tmp_path):
+    data = jo.read(jo.example("single-lined"))
+    result = jo.fit(replace(data, velocities=data.velocities.only(slice(4))), period=(0.05, 5), ess=300)
+    assert not result.has_confidence and "prior_dominated" in codes(result) and result.chi2_min < 15
+    result.save(tmp_path)
+    assert "no confidence intervals" in str(jo.load(tmp_path))
+
+
+@long
+def test_orbitize_files_with_velocities(real):
+    planet = jo.fit(real / "orbitize/betaPic.csv", joint=True, parallax=(51.44, 0.12), ess=1000)
+    dwarf = jo.fit(
+        real / "orbitize/HD4747.csv", joint=True, parallax=(53.05, 0.03), jitter=True, mass=(0.9, 0.05), ess=1000
+    )
+    print(planet, dwarf)
+    # β Pic b was south-west of its star and approaching, so it recedes at the north-eastern node.
+    assert planet.best.Omega == pytest.approx(32, abs=1) and "gamma" not in planet.elements
+    assert dwarf.elements["mass2"].median == pytest.approx(0.065, abs=0.01) and len(dwarf.jitter) == 2

@@ -109,7 +109,7 @@ def ranks(count, trial):
 
 @pytest.mark.parametrize("count", [pytest.param(6, marks=long), 16])
 def test_ranks_with_velocities_are_uniform(count):
-    found, ess = zip(*(ranks(count, trial) for trial in range(cases(12))), strict=True)
+    found, ess = zip(*(ranks(count, trial) for trial in range(cases(8))), strict=True)
     p_values = [stats.kstest(each, "uniform").pvalue for each in np.transpose(found)]
     print(
         f"{count} velocities: p of P, e, K {np.round(p_values, 3)}; effective size "

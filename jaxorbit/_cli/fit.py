@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from jaxorbit._data.measurements import Measurements
     from jaxorbit._result import Result
 
+_OF_POSITIONS = ("orbit.png", "time.png", "corner.png")  # checked before the data are read; others, as they are written
 _OPTIONS = (
     *("format", "columns", "unit", "epoch_format", "pair", "precess", "period", "prior", "parallax", "mass"),
     *("flips", "rescale", "estimate_errors", "calibrate", "simulations", "sigmas", "ess", "seed", "precision"),
@@ -169,18 +170,13 @@ def _fit_all(files: list[str], folders: list[Path], args: argparse.Namespace) ->
     with working("Starting"):
         from jaxorbit._api import fit_each
         from jaxorbit._io.exchange import strict_json
-        from jaxorbit._result import SAVED_FILES, saved_files
-
-    def check_folders(systems: "list[Measurements | InputError]") -> None:
-        for folder, data in zip(folders, systems, strict=False):
-            if not isinstance(data, InputError):
-                check_writable(folder, (*saved_files(data), *_pictures(data)), args.overwrite)
+        from jaxorbit._result import SAVED_FILES
 
     for folder in folders:
-        check_writable(folder, SAVED_FILES, args.overwrite)
+        check_writable(folder, (*SAVED_FILES, *_OF_POSITIONS), args.overwrite)
     options: dict[str, Any] = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
     with working("Reading"):
-        results, status = fit_each(files, progress=on_terminal(), once_read=check_folders, **options), 0
+        results, status = fit_each(files, progress=on_terminal(), **options), 0
     for k, file in enumerate(files):
         try:
             with working(Path(file).name + f" ({k + 1} of {len(files)})" * (len(files) > 1)):

@@ -8,12 +8,12 @@ import numpy as np
 
 from jaxorbit._errors import InputError
 from jaxorbit._fit import sampling
-from jaxorbit._fit.calibration import Calibrated
+from jaxorbit._fit.calibration import Simulations, calibrate
 from jaxorbit._fit.likelihood import Likelihood
 from jaxorbit._fit.result import Estimate, FitRecord, Intervals, Marks, finite
 from jaxorbit._fit.settings import MASSES, Settings
 from jaxorbit._inference.confidence import Ends
-from jaxorbit._numerics.levels import level_key
+from jaxorbit._numerics.levels import level_key, thresholds
 
 _HELD_WITHIN = 1e-4  # of a held value, or of 1: further from it, the search found no orbit that has it
 
@@ -46,8 +46,9 @@ def held_estimate(value: float, sigmas: tuple[float, ...], has_confidence: bool)
     return Estimate(value, confidence, _by_level(sigmas, ends), value, value, limited=_marks(sigmas, ends != ends))
 
 
-def with_calibration(record: FitRecord, likelihood: Likelihood, tuned: Calibrated) -> FitRecord:
+def with_calibration(record: FitRecord, likelihood: Likelihood, simulations: Simulations, progress: bool) -> FitRecord:
     sigmas, estimates = record.settings.sigmas, {}
+    tuned = calibrate(likelihood, simulations, sigmas, thresholds(sigmas, record.error_dof), record.varying, progress)
     for name, estimate in record.elements.items():
         value, error, limited = (x[:, likelihood.index(name)] for x in tuned)
         with np.errstate(invalid="ignore", over="ignore"):

@@ -10,7 +10,7 @@ import numpy as np
 from jaxorbit._data.measurements import Measurements, quadratic
 from jaxorbit._errors import InputError
 from jaxorbit._fit import bayes, modes, sampling
-from jaxorbit._fit.calibration import Simulations, calibrate
+from jaxorbit._fit.calibration import Simulations
 from jaxorbit._fit.checks import check, spare_numbers
 from jaxorbit._fit.errors import cleaning, extended
 from jaxorbit._fit.errors.cleaning import Cleaned
@@ -113,10 +113,8 @@ def solve(measured: Measurements, settings: Settings, size: int = 0, progress: b
         solved = _solve(measured, settings, searcher, pool)
         if not settings.calibrate:
             return solved
-        record, likelihood, sigmas = solved.record, solved.likelihood, settings.sigmas
-        simulations, start = solved.simulations(settings.simulations), thresholds(sigmas, record.error_dof)
-        tuned = calibrate(likelihood, simulations, sigmas, start, record.varying, progress)
-        return solved._replace(record=with_calibration(record, likelihood, tuned))
+        simulations = solved.simulations(settings.simulations)
+        return solved._replace(record=with_calibration(solved.record, solved.likelihood, simulations, progress))
 
 
 def _solve(measured: Measurements, settings: Settings, searcher: Searcher, pool: Executor) -> Solved:

@@ -128,7 +128,7 @@ def results_file(fit: FitRecord) -> bytes:
     """Equal-weight draws and the data, as `orbitize.results.Results.load_results` reads them."""
     if not fit.n_obs:
         raise InputError("orbitize! needs an orbit on the sky: fit the velocities together with positions")
-    if "parallax" not in fit.samples:
+    if not ("parallax" in fit.elements and fit.n_velocities) and not fit.settings.parallax_for(fit.measurements):
         raise InputError("orbitize! needs a distance: fit again with --parallax MAS[,ERR]")
     try:
         import h5py

@@ -13,7 +13,7 @@ from jaxorbit._fit.binary import curves, errors, false_alarm, posterior
 from jaxorbit._fit.binary.checks import check
 from jaxorbit._fit.binary.searching import Searched, band_of, periods_to_search
 from jaxorbit._fit.binary.setup import Setup, velocities_of
-from jaxorbit._fit.calibration import Simulations, calibrate
+from jaxorbit._fit.calibration import Simulations
 from jaxorbit._fit.estimates import check_held, estimate_of, held_estimate, with_calibration
 from jaxorbit._fit.likelihood import Likelihood, least_chi2
 from jaxorbit._fit.pipeline import NO_SCATTER
@@ -67,10 +67,8 @@ def solve(measured: Measurements, settings: Settings, progress: bool = False) ->
         solved = _solve(setup, pool)
         if not settings.calibrate:
             return solved
-        record, likelihood, sigmas = solved.record, solved.likelihood, settings.sigmas
-        simulations, start = solved.simulations(settings.simulations), thresholds(sigmas, record.error_dof)
-        tuned = calibrate(likelihood, simulations, sigmas, start, record.varying, progress)
-        return solved._replace(record=with_calibration(record, likelihood, tuned))
+        simulations = solved.simulations(settings.simulations)
+        return solved._replace(record=with_calibration(solved.record, solved.likelihood, simulations, progress))
 
 
 def _settled(table: errors.Table, period: Period) -> _Errors:

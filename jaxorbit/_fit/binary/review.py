@@ -9,8 +9,8 @@ from jaxorbit._errors import InputError
 from jaxorbit._fit.binary import pipeline, slips
 from jaxorbit._fit.binary.false_alarm import NO_SIGNAL
 from jaxorbit._fit.binary.setup import velocities_of
-from jaxorbit._fit.result import Advice, FitRecord, FitWarning, Mode, skipped_summary
-from jaxorbit._fit.review import common, strain
+from jaxorbit._fit.result import Advice, FitRecord, FitWarning, Mode, on_the_sky, skipped_summary
+from jaxorbit._fit.review import common, plausibility, strain
 from jaxorbit._fit.review.common import Warnings
 from jaxorbit._fit.review.findings import Conflict, is_poor, limit_met
 from jaxorbit._fit.review.words import listed, p_value, period_words, positions
@@ -56,6 +56,8 @@ def _absurd(fit: FitRecord, slip: slips.Slip | None) -> Iterator[str]:
         and own.epoch.min() > 1600
     ):
         yield f"A velocity is dated {own.epoch.min():.0f}, before any were measured: check the origin of its epoch."
+    if fit.n_obs:
+        yield from plausibility.absurd_dates(on_the_sky(fit))
     if slip and slip.kind == "unit":
         yield f"The velocities of {slip.name} fit far better at a thousandth of their size: they seem to be in m/s."
     for name in names & {"K1", "K2"}:
@@ -152,6 +154,8 @@ def _misfit(fit: FitRecord, slip: slips.Slip | None, explained: bool) -> Iterato
         )
     elif not explained and slips.is_mostly_scatter(fit) and "q" in fit.elements:
         yield "The scatter is a good part of the motion itself, so the period may be false: check for swapped stars."
+    if fit.n_obs and (is_poor(fit) or fit.settings.jitter) and len(rows := strain.strays(fit)) == 1:
+        yield f"The residual of {positions(rows)} stands out: check that."
     if fit.n_obs and (turned := strain.turned_rows(fit)):
         yield f"{turned} of the positions seem to be 180° wrong. Fit the positions alone with --flips to find them."
 

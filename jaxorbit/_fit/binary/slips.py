@@ -101,10 +101,16 @@ def _swaps(solved: Solved, data: Measurements) -> Iterator[Slip]:
     """From each guess: fit, swap the rows that lie nearer the other star's curve, and fit again."""
     own = velocities_of(data)
     each = [replace(data, velocities=_swapped(own, np.full(len(own), x))) for x in (False, True)]
+    date = np.unique(own.epoch, return_inverse=True)[1]
+
+    def by_date(chi2: np.ndarray) -> np.ndarray:
+        """The two velocities of one spectrum are swapped together."""
+        return np.bincount(date, chi2)[date]
+
     for flag, period in _likely_swaps(solved, data):
         for _ in range(_SWAPPING_ROUNDS):
             chi2, orbit = _refitted(solved, data, _swapped(own, flag), period)
-            as_given, other = (((own.rv - curves.computed(orbit, x)) / own.error) ** 2 for x in each)
+            as_given, other = (by_date(((own.rv - curves.computed(orbit, x)) / own.error) ** 2) for x in each)
             if ((other < as_given) == flag).all():
                 break
             flag, period = other < as_given, _near(orbit.P, data)

@@ -44,8 +44,9 @@ def is_inp(lines: list[str]) -> bool:
     if fields >= 7 or (fields and tagged):
         return any(_TAG.search(line) for line in lines)
     start = next((line.split() for line in lines if line.strip() and line.lstrip()[0] not in "#Cc"), [""])
-    tags = [words[4:5] for words in tagged] + [line.upper().split()[3:4] for line in lines[:100]]
-    return is_number(start[0]) and any(tag in (["I1"], ["I2"], ["VA"], ["VB"]) for tag in tags)
+    rows = [line.split() for line in lines[:100] if line.strip() and line.lstrip()[0] not in "#Cc"]
+    only_velocities = all(words[3:4] in (["Va"], ["Vb"]) for words in rows)
+    return is_number(start[0]) and (only_velocities or any(words[4:5] in (["I1"], ["I2"]) for words in tagged))
 
 
 def read_inp(lines: list[str], options: Options, log: Log) -> Measurements:

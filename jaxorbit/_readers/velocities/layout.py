@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from jaxorbit._readers.columns.errors import likeness
-from jaxorbit._readers.columns.names import COMPLETE, completeness, parse_name, preference
+from jaxorbit._readers.columns.names import COMPLETE, completeness, described, parse_name, preference
 from jaxorbit._readers.columns.units import fold
 from jaxorbit._readers.options import VELOCITY_UNITS, Options
 from jaxorbit._readers.problem import Problem, listing, quote
@@ -64,7 +64,15 @@ def holds_only_velocities(sheet: Sheet, options: Options) -> bool:
     found = [column for column in map(parse_column, filled) if column.role == "rv"]
     is_sure = any(not column.is_bare for column in found)
     if lone and completeness(offsets) <= 1:
-        return bool(found)
+        # A column may be a coordinate by its description alone, and in a wide table V is a magnitude.
+        roles = {
+            described(name, sheet.descriptions.get(k, "")).role
+            for k, name in enumerate(sheet.names)
+            if not sheet.is_empty(k)
+        }
+        return len(roles & {"theta", "rho", "north", "east"}) < 2 and (
+            is_sure or (bool(found) and len(filled) <= len(_BARE) + 1)
+        )
     return is_sure and completeness(offsets) < COMPLETE and (lone or bool(found and _is_constant_place(sheet, names)))
 
 
