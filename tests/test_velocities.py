@@ -74,7 +74,8 @@ def joint():
 def test_the_shared_references_with_velocities(real, name, capsys, monkeypatch):
     monkeypatch.chdir(real.parent)
     reference = json.loads((real.parent / "joint_reference.json").read_text())["velocities"][name]
-    assert main(["fit", *reference["arguments"], "--json"]) == 0
+    one_mode = ["--period", "0.48", "0.53"] * (name == "Gaia BH1")  # see the next test
+    assert main(["fit", *reference["arguments"], *one_mode, "--json"]) == 0
     found, worst = json.loads(capsys.readouterr().out), 0
     assert (found["n_obs"], found["n_velocities"]) == (reference["n_obs"], reference["n_velocities"])
     assert found["chi2_min"] == pytest.approx(reference["chi2_min"], abs=0.01) and found["false_alarm"] < 1e-9
@@ -85,6 +86,17 @@ def test_the_shared_references_with_velocities(real, name, capsys, monkeypatch):
             )
     print(name, found["chi2_min"] - reference["chi2_min"], worst, [each["code"] for each in found["warnings"]])
     assert worst < 0.03
+
+
+@long
+def test_gaia_bh1_has_a_second_mode_within_two_sigma(real):
+    """The reference follows only the best valley, so its 2σ intervals are narrower than these."""
+    result = jo.fit(real / "velocities/GaiaBH1.RV.rv", ess=1000)
+    other = result.modes[1].elements
+    start = {name: getattr(other, name) for name in ("P", "e", "T", "omega", "K1")} | {"gamma": other.gamma[0]}
+    excess = binaries.local_fit(start, table_of(result.measurements))[0] - result.chi2_min
+    print(f"P = {365.25 * other.P:.2f} d at Δχ² = {excess:.3f}")
+    assert 1 < excess < 4 and result.elements["P"].confidence["2"][1] > other.P and "multiple_modes" in codes(result)
 
 
 def within_two_sigma(result, name, value, error, factor=1.0):
@@ -159,12 +171,9 @@ def test_a_circular_orbit_and_the_least_mass_of_its_planet():
 def test_known_terms_a_trend_and_calibration_together():
     data = changed("double-lined", rv=lambda own: own.rv + 1.5 * (own.epoch - 2021))
     known = {"q": 0.8, "i": (85, 1), "mass1": (0.85, 0.05)}
-    result = jo.fit(
-        data, trend=True, known=known, rescale=True, most_probable=True, calibrate=True, simulations=125, sigmas=(1,)
-    )
+    result = jo.fit(data, trend=True, known=known, rescale=True, calibrate=True, simulations=125, sigmas=(1,))
     assert result.dof == 28 - 8 + 2 and pytest.approx(0.8) == result.best.K1 / result.best.K2
     assert result.elements["trend"].best == pytest.approx(1.5, abs=0.3)
-    assert result.most_probable["K1"] == pytest.approx(result.best.K1, abs=0.05)
     for name in ("P", "K2", "mass2"):
         assert np.ptp(result.elements[name].calibrated["1"]) == pytest.approx(
             np.ptp(result.elements[name].confidence["1"]), rel=0.3

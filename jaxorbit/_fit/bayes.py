@@ -93,7 +93,7 @@ def prior_of(settings: Settings) -> Prior:
     return Prior(settings.prior != "thiele-innes", settings.mass, OBSERVABLE.get(settings.prior))
 
 
-def peak_starts(draws: Draws) -> Any:
+def _peak_starts(draws: Draws) -> Any:
     edges = np.cumsum(np.exp(draws.log_weight - draws.log_weight.max()))
     return take(draws.elements, np.searchsorted(edges, (np.arange(_PEAK_STARTS) + 0.5) / _PEAK_STARTS * edges[-1]))
 
@@ -102,7 +102,7 @@ def _peak(
     problem: Problem, draws: Draws, scale: Scale, settings: Settings, terms: Terms, measured: tuple[float, float] | None
 ) -> dict[str, float]:
     """As `Result.most_probable`. `measured` is the parallax."""
-    peak = to_host(mode.most_probable(problem, prior_of(settings), scale, peak_starts(draws), settings.log_prior))
+    peak = to_host(mode.most_probable(problem, prior_of(settings), scale, _peak_starts(draws), settings.log_prior))
     parallax = measured[0] + measured[1] * peak.outside[0] if measured else None
     values = values_of(peak.elements, parallax, settings) | settings.held | {"chi2": peak.chi2}
     values |= dict(zip(FOCUS[: 2 * terms.frame], peak.fixed, strict=False))

@@ -32,6 +32,8 @@ def _check_options(setup: Setup) -> None:
         raise InputError(
             f"{option} does not apply to a fit with velocities{' and positions' * has_positions}: {how}leave it out"
         )
+    if settings.most_probable:
+        raise InputError("--most-probable does not apply to a fit with velocities: leave it out")
     if not has_positions and (settings.parallax or settings.mass):
         raise InputError(
             "--parallax and --mass need positions: leave them out. The star's own mass is --known mass1=MSUN,ERR"

@@ -154,10 +154,6 @@ def _solve(setup: Setup, pool: Executor) -> Solved:
         )
         for name in setup.reported
     }
-    peak = None
-    if drawn.peak is not None:
-        peak = posterior.one_orbit(setup, problem, drawn.peak.elements, drawn.peak.outside) | setup.held
-        peak["chi2"] = float(drawn.peak.chi2)
     residuals, none = _residuals(best, data), (np.zeros(len(measured), bool), np.zeros(len(velocities_of(data)), bool))
     outliers, scatter, jitter, _ = used.estimated or errors.Estimated(none, ({}, {}), ({}, {}), None)
     record = FitRecord(
@@ -181,7 +177,6 @@ def _solve(setup: Setup, pool: Executor) -> Solved:
         cov=data.cov,
         residuals=residuals[0],
         jitter=jitter[0] | jitter[1],
-        most_probable=peak,
         velocity_fit=VelocityFit(velocities_of(data).error, residuals[1], outliers[1], scatter[1], tuple(jitter[1])),
         false_alarm=chance,
     )

@@ -13,7 +13,6 @@ from jaxorbit._fit.binary.searching import Searched, search
 from jaxorbit._fit.binary.setup import Setup, velocities_of
 from jaxorbit._fit.likelihood import natural
 from jaxorbit._fit.searcher import Period
-from jaxorbit._inference import mode
 from jaxorbit._inference.crowded import is_crowded
 from jaxorbit._inference.posterior import DRAWS, Draws, Scale
 from jaxorbit._models.problem import Problem
@@ -35,7 +34,6 @@ class Posterior(NamedTuple):
     weight: np.ndarray  # summing to 1
     ess: float
     is_crowded: bool
-    peak: mode.Peak | None
 
 
 def prior_of(setup: Setup, data: Measurements) -> Prior:
@@ -92,9 +90,6 @@ def posterior(setup: Setup, data: Measurements, period: Period, found: Searched,
                 "the priors exclude every orbit that fits the data, as when a star's mass would be negative: check "
                 "the units, which star the velocities are of, --parallax, --known and log_prior"
             )
-        peak = None
-        if settings.most_probable:
-            peak = to_host(mode.most_probable(problem, prior, scale, bayes.peak_starts(draws), settings.log_prior))
     weight = np.exp(draws.log_weight - draws.log_weight.max())
     weight /= weight.sum()
-    return Posterior(draws, weight, ess or float(1 / (weight @ weight)), crowded, peak)
+    return Posterior(draws, weight, ess or float(1 / (weight @ weight)), crowded)

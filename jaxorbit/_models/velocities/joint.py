@@ -103,11 +103,6 @@ class Joint(Spectroscopic):
         """With d(cos i) for each d(artanh cos i)."""
         return super().log_density(problem, node) + jnp.log1p(-(jnp.tanh(node[TILT]) ** 2))
 
-    def log_jacobian(self, linear: Array) -> Array:
-        """By ln a, Ω and ln K."""
-        north, east, K = linear
-        return jnp.log((north * north + east * east) * jnp.abs(K))
-
     def _smooth_weight(self, prior: priors.Prior, node: Array, linear: Array) -> Array:
         north, east, K = linear
         return priors.log_density_of_K(prior, node, jnp.abs(K)) - 2 * jnp.log(modulus(north, east))

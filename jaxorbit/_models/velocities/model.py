@@ -189,10 +189,6 @@ class Spectroscopic(Keplerian[Rows, BinaryElements, priors.Prior]):
         share = self._first_share(node)
         return super().log_density(problem, node) + (jnp.log(share * (1 - share)) if self.is_double else 0.0)
 
-    def log_jacobian(self, linear: Array) -> Array:
-        """By ln K and ω."""
-        return 2 * jnp.log(modulus(*linear))
-
     def _is_physical(self, problem: Problem, normal: Array) -> Array:
         flag = jnp.ones(normal.shape[1:], bool)
         for each, xi in zip(problem.outside, normal, strict=True):
