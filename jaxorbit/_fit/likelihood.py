@@ -15,6 +15,8 @@ from jaxorbit._numerics.lanes import take, to_host
 from jaxorbit._numerics.stages import stage
 from jaxorbit._search.survey import Best, Survey
 
+_LONG_SERIES = 2048  # measures: with more, fewer samples of the surface keep the memory in bounds
+
 _elements = stage(kind="glue")(Problem.elements)
 
 
@@ -79,7 +81,9 @@ class Likelihood:
     @cached_property
     def surfaces(self) -> list[Surface]:
         pairs = zip(self.problems, self.surveys, strict=True)
-        return [sample_surface(problem, survey, self.widest, PARENTS, CHILDREN) for problem, survey in pairs]
+        is_long = any(len(x) > _LONG_SERIES for x in jax.tree.leaves(self.problems[0].data))
+        children = CHILDREN // 4 if is_long else CHILDREN
+        return [sample_surface(problem, survey, self.widest, PARENTS, children) for problem, survey in pairs]
 
     def ends_at(self, *delta: float) -> Ends:
         """At one threshold for each level. They are kept for the next question."""

@@ -200,8 +200,8 @@ def _periods(fit: FitRecord, is_crowded: bool) -> Iterator[str]:
         yield (
             "Very many periods fit: the confidence intervals span those that were found, and the posterior weighs all."
         )
-    shortest = SHORTEST[bool(fit.n_obs)]
-    if not fit.settings.period and (least := nyquist_period(fit.measurements.every_epoch, shortest)) > shortest:
+    shortest, is_default = SHORTEST[False], not (fit.settings.period or fit.n_obs)  # no resolved pair is so fast
+    if is_default and (least := nyquist_period(fit.measurements.every_epoch, shortest)) > shortest:
         yield (
             f"The epochs are whole multiples of {period_words(least / 2)} apart, so periods below "
             f"{period_words(least)} "

@@ -114,9 +114,15 @@ def _swaps(solved: Solved, data: Measurements) -> Iterator[Slip]:
             if ((other < as_given) == flag).all():
                 break
             flag, period = other < as_given, _near(orbit.P, data)
+        while flag.any():  # one wrong swap near a conjunction can bend the orbit to suit itself
+            fewer = flag & (date != date[np.where(flag, as_given - other, np.inf).argmin()])
+            trial = _refitted(solved, data, _swapped(own, fewer), _near(orbit.P, data))
+            if trial[0] >= chi2:
+                break
+            flag, (chi2, orbit) = fewer, trial
         # The fewer rows are the swapped ones. At a conjunction either star will do, and neither is blamed.
-        gain = (as_given - other) * (1 if 2 * flag.sum() <= len(own) else -1)
-        yield Slip("swap", np.flatnonzero(gain > _PLAINLY * chi2 / len(own)), chi2, orbit)
+        is_plain = np.abs(as_given - other) > _PLAINLY * chi2 / len(own)
+        yield Slip("swap", np.flatnonzero(is_plain & (flag if 2 * flag.sum() <= len(own) else ~flag)), chi2, orbit)
 
 
 def _sets(own: Velocities) -> dict[str, np.ndarray]:
