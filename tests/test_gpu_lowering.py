@@ -98,7 +98,7 @@ def test_the_stages_of_known_values_and_messy_errors_lower():
     problem, node = fitter.problem(data, (1.0, 100.0)), np.ones((3, 8))
     plain = replace(fitter, terms=replace(fitter.terms, calibrations=()))
     rows = history._Search(plain, data, (1.0, 100.0), True)._history(
-        plain, np.arange(9), Labels.of(data, data.has_error), np.ones(9)
+        plain, np.arange(9), Labels.of(data.group, data.has_error), np.ones(9)
     )
 
     def stages(problem, rows):

@@ -39,7 +39,7 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
         }
         known |= {name: (abs(known[name][0]), known[name][1]) for name in setup.outside}
         options = {"parallax": known.pop("parallax", None), "known": known, "seed": int(rng.integers(2**32))}
-        settings = replace(fit.settings, calibrate=False, most_probable=False, ess=ESS, **options)  # type: ignore[arg-type]
+        settings = replace(fit.settings, calibrate=False, ess=ESS, **options)  # type: ignore[arg-type]
         return pipeline.solve(replace(fit.measurements, north=north, east=east, velocities=velocities), settings)
 
     arrays = (data.every_epoch, fit.cov, own.error, own.star, own.group_index, np.array(jax.tree.leaves(truth)))

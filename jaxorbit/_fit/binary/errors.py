@@ -14,7 +14,7 @@ import numpy as np
 from jaxorbit._data.measurements import Measurements, group_names
 from jaxorbit._fit.binary.searching import Searched, search
 from jaxorbit._fit.binary.setup import Setup, velocities_of
-from jaxorbit._fit.errors import scatter, variances
+from jaxorbit._fit.errors import variances
 from jaxorbit._fit.errors.labels import Labels
 from jaxorbit._fit.errors.variances import Classes, Linear
 from jaxorbit._fit.likelihood import least_chi2
@@ -37,10 +37,6 @@ class Estimated(NamedTuple):
     dof: float | None
 
 
-def _labels(names: np.ndarray, stated: np.ndarray) -> Labels:
-    return Labels(group_names(names), stated, scatter.labels(names, stated) + scatter.labels(names, ~stated))
-
-
 @dataclass(frozen=True)
 class Table:
     """The rows of one system: each position along its first axis, then along its second, then the velocities."""
@@ -58,9 +54,8 @@ class Table:
         names = group_names(own.group)
         names[np.isin(names, group_names(data.group))] += " velocities"
         names[(own.star == 2) & self.setup.model.is_double] += ", star 2"
-        return _labels(np.tile(data.group, 2), np.tile(data.has_error & trusted, 2)), _labels(
-            names, np.isfinite(own.error) & trusted
-        )
+        of_positions = Labels.of(np.tile(data.group, 2), np.tile(data.has_error & trusted, 2))
+        return of_positions, Labels.of(names, np.isfinite(own.error) & trusted)
 
     @property
     def is_stated(self) -> np.ndarray:

@@ -22,7 +22,6 @@ from jaxorbit._fit.result import FitRecord, Mode, VelocityFit
 from jaxorbit._fit.searcher import Period
 from jaxorbit._fit.settings import Settings
 from jaxorbit._fit.sky import residuals_of
-from jaxorbit._inference.confidence import Ends
 from jaxorbit._inference.posterior import Scale
 from jaxorbit._models.velocities.elements import BinaryElements
 from jaxorbit._numerics.device import float64
@@ -40,7 +39,6 @@ class Solved(NamedTuple):
     record: FitRecord
     setup: Setup
     likelihood: Likelihood
-    ends: Ends | None  # None with fewer numbers than elements
     strain: float  # how much lower χ² would be with nothing known
     is_crowded: bool
 
@@ -180,4 +178,4 @@ def _solve(setup: Setup, pool: Executor) -> Solved:
         velocity_fit=VelocityFit(velocities_of(data).error, residuals[1], outliers[1], scatter[1], tuple(jitter[1])),
         false_alarm=chance,
     )
-    return Solved(record, setup, likelihood, ends, max(least - free_chi2, 0.0), drawn.is_crowded)
+    return Solved(record, setup, likelihood, max(least - free_chi2, 0.0), drawn.is_crowded)

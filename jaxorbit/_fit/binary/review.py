@@ -241,7 +241,7 @@ def _conflict(solved: pipeline.Solved) -> Warnings:
         return
     terms = {name: x for name, x in solved.setup.measurements.items() if name not in solved.setup.outside}
     kept = {name: x for name, x in fit.settings.known.items() if name not in terms}
-    free = replace(fit.settings, known=kept, calibrate=False, most_probable=False, ess=100)
+    free = replace(fit.settings, known=kept, calibrate=False, ess=100)
     try:
         alone = pipeline.solve(fit.measurements, replace(free, parallax=None) if "parallax" in terms else free).record
     except InputError:

@@ -259,7 +259,7 @@ def clean(measured: Measurements, settings: Settings, searcher: Searcher) -> Cle
     stated = measured.has_error & (not settings.estimate_errors)
     nominal = replace(measured, cov=np.where(stated[:, None, None], measured.cov, np.eye(2)))
     period, deeper = (periods_to_search(measured, settings, depth) for depth in (1, cleaning.DEEPER))
-    job = _Job(searcher, settings, nominal, Labels.of(measured, stated), period)
+    job = _Job(searcher, settings, nominal, Labels.of(measured.group, stated), period)
     if settings.flips or not stated.all():
         return _with_history(job, deeper)
     return _with_jitter(job, deeper) if settings.jitter else _with_stated_errors(job, deeper)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements, group_names
+from jaxorbit._data.measurements import group_names
 from jaxorbit._fit.errors import scatter
 from jaxorbit._fit.errors.variances import Classes
 
@@ -17,9 +17,9 @@ class Labels(NamedTuple):
     name: np.ndarray  # (N,) of the class. Small groups share one
 
     @classmethod
-    def of(cls, data: Measurements, stated: np.ndarray) -> "Labels":
-        names = scatter.labels(data.group, stated) + scatter.labels(data.group, ~stated)
-        return cls(group_names(data.group), stated, names)
+    def of(cls, group: np.ndarray, stated: np.ndarray) -> "Labels":
+        names = scatter.labels(group, stated) + scatter.labels(group, ~stated)
+        return cls(group_names(group), stated, names)
 
     def in_eras(self, epoch: np.ndarray, misfit: np.ndarray) -> "Labels":
         """Split twice over, wherever the squared residuals of positions without errors plainly change with time."""
