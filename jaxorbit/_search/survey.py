@@ -33,6 +33,10 @@ class Survey(NamedTuple):
     floor: Refined
     minima: Refined
 
+    def best_node(self) -> np.ndarray:
+        """(node, 1) of the lowest minimum, on the host."""
+        return np.asarray(self.minima.node)[:, [np.asarray(self.minima.chi2).argmin()]]
+
 
 class Best(NamedTuple):
     """The lowest minimum."""

@@ -163,10 +163,10 @@ def settled(table: Table, period: Period) -> tuple[np.ndarray, Searched, Estimat
     """The variances to fit with, and the search with them."""
     setup, variance = table.setup, table.first_variances()
     found = search(setup, table.data(variance), period)
-    if not len(table.classes.stated):
+    if not any(each.keys(setup.settings.jitter) for each in table.labels):
         return variance, found, None
     for _ in range(_SEARCHES):
-        refit = Refit(table, period, found.best_node)
+        refit = Refit(table, period, found.survey.best_node())
         errors = table.estimate(refit, variance)
         variance = errors.cov[:, 0, 0] * errors.allowance
         refit(variance[:, None, None])
@@ -183,7 +183,7 @@ def scale_of(table: Table, variance: np.ndarray, found: Searched, period: Period
     """
     if not found.problem.known:
         return (least_chi2(found.survey) / table.setup.dof) ** 0.5, table.setup.dof
-    refit, factor = Refit(table, period, found.best_node), 1.0
+    refit, factor = Refit(table, period, found.survey.best_node()), 1.0
     for _ in range(_RESCALINGS):
         weight = 1 / (factor * variance)[:, None, None]
         linear = refit(1 / weight)

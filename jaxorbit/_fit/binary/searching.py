@@ -25,11 +25,6 @@ class Searched(NamedTuple):
     survey: Survey
     free_chi2: float  # the least with nothing known
 
-    @property
-    def best_node(self) -> np.ndarray:
-        minima = self.survey.minima
-        return np.asarray(minima.node)[:, [np.asarray(minima.chi2).argmin()]]
-
 
 def periods_to_search(setup: Setup) -> Period:
     default = default_periods(setup.measured.every_epoch, setup.is_visual)

@@ -69,10 +69,6 @@ class _Refit:
         return variances.Linear(residual, np.concatenate([slopes, columns], 2), np.concatenate([further, restraints]))
 
 
-def _best_node(survey: Survey) -> np.ndarray:
-    return np.asarray(survey.minima.node)[:, [np.asarray(survey.minima.chi2).argmin()]]
-
-
 @dataclass(frozen=True)
 class _Job:
     searcher: Searcher
@@ -151,7 +147,7 @@ def _with_jitter(job: _Job, deeper: Period) -> Cleaned:
 
     def from_best_of(survey: Survey, data: Measurements, about: np.ndarray | None = None) -> _Settled:
         square = ((data.position - job.position(data, survey, about)) ** 2).sum(1)
-        return job.settled(job.data, _best_node(survey), square, ones)
+        return job.settled(job.data, survey.best_node(), square, ones)
 
     settled = from_best_of(survey, data)
     growth = np.trace(settled.errors.cov, axis1=1, axis2=2) / np.trace(data.cov, axis1=1, axis2=2)
@@ -246,7 +242,7 @@ def rescaled(searcher: Searcher, cleaned: Cleaned) -> tuple[float, float]:
     Outside measurements keep their errors, so the share of the fit that falls to the positions changes with it.
     """
     best = cleaned.patterns[0]
-    refit, variance = _Refit(searcher, best.data, cleaned.period, _best_node(best.survey), best.about), 1.0
+    refit, variance = _Refit(searcher, best.data, cleaned.period, best.survey.best_node(), best.about), 1.0
     for _ in range(_RESCALINGS):
         linear, weight = refit(best.data.cov * variance), best.data.weight / variance
         slopes = variances.scaled_slopes(linear, weight)
