@@ -72,6 +72,10 @@ class VelocityFit(NamedTuple):
     jittered: tuple[str, ...]  # the keys of `jitter` that are of velocities
     suspects: tuple[int, ...] = ()  # from 1: those that seem to be wrong
 
+    def point_chi2(self, error_scale: float) -> np.ndarray:
+        """Each velocity's share of `chi2_min`."""
+        return (self.residuals / self.error * error_scale) ** 2
+
 
 class Alternative(NamedTuple):
     """A second fit of the same data, which is more to be believed than the one that was asked for."""

@@ -84,7 +84,7 @@ def velocities_csv(fit: FitRecord) -> str:
             "rv": own.rv,
             "rv_err": found.error,
             "residual": found.residuals,
-            "chi2": (found.residuals / found.error * fit.error_scale) ** 2,
+            "chi2": found.point_chi2(fit.error_scale),
             "downweighted": found.downweighted.astype(int),
             "group": np.array([_inert(name) for name in own.group.tolist()]),
         }

@@ -65,7 +65,7 @@ def _velocities(fit: FitRecord) -> dict[str, Any]:
     own, found = fit.measurements.velocities, fit.velocity_fit
     if own is None or found is None:
         return {}
-    chi2 = (found.residuals / found.error * fit.error_scale) ** 2
+    chi2 = found.point_chi2(fit.error_scale)
     rows = {"epoch": own.epoch, "star": own.star, "group": own.group, "rv": found.residuals, "chi2": chi2}
     return {
         "false_alarm": fit.false_alarm,

@@ -132,7 +132,7 @@ def _misfit(fit: FitRecord, slip: slips.Slip | None, explained: bool) -> Iterato
     found = fit.velocity_fit
     assert found is not None
     if is_poor(fit):
-        along = float(((found.residuals / found.error) ** 2).sum()) * fit.error_scale**2
+        along = float(found.point_chi2(fit.error_scale).sum())
         yield f"χ² is {fit.chi2_min:.4g} for {fit.dof} degrees of freedom ({p_value(fit.p_value or 0)})."
         if fit.n_obs:
             yield (
