@@ -1,4 +1,4 @@
-"""Orbits of binaries from positions and velocities, with error bars that mean what they say.
+"""Orbits of binaries from positions, velocities and Gaia scans, with error bars that mean what they say.
 
 The names in `__all__`, here and in `jaxorbit.paper`, are the public interface. Modules with a leading
 underscore are private. Importing changes no JAX setting and touches no device. Each name is
@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from jaxorbit._coverage import Coverage, coverage
     from jaxorbit._data.observations import Observations, observations
     from jaxorbit._data.spectra import VelocityObservations, velocity_observations
+    from jaxorbit._data.transits import ScanObservations, scan_observations
     from jaxorbit._errors import InputError
     from jaxorbit._example import example
     from jaxorbit._io.orbitize import elements_from_orbitize, elements_to_orbitize
     from jaxorbit._models.elements import Elements, campbell, positions, thiele_innes
+    from jaxorbit._models.scans.rows import abscissae
     from jaxorbit._models.velocities.elements import BinaryElements, velocities
     from jaxorbit._numerics.kepler import eccentric_anomaly
     from jaxorbit._pure import best_fit, chi2, confidence_intervals, plan_search, posterior_draws, solve_linear
@@ -35,7 +37,9 @@ __all__ = [
     "InputError",
     "Observations",
     "Result",
+    "ScanObservations",
     "VelocityObservations",
+    "abscissae",
     "best_fit",
     "campbell",
     "chi2",
@@ -54,6 +58,7 @@ __all__ = [
     "positions",
     "posterior_draws",
     "read",
+    "scan_observations",
     "solve_linear",
     "thiele_innes",
     "velocities",
@@ -70,6 +75,8 @@ _HOMES = {
     "_models.elements": ("Elements", "campbell", "positions", "thiele_innes"),
     "_models.velocities.elements": ("BinaryElements", "velocities"),
     "_data.spectra": ("VelocityObservations", "velocity_observations"),
+    "_data.transits": ("ScanObservations", "scan_observations"),
+    "_models.scans.rows": ("abscissae",),
     "_numerics.kepler": ("eccentric_anomaly",),
     "_pure": ("best_fit", "chi2", "confidence_intervals", "plan_search", "posterior_draws", "solve_linear"),
     "_readers.system": ("read",),

@@ -38,6 +38,7 @@ def fit(
     rv_columns: str | Sequence[str] | None = None,
     rv_epoch_format: str | None = None,
     trend: bool = False,
+    dark: bool = False,
     period: tuple[float, float] | None = None,
     prior: str = "campbell",
     parallax: float | tuple[float, float] | None = None,
@@ -68,13 +69,14 @@ def fit(
         format, columns, unit, epoch_format, pair, precess: as for `read`.
         joint, rv, rv2, rv_unit, rv_columns, rv_epoch_format: the velocities to fit, likewise.
         trend: the velocities have a steady acceleration as well.
+        dark: with scans and velocities, the companion gives no light, so K₁ is tied to a₀.
         period: the shortest and longest period to search, in years. The default comes from the epochs.
         prior: "campbell" (log-uniform P and a, uniform e and τ, isotropic), the paper's "thiele-innes", or the
             prior of O'Neil et al. (2019): "observable" as orbitize! has it, or "observable-flat".
         parallax: in mas, alone or with its error. It gives the mass.
         mass: the mean and width of a Gaussian prior on the total mass, in solar masses.
         log_prior: a JAX function of one orbit's `Elements`, added to the log of the prior. It sees both nodes.
-            With velocities, it and `derived` get `BinaryElements`.
+            With velocities or scans, it and `derived` get `BinaryElements`.
         derived: JAX functions of one orbit's `Elements`, by name. Each gets intervals as an element does.
         known: measurements of any quantities, as {"mass": (1.22, 0.08), "e": 0}. Each is one more term in χ², and
             one with no error is held.
@@ -115,7 +117,7 @@ def fit_many(data: Iterable[Any], **options: Any) -> list[Result | InputError]:
 
 
 def _fitted(system: Measurements, settings: Settings, size: int, progress: bool) -> FitRecord:
-    if system.velocities is None:
+    if system.has_only_positions:
         return reviewed(pipeline.solve(system, settings, size, progress))
     from jaxorbit._fit.binary import pipeline as binary  # a fit of positions need not load these
     from jaxorbit._fit.binary import review
@@ -147,7 +149,7 @@ def fit_each(sources: Iterable[Any], progress: bool = False, **options: Any) -> 
                 return Result(**vars(_fitted(system, settings, shared, progress)))
         except InputError as error:
             file, pair = system.source.file, system.source.pair
-            place = ", ".join(filter(None, (file, pair and f"pair {pair!r}")))
+            place = ", ".join(filter(None, (file, pair and f"{'source' if system.scans else 'pair'} {pair!r}")))
             return InputError(f"{place}: {error}") if place else error
 
     return map(one, systems)

@@ -51,7 +51,7 @@ def coverage(
     given = {"trials": own_data.TRIALS, "seed": 0} | given
     return Coverage(
         **vars(
-            (own_binary if experiment.n_velocities else own_data).run(
+            (own_data if experiment.measurements.has_only_positions else own_binary).run(
                 experiment, out=folder, progress=progress, **given
             )
         )

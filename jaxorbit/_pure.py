@@ -10,20 +10,18 @@ from jax.typing import ArrayLike
 
 from jaxorbit._choices import PRIORS
 from jaxorbit._data.observations import Observations, with_lanes
-from jaxorbit._data.spectra import VelocityObservations
 from jaxorbit._errors import InputError
 from jaxorbit._inference import crowded
 from jaxorbit._inference.confidence import exact_ends
 from jaxorbit._inference.posterior import COMPONENTS, DRAWS, sample
 from jaxorbit._inference.surface import CHILDREN, PARENTS, sample_surface
+from jaxorbit._models import building, reporting
 from jaxorbit._models.elements import chi2 as chi2_of_positions
 from jaxorbit._models.positions import kernel
 from jaxorbit._models.positions.model import named_quantities, problem_of
 from jaxorbit._models.positions.priors import Prior
 from jaxorbit._models.problem import Problem, Quantity
-from jaxorbit._models.velocities import building, reporting
-from jaxorbit._models.velocities.elements import chi2 as chi2_of_velocities
-from jaxorbit._models.velocities.model import Spectroscopic
+from jaxorbit._models.swept import Swept
 from jaxorbit._numerics.device import require_float64, tuning
 from jaxorbit._numerics.kepler import plane_position
 from jaxorbit._numerics.linear import LinearFit
@@ -32,7 +30,7 @@ from jaxorbit._search.adaptive import Plan, find_starts, plan
 from jaxorbit._search.heats import race, sweep_starts
 from jaxorbit._search.survey import Survey, best_of, descend
 
-Data = Observations | VelocityObservations
+Data = Observations | building.SweptData
 
 _LOGARITHMIC = {"P": "log_P", "a": "log_a"}  # the solver does better on these
 
@@ -45,27 +43,31 @@ def solve_linear(obs: Observations, P: ArrayLike, e: ArrayLike, T: ArrayLike) ->
 
 
 def chi2(elements: Any, obs: Data) -> Array:
-    """χ² of one orbit: `Elements` on positions, or `BinaryElements` on velocities with any positions."""
-    if isinstance(obs, VelocityObservations):
-        return chi2_of_velocities(elements, obs)
-    return chi2_of_positions(elements, obs)
+    """χ² of one orbit: `Elements` on positions, or `BinaryElements` on data with velocities or scans."""
+    return chi2_of_positions(elements, obs) if isinstance(obs, Observations) else building.chi2(elements, obs)
 
 
-def plan_search(epoch: ArrayLike, period: tuple[float, float] | None = None, *, velocities: bool = False) -> Plan:
+def plan_search(
+    epoch: ArrayLike, period: tuple[float, float] | None = None, *, velocities: bool = False, scans: bool = False
+) -> Plan:
     """Size the global search from the epochs. Call it outside `jit`; its result is opaque, and may be passed in.
 
-    For data with `velocities`, the default periods reach far shorter ones.
+    For data with `velocities` or `scans`, say so: their default periods reach far shorter ones.
     """
-    return sweep.plan(np.asarray(epoch, float), period) if velocities else plan(np.asarray(epoch), period)
+    if not (velocities or scans):
+        return plan(np.asarray(epoch), period)
+    return sweep.plan(
+        np.asarray(epoch, float), period, "velocities" if not scans else "joint" if velocities else "scans"
+    )
 
 
 def _survey(obs: Data, search: Plan) -> tuple[Problem, Survey]:
     require_float64()
-    if isinstance(obs, VelocityObservations):
+    if not isinstance(obs, Observations):
         problem = building.problem_of(obs, (search.period[0], search.period[1]))
         return problem, race(problem, sweep_starts(problem, problem.limits, tuning()))
     if not len(search.frequency):
-        raise InputError("this search was planned for velocities: leave out velocities=True")
+        raise InputError("this search was planned for velocities or scans: leave out that keyword")
     problem = problem_of(obs, (search.period[0], search.period[1]))
     return problem, descend(problem, find_starts(problem, search, tuning()))
 
@@ -77,9 +79,9 @@ def best_fit(obs: Data, search: Plan) -> tuple[Any, Array]:
 
 
 def _quantities(problem: Problem, derived: Mapping[str, Quantity] | None) -> dict[str, Quantity]:
-    if not isinstance(problem.model, Spectroscopic):
+    if not isinstance(problem.model, Swept):
         return named_quantities(derived) | _LOGARITHMIC
-    own = reporting.quantities_of(problem.model, ())
+    own = {name: x for name, x in reporting.quantities_of(problem.model, ()).items() if problem.given(name) is None}
     if clash := set(own) & set(derived or {}):
         raise InputError(f"derived quantity {clash.pop()!r} needs a name of its own")
     return {**own, **(derived or {})}
@@ -93,7 +95,7 @@ def confidence_intervals(
 ) -> dict[str, Array]:
     """(lower, upper) at Δχ² = `delta` for the elements, "log_M" and `derived`. An open end is infinite.
 
-    With velocities, the masses and whatever else follows take the place of "log_M".
+    With velocities or scans, the masses and whatever else follows take the place of "log_M".
     """
     problem, survey = _survey(obs, search)
     best, named = best_of(problem, survey), _quantities(problem, derived)
@@ -117,11 +119,11 @@ def posterior_draws(
     if prior not in PRIORS:
         raise InputError(f"prior must be one of {', '.join(PRIORS)}, not {prior!r}")
     problem, survey = _survey(obs, search)
-    if not isinstance(obs, VelocityObservations):
+    if isinstance(obs, Observations):
         found = sample(problem, survey, Prior(prior == "campbell"), key, draws, COMPONENTS, log_prior)
     elif prior != "campbell" or draws % 4:
-        raise InputError("with velocities there is only the default prior, and draws must be a multiple of 4")
+        raise InputError("with velocities or scans there is only the default prior, and draws must be a multiple of 4")
     else:
-        found = crowded.sample(problem, survey, building.prior_of(problem), key, draws, COMPONENTS, log_prior)
+        found = crowded.sample(problem, survey, building.prior_of(problem.data), key, draws, COMPONENTS, log_prior)
     weight = jnp.exp(found.log_weight - found.log_weight.max())
     return found.elements, weight / weight.sum()

@@ -59,7 +59,9 @@ class Result(FitRecord):
             epochs: one or a list of Julian years, dates such as "2030-06-01", or an astropy Time.
             epoch_format: the system of epochs that are other numbers, such as "mjd".
         """
-        return (spectra if self.n_velocities else predict).predict(self, _julian_years(epochs, epoch_format))
+        return (predict if self.measurements.has_only_positions else spectra).predict(
+            self, _julian_years(epochs, epoch_format)
+        )
 
     def best_epoch(
         self,
@@ -80,7 +82,10 @@ class Result(FitRecord):
         return spectra.opportunity(self, start, end, sigma, measure).epoch
 
     def plot(self, kind: str = "orbit") -> "Figure":
-        """A Figure, made without pyplot: "orbit", "time", "corner", "profile", "phase", "velocity" or "periodogram"."""
+        """A Figure, made without pyplot: "orbit", "time", "corner" or "profile".
+
+        With velocities there are also "phase", "velocity" and "periodogram"; with scans, "sky", "residuals" and that last.
+        """
         return plots.figure(self, kind)
 
     def save(self, folder: PathLike, overwrite: bool = False) -> None:
@@ -93,6 +98,7 @@ class Result(FitRecord):
             "samples.csv": exchange.samples_csv(self),
             **({"residuals.csv": exchange.residuals_csv(self)} if self.n_obs else {}),
             **({"rv_residuals.csv": exchange.velocities_csv(self)} if self.n_velocities else {}),
+            **({"scan_residuals.csv": exchange.scans_csv(self)} if self.n_scans else {}),
             "table.tex": self.latex(),
         }
         contents = {name: text.encode() for name, text in texts.items()}

@@ -21,7 +21,7 @@ _OPTIONS = (
     *("format", "columns", "unit", "epoch_format", "pair", "precess", "period", "prior", "parallax", "mass"),
     *("flips", "rescale", "estimate_errors", "calibrate", "simulations", "sigmas", "ess", "seed", "precision"),
     *("known", "frame", "systematics", "jitter", "robust", "most_probable"),
-    *("joint", "rv", "rv2", "rv_unit", "rv_columns", "rv_epoch_format", "trend"),
+    *("joint", "rv", "rv2", "rv_unit", "rv_columns", "rv_epoch_format", "trend", "dark"),
 )
 
 
@@ -49,7 +49,7 @@ class _Known(argparse.Action):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "files", nargs="*", metavar="FILE", help="positions or velocities, in any format that is detected"
+        "files", nargs="*", metavar="FILE", help="positions, velocities or Gaia scans, in any format that is detected"
     )
     parser.add_argument("--example", action="store_true", help="fit the simulated example")
 
@@ -58,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--columns", metavar="ROLES", help="in order, such as epoch,theta,rho,error; - skips one")
     add("--unit", type=str.lower, choices=UNITS, help="of lengths, or of a file of velocities")
     add("--epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help=", ".join(EPOCH_FORMATS))
-    add("--pair", metavar="NAME", help="the pair or companion to take")
+    add("--pair", metavar="NAME", help="the pair, companion or source_id to take")
     add("--precess", metavar="RA,DEC", help="turn angles of date to J2000; degrees, 12:30:00,-45:15:00, or none")
 
     add = parser.add_argument_group("velocities").add_argument
@@ -69,6 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rv-columns", metavar="ROLES", help="such as epoch,rv,rv_err,group")
     add("--rv-epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help="as --epoch-format")
     add("--trend", action="store_true", default=None, help="a steady acceleration as well")
+    add("--dark", action="store_true", default=None, help="with scans: the companion gives no light, so a0 sets K1")
 
     add = parser.add_argument_group("the model").add_argument
     add("--period", nargs=2, type=float, metavar=("MIN", "MAX"), help="years (default: from the epochs)")
@@ -160,7 +161,7 @@ def run(args: argparse.Namespace) -> int:
             if not (args.rv or args.rv2):
                 setattr(args, f"rv_{name}", None)
     if not files:
-        raise InputError("name a file of positions or velocities to fit, or try `jaxorbit fit --example`")
+        raise InputError("name a file of positions, velocities or scans to fit, or try `jaxorbit fit --example`")
     if args.out == "":
         raise InputError("--out is empty: name a folder")
     return _fit_all(files, _folders(args.out, files) if args.out else [], args)

@@ -1,11 +1,15 @@
-"""Measured positions and velocities on the host, in the project's units, with a record of where they came from."""
+"""Measured positions, velocities and scans on the host, in the project's units, with a record of where they came from."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+if TYPE_CHECKING:
+    from jaxorbit._data.transits import Transits
+
 UNDATED = "days"  # the `epoch_format` of days from a zero that nothing states. They are kept as if they were MJDs
+FLAGGED = "flagged"  # why a row of scans is skipped, where the source itself says that it should be
 
 
 class SkippedRow(NamedTuple):
@@ -28,6 +32,15 @@ class Source:
     skipped: tuple[SkippedRow, ...] = ()
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()  # readings that are possible but absurd: each becomes an `implausible` warning
+
+    @property
+    def lost_rows(self) -> bool:
+        """Whether it skipped any that the user may have meant to fit."""
+        return any(row.reason != FLAGGED for row in self.skipped)
+
+
+def _rows_of(record: Any, rows: np.ndarray | slice) -> dict[str, Any]:
+    return {name: x[rows] for name, x in vars(record).items() if isinstance(x, np.ndarray)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +81,43 @@ class Velocities:
         return all(source.epoch_format != UNDATED for source in self.sources)
 
     def only(self, rows: np.ndarray | slice) -> "Velocities":
-        arrays: dict[str, Any] = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
-        return replace(self, **arrays)
+        return replace(self, **_rows_of(self, rows))
+
+
+@dataclass(frozen=True, eq=False)
+class Scans:
+    """Gaia's transits of one source, each the weighted mean of its CCDs."""
+
+    epoch: np.ndarray  # (N,) Julian years
+    abscissa: np.ndarray  # (N,) mas
+    error: np.ndarray  # (N,) mas
+    angle: np.ndarray  # (N,) degrees from north through east
+    parallax_factor: np.ndarray  # (N,)
+    ccds: np.ndarray  # (N,) int: how many measures each is the mean of
+    line: np.ndarray  # (N,) int: of the first of them, counted as SkippedRow.line
+
+    def __len__(self) -> int:
+        return len(self.epoch)
+
+    @property
+    def transits(self) -> "Transits":
+        from jaxorbit._data.transits import Transits  # it brings JAX, which reading does not need
+
+        angle = np.radians(self.angle)
+        return Transits(self.epoch, self.abscissa, 1 / self.error, np.cos(angle), np.sin(angle), self.parallax_factor)
+
+
+_NONE, _WHOLE, _NAMES = np.zeros(0), np.zeros(0, int), np.zeros(0, str)
+NO_VELOCITIES = Velocities(_NONE, _NONE, _NONE, _WHOLE, _NAMES, _NONE > 0, _WHOLE, _WHOLE, ())
+NO_SCANS = Scans(_NONE, _NONE, _NONE, _NONE, _NONE, _WHOLE, _WHOLE)
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """Positions of the companion relative to the primary, in the order of the source, and any velocities."""
+    """Positions of the companion relative to the primary, in the order of the source, and any velocities.
+
+    A source of scans has those in place of positions.
+    """
 
     epoch: np.ndarray  # (N,) Julian years
     north: np.ndarray  # (N,) arcsec
@@ -85,12 +128,21 @@ class Measurements:
     parallax: tuple[float, float] | None = None  # mas, and its error (0 if unknown)
     source: Source = field(default_factory=Source)
     velocities: Velocities | None = None
+    scans: Scans | None = None
+
+    @classmethod
+    def without_positions(
+        cls, source: Source, velocities: Velocities | None = None, scans: Scans | None = None
+    ) -> "Measurements":
+        return cls(_NONE, _NONE, _NONE, np.zeros((0, 2, 2)), _NAMES, _WHOLE, None, source, velocities, scans)
 
     @classmethod
     def of_velocities(cls, velocities: Velocities) -> "Measurements":
-        none = np.zeros(0)
-        empty = (none, none, none, np.zeros((0, 2, 2)), none.astype(str), none.astype(int))
-        return cls(*empty, None, velocities.sources[0], velocities)
+        return cls.without_positions(velocities.sources[0], velocities)
+
+    @property
+    def has_only_positions(self) -> bool:
+        return self.velocities is None and self.scans is None
 
     def __len__(self) -> int:
         return len(self.epoch)
@@ -122,12 +174,11 @@ class Measurements:
 
     @property
     def every_epoch(self) -> np.ndarray:
-        """Of the positions, and then of any velocities."""
-        return self.epoch if self.velocities is None else np.concatenate([self.epoch, self.velocities.epoch])
+        """Of the positions, and then of any scans and velocities."""
+        return np.concatenate([each.epoch for each in (self, self.scans, self.velocities) if each is not None])
 
     def only(self, rows: np.ndarray | slice) -> "Measurements":
-        arrays: dict[str, Any] = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
-        return replace(self, **arrays)
+        return replace(self, **_rows_of(self, rows))
 
     def turned(self, sign: np.ndarray) -> "Measurements":
         """With the positions whose sign is −1 turned by 180°."""
@@ -148,3 +199,15 @@ def quadratic(weight: np.ndarray, offset: np.ndarray) -> np.ndarray:
     weight = weight.reshape(weight.shape + (1,) * (offset.ndim - 2))
     x, y = offset[:, 0], offset[:, 1]
     return weight[:, 0, 0] * x * x + 2 * weight[:, 0, 1] * x * y + weight[:, 1, 1] * y * y
+
+
+def velocities_of(data: Measurements) -> Velocities:
+    return data.velocities or NO_VELOCITIES
+
+
+def scans_of(data: Measurements) -> Scans:
+    return data.scans or NO_SCANS
+
+
+def gamma_names(velocities: Velocities) -> list[str]:
+    return [f"gamma_{name or 'unlabelled'}" if k else "gamma" for k, name in enumerate(velocities.groups)]

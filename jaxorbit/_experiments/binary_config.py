@@ -10,10 +10,10 @@ from jaxorbit._errors import InputError
 from jaxorbit._experiments.keys import COUNTS, bounds, number, positive, section
 from jaxorbit._fit.settings import MOST_GAMMAS, whole_number
 from jaxorbit._models.keplerian import E_MAX
+from jaxorbit._models.reporting import quantities_of
 from jaxorbit._models.velocities.elements import BinaryElements
 from jaxorbit._models.velocities.joint import LEAST_I, Joint
 from jaxorbit._models.velocities.model import Spectroscopic
-from jaxorbit._models.velocities.reporting import quantities_of
 from jaxorbit._search import sweep
 
 MODELS = EXAMPLES[1:]
@@ -124,9 +124,7 @@ def parse(raw: Any) -> BinaryConfig:
 
     every = np.concatenate([dates, epochs])
     period = (
-        bounds("period", top["period"], 1e-9, 1e12)
-        if "period" in top
-        else sweep.default_periods(every, bool(len(epochs)))
+        bounds("period", top["period"], 1e-9, 1e12) if "period" in top else sweep.default_periods(every, model.kind)
     )
     sweep.check_periods(every, period)
     if not period[0] < truth.P < period[1]:

@@ -14,11 +14,11 @@ from jaxorbit._experiments.judging import AS_A_FIT, Outcome, Trial, simulate
 from jaxorbit._experiments.trial import Searched, Shared, seed_of
 from jaxorbit._inference import crowded
 from jaxorbit._inference.posterior import COMPONENTS
+from jaxorbit._models.building import prior_of, problem_of
 from jaxorbit._models.problem import Problem
+from jaxorbit._models.reporting import quantities_of
 from jaxorbit._models.simulation import Truth, truth_of
-from jaxorbit._models.velocities.building import prior_of, problem_of
 from jaxorbit._models.velocities.elements import BinaryElements
-from jaxorbit._models.velocities.reporting import quantities_of
 from jaxorbit._numerics.device import Tuning
 from jaxorbit._numerics.stages import stage
 from jaxorbit._search.heats import race, sweep_starts
@@ -73,7 +73,7 @@ def judge_batch(recipe: Recipe, tuning: Tuning, blank: Problem, truth: Truth, ba
         assert survey is not None
         trial = Trial(problem, recipe.quantities, truth, best_of(problem, survey))
         if recipe.method == "credible":
-            draws = crowded.sample(problem, survey, prior_of(problem), searched.key, _DRAWS, COMPONENTS)
+            draws = crowded.sample(problem, survey, prior_of(problem.data), searched.key, _DRAWS, COMPONENTS)
             outcome = trial.by_draws(draws.elements, draws.outside, draws.log_weight)
         elif recipe.method == "calibrated":
             outcome = trial.calibrated(survey, recipe.simulations, searched.key)

@@ -6,10 +6,11 @@ from pathlib import Path
 import jax
 import numpy as np
 
+from jaxorbit._data.measurements import velocities_of
 from jaxorbit._experiments.own_data import ESS, Refits, tested
 from jaxorbit._experiments.summary import Coverage
 from jaxorbit._fit.binary import curves, pipeline, posterior
-from jaxorbit._fit.binary.setup import Setup, velocities_of
+from jaxorbit._fit.binary.setup import Setup
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.sky import offsets
 from jaxorbit._numerics.device import float64

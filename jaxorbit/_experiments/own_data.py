@@ -22,7 +22,7 @@ from jaxorbit._fit.result import FitRecord, reported_by
 from jaxorbit._fit.settings import Settings
 from jaxorbit._fit.terms import Terms
 from jaxorbit._numerics.device import float64
-from jaxorbit._questions.predict import best_values, in_frame, orbits_of
+from jaxorbit._questions.predict import best_values, in_frame, visual_orbits
 from jaxorbit._questions.restored import require_known_functions
 
 TRIALS = 400
@@ -123,7 +123,7 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
     """For a fit of positions."""
     require_known_functions(fit)
     (drawn, parallax), data = _truth(fit), fit.measurements
-    truth, exact, model = orbits_of(drawn), in_frame(fit, drawn, data.epoch).T, Terms.of(data, fit.settings).model
+    truth, exact, model = visual_orbits(drawn), in_frame(fit, drawn, data.epoch).T, Terms.of(data, fit.settings).model
     refits = Refits(
         lambda rng: pipeline.solve(*_simulate(fit, exact, values_of(truth, parallax, fit.settings), parallax, rng)),
         lambda centre: values_of(model.nearest(truth, centre, data.middle, np), parallax, fit.settings),

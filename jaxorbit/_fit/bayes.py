@@ -39,7 +39,7 @@ class Posterior(NamedTuple):
 
     def samples(self, best: Elements, middle: float, settings: Settings, terms: Terms) -> dict[str, np.ndarray]:
         """As `Result.samples`, with angles and T on the branch of `best`."""
-        centre = _circular_centre(self.orbits, self.weight, best, middle)
+        centre = circular_centre(self.orbits, self.weight, best, middle)
         values = values_of(terms.model.nearest(self.orbits, centre, middle, np), self.parallax, settings)
         values |= {name: np.full(len(self.weight), value) for name, value in settings.held.items()}
         values |= {"weight": self.weight, "chi2": self.chi2}
@@ -47,19 +47,19 @@ class Posterior(NamedTuple):
         return values | dict(zip(FOCUS[: 2 * terms.frame], self.fixed, strict=False))
 
 
-def mean_shift(values: np.ndarray, weight: np.ndarray, about: float, period: float) -> float:
-    """From `about` to the mean direction of periodic values."""
-    return float(np.angle(weight @ np.exp(2j * np.pi * (values - about) / period))) * period / (2 * np.pi)
+def circular_centre(orbits: Any, weight: np.ndarray, best: Any, middle: float, node_turn: float = 180.0) -> Any:
+    """The best orbit with its angles and phase moved to the posterior's mean direction, on their own branch.
 
-
-def _circular_centre(orbits: Elements, weight: np.ndarray, best: Elements, middle: float) -> Elements:
-    """The best orbit with its angles and phase moved to the posterior's mean direction, on their own branch."""
+    Where Ω repeats after 180°, ω moves with it.
+    """
 
     def shift(values: np.ndarray, about: float, period: float) -> float:
-        return mean_shift(values, weight, about, period)
+        return float(np.angle(weight @ np.exp(2j * np.pi * (values - about) / period))) * period / (2 * np.pi)
 
-    node = best.Omega + shift(orbits.Omega, best.Omega, 180)
-    omega = orbits.omega - 180 * np.round((orbits.Omega - node) / 180)
+    node, omega = best.Omega, orbits.omega
+    if node is not None:
+        node = node + shift(orbits.Omega, node, node_turn)
+        omega = omega - node_turn * np.round((orbits.Omega - node) / node_turn)
     phase = shift((orbits.T - middle) / orbits.P, (best.T - middle) / best.P, 1)
     return best._replace(T=best.T + phase * best.P, omega=best.omega + shift(omega, best.omega, 360), Omega=node)
 

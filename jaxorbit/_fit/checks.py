@@ -11,8 +11,9 @@ from jaxorbit._search.adaptive import plan
 
 FEWEST_DATES = 4  # for seven elements and a degree of freedom
 FEWEST_TO_ESTIMATE = 5  # dates, to estimate errors from residuals
+SPARE_TO_ESTIMATE = 3  # the numbers that those leave over
+NOT_DARK = "--dark ties the velocities of the primary alone to its scans: give both, or leave it out"
 
-_SPARE_TO_ESTIMATE = 3  # the numbers that those leave over
 _MOST_GROUPS = 12  # with a scale and an angle each: the time to compile grows as the square of the parameters
 
 
@@ -40,24 +41,42 @@ def _check_count(measured: Measurements, settings: Settings, terms: Terms) -> No
             f"{counted} give{'s' * (n == 1)} {2 * dates} independent numbers, and an orbit has 7 elements{more}, so a "
             f"fit needs positions on at least {max(-(-terms.unknowns // 2), 2)} dates{remedy}"
         )
-    if spare < _SPARE_TO_ESTIMATE and settings.jitter and stated:
+    if spare < SPARE_TO_ESTIMATE and settings.jitter and stated:
         option = "--robust" if settings.robust else "--jitter"
         raise InputError(f"{counted} are too few to estimate errors from their residuals: leave out {option}")
     if spare < 0 and (settings.rescale or settings.calibrate or settings.flips):
         raise InputError(f"{counted} leave no degrees of freedom for --rescale, --calibrate or --flips")
     if spare < 1 and (settings.rescale or settings.flips):
         raise InputError(f"{counted} leave no degrees of freedom for --rescale or --flips")
-    if spare < _SPARE_TO_ESTIMATE and (settings.estimate_errors or not stated):
+    if spare < SPARE_TO_ESTIMATE and (settings.estimate_errors or not stated):
         remedy = "leave out --estimate-errors" if stated else "give the errors"
         raise InputError(f"{counted} are too few to estimate errors from their residuals: {remedy}")
+
+
+def check_parallax_option(settings: Settings) -> None:
+    """Only scans have the parallax as an element."""
+    if "parallax" in settings.known:
+        raise InputError("--known has no quantity 'parallax': give it with --parallax")
+
+
+def check_known_period(settings: Settings) -> None:
+    if (
+        settings.period
+        and "P" in settings.known
+        and not settings.period[0] < settings.known["P"][0] < settings.period[1]
+    ):
+        raise InputError(f"--known P={settings.known['P'][0]:g} lies outside --period: leave out --period")
 
 
 def check(measured: Measurements, settings: Settings, terms: Terms) -> None:
     if settings.trend:
         raise InputError("--trend is a steady change of velocities: add them with --joint or --rv, or leave it out")
+    check_parallax_option(settings)
+    if settings.dark:
+        raise InputError(NOT_DARK)
     if others := [name for name in settings.known if name not in settings.reported]:
         raise InputError(
-            f"--known has no quantity {others[0]!r} without velocities: choose from {', '.join(settings.reported)}"
+            f"--known has no quantity {others[0]!r} without velocities or scans: choose from {', '.join(settings.reported)}"
         )
     check_functions(settings, ANY_ORBIT)
     if settings.mass and not settings.parallax_for(measured):
@@ -75,5 +94,4 @@ def check(measured: Measurements, settings: Settings, terms: Terms) -> None:
         raise InputError(f"derived quantity {clash.pop()!r} needs a name of its own")
     if settings.period:
         plan(measured.epoch, settings.period)  # it refuses a range of too many revolutions
-        if "P" in settings.known and not settings.period[0] < settings.known["P"][0] < settings.period[1]:
-            raise InputError(f"--known P={settings.known['P'][0]:g} lies outside --period: leave out --period")
+    check_known_period(settings)

@@ -47,13 +47,13 @@ def held_estimate(value: float, sigmas: tuple[float, ...], has_confidence: bool)
 
 
 def with_calibration(record: FitRecord, likelihood: Likelihood, simulations: Simulations, progress: bool) -> FitRecord:
-    sigmas, estimates = record.settings.sigmas, {}
-    tuned = calibrate(likelihood, simulations, sigmas, thresholds(sigmas, record.error_dof), record.varying, progress)
+    sigmas, varying, estimates = record.settings.sigmas, record.varying, {}
+    tuned = calibrate(likelihood, simulations, sigmas, thresholds(sigmas, record.error_dof), varying, progress)
     for name, estimate in record.elements.items():
         value, error, limited = (x[:, likelihood.index(name)] for x in tuned)
         with np.errstate(invalid="ignore", over="ignore"):
             error = (likelihood.natural(name, value + error) - likelihood.natural(name, value - error)) / 2
-        varies = name in record.varying
+        varies = name in varying
         estimates[name] = replace(
             estimate,
             calibrated=_by_level(sigmas, likelihood.natural(name, value)) if varies else estimate.confidence,
@@ -65,5 +65,7 @@ def with_calibration(record: FitRecord, likelihood: Likelihood, simulations: Sim
 
 def check_held(values: Mapping[str, Any], settings: Settings) -> None:
     for name, value in settings.held.items():
-        if not abs(values[name] - value) < _HELD_WITHIN * max(abs(value), name not in ("P", "a", "K1", "K2", *MASSES)):
+        if not abs(values[name] - value) < _HELD_WITHIN * max(
+            abs(value), name not in ("P", "a", "a0", "K1", "K2", *MASSES)
+        ):
             raise InputError(f"no orbit was found that has every --known value, with {name} held: give it an error")

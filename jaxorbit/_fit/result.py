@@ -4,17 +4,20 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements, Source
-from jaxorbit._fit.binary.setup import Setup, orbit_of, velocities_of
+from jaxorbit._data.measurements import Measurements, Source, scans_of, velocities_of
 from jaxorbit._fit.checks import spare_numbers
 from jaxorbit._fit.settings import Settings, whole_number
 from jaxorbit._fit.terms import Terms
 from jaxorbit._models.elements import Elements
 from jaxorbit._models.problem import Quantity
+
+if TYPE_CHECKING:
+    from jaxorbit._fit.binary.setup import Setup
+    from jaxorbit._fit.binary.single_star import SingleStar
 
 Interval = tuple[float | None, float | None]  # None: that end is open
 Intervals = dict[str, Interval]  # by level in σ: "1", "2"
@@ -56,24 +59,24 @@ class FitWarning(NamedTuple):
 class Mode(NamedTuple):
     """A distinct minimum of χ², or a rival of the best one."""
 
-    elements: Any  # `Elements`, or with velocities `BinaryElements`
+    elements: Any  # `Elements`, or with velocities or scans `BinaryElements`
     delta_chi2: float
     weight: float | None  # its share of the posterior; None for a rival that the posterior leaves out
     label: str = ""  # how a rival relates to the best orbit
 
 
-class VelocityFit(NamedTuple):
-    """Each array is in the order of the velocities, and all is in km/s."""
+class SeriesFit(NamedTuple):
+    """Of the velocities, in km/s, or of the transits, in mas. Each array is in their order."""
 
     error: np.ndarray  # that the intervals use
     residuals: np.ndarray  # observed less computed
     downweighted: np.ndarray
     scatter: dict[str, float]  # for each class whose errors were estimated
-    jittered: tuple[str, ...]  # the keys of `jitter` that are of velocities
+    jittered: tuple[str, ...]  # the keys of `jitter` that are of these
     suspects: tuple[int, ...] = ()  # from 1: those that seem to be wrong
 
     def point_chi2(self, error_scale: float) -> np.ndarray:
-        """Each velocity's share of `chi2_min`."""
+        """Each one's share of `chi2_min`."""
         return (self.residuals / self.error * error_scale) ** 2
 
 
@@ -124,8 +127,19 @@ class FitRecord:
     frame: dict[str, Fitted] = field(default_factory=dict, kw_only=True)
     systematics: dict[str, dict[str, Fitted]] = field(default_factory=dict, kw_only=True)  # by group: scale and angle
     most_probable: dict[str, float] | None = field(default=None, kw_only=True)  # with the keys of `samples`
-    velocity_fit: VelocityFit | None = field(default=None, kw_only=True)
-    false_alarm: float | None = field(default=None, kw_only=True)  # with velocities
+    velocity_fit: SeriesFit | None = field(default=None, kw_only=True)
+    false_alarm: float | None = field(default=None, kw_only=True)  # with velocities or scans
+    scan_fit: SeriesFit | None = field(default=None, kw_only=True)
+    single_star: "SingleStar | None" = field(default=None, kw_only=True)  # with the errors that the intervals use
+
+    @property
+    def _setup(self) -> "Setup | None":
+        """None for a fit of positions, which need not load the other models."""
+        if self.measurements.has_only_positions:
+            return None
+        from jaxorbit._fit.binary.setup import Setup
+
+        return Setup(self.measurements, self.settings)
 
     @property
     def n_obs(self) -> int:
@@ -136,21 +150,30 @@ class FitRecord:
         return 0 if self.velocity_fit is None else len(self.velocity_fit.error)
 
     @property
+    def n_scans(self) -> int:
+        return len(scans_of(self.measurements))
+
+    @property
+    def chi2_single(self) -> float | None:
+        """Of the scans with no orbit, and with the errors of `chi2_min`."""
+        return None if self.single_star is None else self.single_star.chi2 * self.error_scale**2
+
+    @property
     def has_confidence(self) -> bool:
         """Whether the data, with all that is known, single out a best orbit. If not, there is only a posterior."""
-        if self.n_velocities:
-            return Setup(self.measurements, self.settings).spare_numbers >= 0
+        if self._setup:
+            return self._setup.spare_numbers >= 0
         return spare_numbers(self.measurements, Terms.of(self.measurements, self.settings)) >= 0
 
     @property
     def varying(self) -> list[str]:
         """The names in `elements` that are not held."""
-        held = Setup(self.measurements, self.settings).held if self.n_velocities else self.settings.held
+        held = (self._setup or self.settings).held
         return [name for name in self.elements if name not in held]
 
     @property
     def best(self) -> Any:
-        """The orbit at the minimum of χ²: `Elements`, or with velocities `BinaryElements`."""
+        """The orbit at the minimum of χ²: `Elements`, or with velocities or scans `BinaryElements`."""
         return orbits_of(self, {name: estimate.best for name, estimate in self.elements.items()})
 
     @property
@@ -164,6 +187,8 @@ class FitRecord:
         data = self.measurements.turned(np.where(self.flipped, -1, 1))
         if self.velocity_fit is not None:
             data = replace(data, velocities=replace(velocities_of(data), error=self.velocity_fit.error))
+        if self.scan_fit is not None:
+            data = replace(data, scans=replace(scans_of(data), error=self.scan_fit.error))
         return replace(data, cov=self.cov, parallax=self.settings.parallax_for(data))
 
     @property
@@ -198,10 +223,7 @@ class FitRecord:
 
 def orbits_of(fit: FitRecord, values: Mapping[str, Any]) -> Any:
     """The fit's kind of elements, from numbers or arrays by the names of its quantities."""
-    if fit.measurements.velocities is None:
-        return Elements(*(values[name] for name in Elements._fields))
-    own = {name: x for name, x in values.items() if name not in fit.settings.derived}
-    return orbit_of(own, fit.measurements.velocities, bool(fit.n_obs))
+    return fit._setup.orbit_of(values) if fit._setup else Elements(*(values[name] for name in Elements._fields))
 
 
 def on_the_sky(fit: FitRecord) -> FitRecord:
@@ -213,7 +235,7 @@ def on_the_sky(fit: FitRecord) -> FitRecord:
 
 def reported_by(fit: FitRecord) -> dict[str, Quantity]:
     """The quantities that can be asked about again."""
-    return Setup(fit.measurements, fit.settings).reported if fit.n_velocities else fit.settings.reported
+    return (fit._setup or fit.settings).reported
 
 
 def skipped_summary(source: Source) -> str:

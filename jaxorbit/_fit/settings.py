@@ -19,13 +19,14 @@ from jaxorbit._choices import (
     PRECISIONS,
 )
 from jaxorbit._data.measurements import Measurements
+from jaxorbit._data.transits import SINGLE_STAR
 from jaxorbit._errors import InputError
 from jaxorbit._models.elements import Elements
 from jaxorbit._models.keplerian import E_MAX
 from jaxorbit._models.positions.model import REPORTED
 from jaxorbit._models.problem import Quantity
 from jaxorbit._models.velocities.elements import BinaryElements
-from jaxorbit._models.velocities.model import MOST_RATIO
+from jaxorbit._models.velocities.masses import LIGHT_RATIO, MOST_RATIO
 from jaxorbit._numerics.levels import tail
 
 LOWEST_SIGMA, HIGHEST_SIGMA = 0.1, 5  # float32 normal numbers reach no further
@@ -43,12 +44,16 @@ _KNOWN_RANGES = {
     "e": (0.0, E_MAX, f"from 0 to {E_MAX}"),
     "T": (-1e6, 1e4, "a Julian year"),
     "a": (1e-12, 1e6, "a positive number of arcsec"),
+    "a0": (1e-9, 1e9, "a positive number of mas"),
+    "parallax": (1e-9, 1e9, "a positive number of mas"),
+    LIGHT_RATIO: (1e-6, 1e6, "a positive number"),
     "i": (0.0, 180.0, "from 0 to 180 degrees"),
     **dict.fromkeys(MASSES, (1e-15, 1e12, "a positive number of suns")),
     **dict.fromkeys(("K1", "K2"), (1e-9, 3e5, "a positive number of km/s")),
     "q": (1 / MOST_RATIO, MOST_RATIO, f"from {1 / MOST_RATIO:g} to {MOST_RATIO:g}"),
 }
 _OF_VELOCITIES = ("omega1", "K1", "K2", "q", "trend", *MASSES)  # and each γ
+_OF_SCANS = ("a0", *SINGLE_STAR, LIGHT_RATIO)
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,7 @@ class Settings:
     frame: str | None = None
     most_probable: bool = False
     trend: bool = False
+    dark: bool = False  # it holds LIGHT_RATIO at 1
 
     @property
     def is_extended(self) -> bool:
@@ -141,10 +147,11 @@ def _known(given: Settings, derived: dict[str, Any]) -> dict[str, tuple[float, f
         raise InputError(f'known takes a dict, such as {{"mass": (1.22, 0.08), "e": 0}}, not {given.known!r}')
     known = {}
     for name, measured in (given.known or {}).items():
-        if name not in (*REPORTED, *derived, *_OF_VELOCITIES) and not str(name).startswith("gamma"):
-            remedy = "give it with --parallax" if name == "parallax" else f"choose from {', '.join(REPORTED | derived)}"
-            remedy += "; or with velocities, any other element" * (name != "parallax")
-            raise InputError(f"--known has no quantity {name!r}: {remedy}")
+        if name not in (*REPORTED, *derived, *_OF_VELOCITIES, *_OF_SCANS) and not str(name).startswith("gamma"):
+            raise InputError(
+                f"--known has no quantity {name!r}: choose from {', '.join(REPORTED | derived)}; or with velocities "
+                "or scans, any other element"
+            )
         value, error = (*_numbers(f"known {name}", measured, (1, 2), "VALUE[,ERR]"), 0.0)[:2]
         low, high, words = _KNOWN_RANGES.get(name, (-math.inf, math.inf, ""))
         if not low <= value <= high:
@@ -158,6 +165,10 @@ def _known(given: Settings, derived: dict[str, Any]) -> dict[str, tuple[float, f
         raise InputError("a circular orbit has no periastron, so leave out --known omega: T then dates the node")
     if "mass" in known and given.mass is not None:
         raise InputError("--mass and --known mass would count one measurement twice: leave out --mass")
+    if "parallax" in known and given.parallax is not None:
+        raise InputError("--parallax and --known parallax would count one measurement twice: leave out one")
+    if given.dark and known.setdefault(LIGHT_RATIO, (1.0, 0.0)) != (1, 0):
+        raise InputError(f"--dark holds {LIGHT_RATIO} at 1: leave out --known {LIGHT_RATIO}")
     # In one order, so that it makes no difference to the answer, nor to the compiled programs.
     return {name: known[name] for name in (*REPORTED, *derived, *sorted(known)) if name in known}
 
@@ -215,6 +226,5 @@ def checked(**options: Any) -> Settings:
     except InputError:
         check_functions(functions, ANY_ORBIT)
     clean |= _extensions(given, clean["derived"])
-    for name in ("flips", "rescale", "estimate_errors", "calibrate", "jitter", "robust", "most_probable", "trend"):
-        clean[name] = bool(clean[name])
+    clean |= {name: bool(clean[name]) for name, default in vars(Settings()).items() if default is False}
     return Settings(**clean)

@@ -11,13 +11,12 @@ from jaxorbit._data.measurements import Measurements, group_names
 from jaxorbit._fit.settings import Settings
 from jaxorbit._models.elements import Elements
 from jaxorbit._models.positions.model import Positions
-from jaxorbit._models.problem import Outside, Quantity
+from jaxorbit._models.problem import HELD_TO, Outside, Quantity
 
 FOCUS = ("focus_north", "focus_east", "drift_north", "drift_east")  # arcsec, and arcsec a year
 
 IN_THE_NODE = ("P", "e", "T")
-# Any other held quantity is measured to this share of its size: far finer than any data, and far above rounding.
-_HELD_TO, _SIZES = 1e-7, {"i": 100.0, "omega": 100.0, "omega1": 100.0, "Omega": 100.0, "T": 10.0}
+_SIZES = {"i": 100.0, "omega": 100.0, "omega1": 100.0, "Omega": 100.0, "T": 10.0}  # whatever their values
 
 
 def split_known(
@@ -29,7 +28,7 @@ def split_known(
     held: list[Outside] = []
     for name, (value, error) in values.items():
         takes_a_coordinate = not error and name in in_the_node and not (circular and name == "T")
-        error = error or _HELD_TO * _SIZES.get(name, abs(value) or _HELD_TO**0.5)
+        error = error or HELD_TO * _SIZES.get(name, abs(value) or HELD_TO**0.5)
         each = Outside(quantities.get(name, name), np.asarray(value), np.asarray(error))
         (held if takes_a_coordinate else known).append(each)
     return tuple(known), tuple(held)

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxorbit._fit.binary.setup import velocities_of
+from jaxorbit._data.measurements import scans_of, velocities_of
+from jaxorbit._fit.binary import single_star
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.sky import polar
 from jaxorbit._questions.predict import observed, polar_errors, polar_residuals
@@ -87,6 +88,28 @@ def velocities_csv(fit: FitRecord) -> str:
             "chi2": found.point_chi2(fit.error_scale),
             "downweighted": found.downweighted.astype(int),
             "group": np.array([_inert(name) for name in own.group.tolist()]),
+        }
+    )
+
+
+def scans_csv(fit: FitRecord) -> str:
+    """The transits in mas, with the errors that the intervals use, and observed less computed."""
+    own, found, star = scans_of(fit.measurements), fit.scan_fit, fit.single_star
+    assert found is not None and star is not None
+    return _csv(
+        {
+            "row": np.arange(1, len(own) + 1),
+            "line": own.line,
+            "ccds": own.ccds,
+            "epoch": own.epoch,
+            "abscissa": own.abscissa,
+            "abscissa_err": found.error,
+            "scan_angle": own.angle,
+            "parallax_factor": own.parallax_factor,
+            "residual": found.residuals,
+            "single_star_residual": single_star.residuals(own, star),
+            "chi2": found.point_chi2(fit.error_scale),
+            "downweighted": found.downweighted.astype(int),
         }
     )
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from jaxorbit._data.measurements import Source
-from jaxorbit._fit.result import Advice, Estimate, FitRecord, Fitted, Mode, finite
+from jaxorbit._fit.result import Advice, Estimate, FitRecord, Fitted, Mode, SeriesFit, finite
 
 
 def as_dict(fit: FitRecord) -> dict[str, Any]:
@@ -15,11 +15,12 @@ def as_dict(fit: FitRecord) -> dict[str, Any]:
         "file": source.file,
         "n_obs": fit.n_obs,
         "n_velocities": fit.n_velocities,
+        "n_scans": fit.n_scans,
         "chi2_min": fit.chi2_min,
         "dof": fit.dof,
         "p_value": fit.p_value,
         "error_scale": fit.error_scale,
-        "elements": {name: _estimate(value) for name, value in fit.elements.items()},
+        "elements": {name: estimate_object(value) for name, value in fit.elements.items()},
         "warnings": [warning._asdict() for warning in fit.warnings],
         "prior": fit.settings.prior,
         "seed": fit.settings.seed,
@@ -38,9 +39,9 @@ def as_dict(fit: FitRecord) -> dict[str, Any]:
         },
         "input": _source(source),
     }
-    if fit.settings.flips and not fit.n_velocities:
+    if fit.settings.flips and fit.measurements.has_only_positions:
         out |= {"flipped_rows": fit.flipped_rows, "rivals": [_mode(mode) for mode in fit.rivals]}
-    return out | _extensions(fit) | _velocities(fit)
+    return out | _extensions(fit) | _velocities(fit) | _scans(fit)
 
 
 def _extensions(fit: FitRecord) -> dict[str, Any]:
@@ -61,6 +62,15 @@ def _source(source: Source) -> dict[str, Any]:
     return found | {"skipped": [row._asdict() for row in source.skipped], "notes": list(source.notes)}
 
 
+def _series(found: SeriesFit, rows: dict[str, np.ndarray]) -> dict[str, Any]:
+    return {
+        "scatter": found.scatter,
+        "downweighted_rows": (np.flatnonzero(found.downweighted) + 1).tolist(),
+        "suspect_rows": list(found.suspects),
+        "residuals": {name: values.tolist() for name, values in rows.items()},
+    }
+
+
 def _velocities(fit: FitRecord) -> dict[str, Any]:
     own, found = fit.measurements.velocities, fit.velocity_fit
     if own is None or found is None:
@@ -71,12 +81,22 @@ def _velocities(fit: FitRecord) -> dict[str, Any]:
         "false_alarm": fit.false_alarm,
         "velocities": {
             "groups": own.groups,
-            "scatter": found.scatter,
-            "downweighted_rows": (np.flatnonzero(found.downweighted) + 1).tolist(),
-            "suspect_rows": list(found.suspects),
-            "residuals": {name: values.tolist() for name, values in rows.items()},
+            **_series(found, rows),
             "input": [{"file": source.file, **_source(source)} for source in own.sources],
         },
+    }
+
+
+def _scans(fit: FitRecord) -> dict[str, Any]:
+    own, found, star = fit.measurements.scans, fit.scan_fit, fit.single_star
+    if own is None or found is None or star is None:
+        return {}
+    rows = {"epoch": own.epoch, "abscissa": found.residuals, "chi2": found.point_chi2(fit.error_scale)}
+    return {
+        "false_alarm": fit.false_alarm,
+        "chi2_single": fit.chi2_single,
+        "single_star": _fitted({name: Fitted(x, star.error[name]) for name, x in star.best.items()}),
+        "scans": {"n_ccds": int(own.ccds.sum()), **_series(found, rows)},
     }
 
 
@@ -84,7 +104,7 @@ def _fitted(parameters: dict[str, Fitted]) -> dict[str, dict[str, float]]:
     return {name: fitted._asdict() for name, fitted in parameters.items()}
 
 
-def _estimate(estimate: Estimate) -> dict[str, Any]:
+def estimate_object(estimate: Estimate) -> dict[str, Any]:
     return {
         name: {level: list(ends) for level, ends in value.items()} if isinstance(value, dict) else finite(value)
         for name, value in vars(estimate).items()
@@ -99,7 +119,7 @@ def _advice(advice: Advice) -> dict[str, Any]:
             "options": {name: list(x) if isinstance(x, tuple) else x for name, x in other.options.items()},
             "chi2_min": other.chi2_min,
             "quote": "posterior" if other.by_posterior else "best",
-            "elements": {name: _estimate(value) for name, value in other.elements.items()},
+            "elements": {name: estimate_object(value) for name, value in other.elements.items()},
         }
     return found
 

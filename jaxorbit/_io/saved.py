@@ -16,15 +16,16 @@ from typing import Any
 
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements, SkippedRow, Source, Velocities
+from jaxorbit._data.measurements import Measurements, Scans, SkippedRow, Source, Velocities
 from jaxorbit._errors import InputError
-from jaxorbit._fit.result import Advice, Alternative, Estimate, FitRecord, Fitted, FitWarning, Mode, VelocityFit
+from jaxorbit._fit.binary.single_star import SingleStar
+from jaxorbit._fit.result import Advice, Alternative, Estimate, FitRecord, Fitted, FitWarning, Mode, SeriesFit
 from jaxorbit._fit.settings import Settings
 from jaxorbit._io.files import PathLike
 from jaxorbit._models.elements import Elements
 from jaxorbit._models.velocities.elements import BinaryElements
 
-FORMAT, VERSION = "jaxorbit-result", 3
+FORMAT, VERSION = "jaxorbit-result", 4
 ARCHIVE = "result.npz"
 
 _RECORD = "record.json"
@@ -36,7 +37,10 @@ _SCALARS = ("chi2_min", "dof", "p_value", "error_scale", "error_dof", "period_ra
 _MEASURED = {"epoch": (), "north": (), "east": (), "cov": (2, 2), "group": (), "line": ()}
 _FITTED = {"flipped": (), "downweighted": (), "cov": (2, 2), "residuals": (2,)}
 _OF_VELOCITIES = ("epoch", "rv", "error", "star", "group", "has_gamma", "line", "file")
-_FITTED_VELOCITIES = ("error", "residuals", "downweighted")
+_OF_SCANS = ("epoch", "abscissa", "error", "angle", "parallax_factor", "ccds", "line")
+# For each series of measures: the names of its arrays, and that of its fit.
+_SERIES = {"velocities": (_OF_VELOCITIES, "velocity_fit"), "scans": (_OF_SCANS, "scan_fit")}
+_FITTED_SERIES = ("error", "residuals", "downweighted")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError)
 
 
@@ -69,15 +73,16 @@ def archive(fit: FitRecord, unsaved_code: tuple[str, ...]) -> bytes:
         **{f"fit/{name}": getattr(fit, name) for name in _FITTED},
         **{f"samples/{k}": values for k, values in enumerate(fit.samples.values())},
     }
-    if (own := data.velocities) is not None and fit.velocity_fit is not None:
-        found = fit.velocity_fit._asdict()
-        arrays |= {f"velocities/{name}": getattr(own, name) for name in _OF_VELOCITIES}
-        arrays |= {f"velocity_fit/{name}": found.pop(name) for name in _FITTED_VELOCITIES}
-        record |= {
-            "velocity_sources": list(map(vars, own.sources)),
-            "velocity_fit": found,
-            "false_alarm": fit.false_alarm,
-        }
+    for series, (names, key) in _SERIES.items():
+        if (own := getattr(data, series)) is not None:
+            found = getattr(fit, key)._asdict()
+            arrays |= {f"{series}/{name}": getattr(own, name) for name in names}
+            arrays |= {f"{key}/{name}": found.pop(name) for name in _FITTED_SERIES}
+            record |= {key: found, "false_alarm": fit.false_alarm}
+    if data.velocities is not None:
+        record["velocity_sources"] = list(map(vars, data.velocities.sources))
+    if data.scans is not None:
+        record["single_star"] = fit.single_star
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as bundle:
         text = json.dumps(_plain(record), indent=1, allow_nan=False)
@@ -181,28 +186,34 @@ def _source(saved: dict[str, Any]) -> Source:
     return Source(**{**saved, "skipped": tuple(SkippedRow(**row) for row in saved["skipped"])})
 
 
-def _velocities(record: dict[str, Any], array: Callable[[str], Any]) -> tuple[Velocities | None, VelocityFit | None]:
-    if "velocity_fit" not in record:
-        return None, None
-    measured = {name: array(f"velocities/{name}") for name in _OF_VELOCITIES}
-    fitted = {name: array(f"velocity_fit/{name}") for name in _FITTED_VELOCITIES}
-    if {x.shape for x in (*measured.values(), *fitted.values())} != {(len(measured["rv"]),)}:
-        raise ValueError("the velocities do not match")
-    sources = tuple(map(_source, record["velocity_sources"]))
-    return Velocities(**measured, sources=sources), VelocityFit(**fitted, **record["velocity_fit"])
+def _series(
+    record: dict[str, Any], array: Callable[[str], Any], series: str
+) -> tuple[dict[str, Any], SeriesFit | None]:
+    """The arrays of its measures, and its fit."""
+    names, key = _SERIES[series]
+    if key not in record:
+        return {}, None
+    measured = {name: array(f"{series}/{name}") for name in names}
+    fitted = {name: array(f"{key}/{name}") for name in _FITTED_SERIES}
+    if {x.shape for x in (*measured.values(), *fitted.values())} != {(len(measured["epoch"]),)}:
+        raise ValueError(f"the {series} do not match")
+    return measured, SeriesFit(**fitted, **record[key])
 
 
 def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
-    """Whatever an earlier version lacks, such as advice, limited ends or velocities, gets its default."""
+    """Whatever an earlier version lacks, such as advice, limited ends, velocities or scans, gets its default."""
 
     def array(name: str) -> np.ndarray:
         return _array(_member(bundle, f"{name}.npy"))
 
     def modes(key: str) -> tuple[Mode, ...]:
-        kind = Elements if velocities is None else BinaryElements
+        kind = BinaryElements if velocity_fit or scan_fit else Elements
         return tuple(Mode(**{**mode, "elements": kind(**mode["elements"])}) for mode in record[key])
 
-    velocities, velocity_fit = _velocities(record, array)
+    (of_velocities, velocity_fit), (of_scans, scan_fit) = (_series(record, array, name) for name in _SERIES)
+    sources = tuple(map(_source, record.get("velocity_sources", ())))
+    velocities = Velocities(**of_velocities, sources=sources) if velocity_fit else None
+    scans = Scans(**of_scans) if scan_fit else None
     measured: dict[str, Any] = {name: array(f"measurements/{name}") for name in _MEASURED}
     fitted: dict[str, Any] = {name: array(f"fit/{name}") for name in _FITTED}
     samples = {name: array(f"samples/{k}") for k, name in enumerate(record["samples"])}
@@ -216,7 +227,11 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
         raise ValueError("the arrays do not match")
     return FitRecord(
         measurements=Measurements(
-            **measured, parallax=record["parallax"], source=_source(record["source"]), velocities=velocities
+            **measured,
+            parallax=record["parallax"],
+            source=_source(record["source"]),
+            velocities=velocities,
+            scans=scans,
         ),
         settings=Settings(**record["settings"]),
         elements=_estimates(record["elements"]),
@@ -231,6 +246,8 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
         systematics={group: _fitted(own) for group, own in record.get("systematics", {}).items()},
         most_probable=record.get("most_probable"),
         velocity_fit=velocity_fit,
+        scan_fit=scan_fit,
+        single_star=SingleStar(**record["single_star"]) if scan_fit else None,
         false_alarm=record.get("false_alarm"),
         samples=samples,
         **{name: record[name] for name in _SCALARS},

@@ -15,6 +15,10 @@ from jaxorbit._numerics.lanes import Numbers, dot, pieces, times
 if TYPE_CHECKING:
     from jaxorbit._models.base import Model
 
+# A held quantity that is no coordinate is measured to this share of its size: far finer than any data, and far above
+# rounding.
+HELD_TO = 1e-7
+
 
 class ModelElements(Protocol):
     """A model's parameters as users know them: a NamedTuple of numbers or arrays, such as `Elements`."""

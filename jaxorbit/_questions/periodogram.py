@@ -1,4 +1,4 @@
-"""χ̂² against the period, for a finished fit with velocities."""
+"""χ̂² against the period, for a finished fit with velocities or scans."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from jaxorbit._fit.binary.false_alarm import chi2_at_rest
 from jaxorbit._fit.binary.setup import Setup, unconstrained
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._models.problem import Problem
-from jaxorbit._models.velocities.model import Spectroscopic
+from jaxorbit._models.swept import swept
 from jaxorbit._numerics.device import Tuning, float64
 from jaxorbit._numerics.lanes import add_all
 from jaxorbit._numerics.stages import stage
@@ -32,8 +32,7 @@ class Periodogram(NamedTuple):
 
 @stage("eccentric", "tuning", kind="scan")
 def _gains(problem: Problem, frequency: Array, eccentric: bool, tuning: Tuning) -> Array:
-    assert isinstance(problem.model, Spectroscopic)
-    series = problem.model.series(problem)
+    series = swept(problem).series(problem)
     size = tuning.slab // rows_of(series)
 
     def circular(some: Array) -> Array:

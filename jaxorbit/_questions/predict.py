@@ -45,7 +45,7 @@ class Opportunity(NamedTuple):
     measure: str = "position"
 
 
-def orbits_of(draws: Mapping[str, Any]) -> Elements:
+def visual_orbits(draws: Mapping[str, Any]) -> Elements:
     return Elements(*(draws[name] for name in Elements._fields))
 
 
@@ -56,7 +56,7 @@ def best_values(fit: FitRecord) -> dict[str, float]:
 
 def in_frame(fit: FitRecord, draws: Mapping[str, Any], epoch: Any) -> np.ndarray:
     """North and east from the origin of the measures, on the first axis. Draws and epochs broadcast."""
-    position = offsets(orbits_of(draws), epoch)
+    position = offsets(visual_orbits(draws), epoch)
     for k, name in enumerate(fit.frame):
         position[k % 2] += draws[name] * (epoch - fit.measurements.middle) ** (k // 2)
     return position

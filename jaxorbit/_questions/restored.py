@@ -20,7 +20,9 @@ def require_known_functions(fit: FitRecord) -> None:
 def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihood:
     """For questions about the named quantities, up to this Δχ²."""
     if not fit.has_confidence:
-        raise InputError(f"{'so few measures' if fit.n_velocities else 'three positions'} give no confidence regions")
+        raise InputError(
+            f"{'three positions' if fit.measurements.has_only_positions else 'so few measures'} give no confidence regions"
+        )
     require_known_functions(fit)
     available = [name for name in reported_by(fit) if name in fit.varying]
     for name in names:
@@ -34,7 +36,7 @@ def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihoo
 
 @lru_cache(maxsize=1)  # questions come in runs, such as a profile of every element
 def _searched_again(fit: FitRecord, widest: float) -> Likelihood:
-    if fit.n_velocities:
+    if not fit.measurements.has_only_positions:
         setup = Setup(fit.measurements, fit.settings)
         hint = node_of(setup.problem(fit.adopted, fit.period_range), fit.best)
         found = search(setup, fit.adopted, fit.period_range, hint)

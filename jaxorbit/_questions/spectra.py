@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxorbit._choices import MEASURES
+from jaxorbit._data.measurements import velocities_of
 from jaxorbit._errors import InputError
 from jaxorbit._fit.binary import curves
-from jaxorbit._fit.binary.setup import velocities_of
 from jaxorbit._fit.result import FitRecord, on_the_sky, orbits_of
 from jaxorbit._fit.sampling import summarise
 from jaxorbit._models.velocities.elements import BinaryElements
@@ -44,7 +44,16 @@ def _band(fit: FitRecord, years: np.ndarray, star: int) -> Band:
     return Band(_velocity(fit, fit.best, years, star), np.array([one.median for one in each]), credible)
 
 
+def _require_measures(fit: FitRecord) -> None:
+    if not (fit.n_obs or fit.n_velocities):
+        raise InputError(
+            "scans alone give neither the companion's position nor the sign of a velocity: add --rv to predict "
+            "velocities, or use jaxorbit.abscissae for a scan"
+        )
+
+
 def predict(fit: FitRecord, epochs: Any) -> BinaryPrediction:
+    _require_measures(fit)
     years, stars = checked_years(epochs), velocities_of(fit.measurements).stars
     on_sky = positions.predict(on_the_sky(fit), years)[1:] if fit.n_obs else (None,) * 4
     return BinaryPrediction._make(
@@ -54,6 +63,7 @@ def predict(fit: FitRecord, epochs: Any) -> BinaryPrediction:
 
 def opportunity(fit: FitRecord, start: float, end: float, sigma: float | None, measure: str | None) -> Opportunity:
     """For any fit. A velocity is one of each star that the fit has."""
+    _require_measures(fit)
     available = [name for name, count in zip(MEASURES, (fit.n_obs, fit.n_velocities), strict=True) if count]
     if (measure := measure or available[0]) not in available:
         raise InputError(f"--measure must be {' or '.join(available)} for this fit, not {measure!r}")

@@ -8,7 +8,7 @@ A table passes through these steps. WDS requests and ORBIT files, which are not 
 4. `positions.interpret` settles the epochs (with `time`), units and equinox, and reads each row.
 5. `positions.assemble` builds and checks the `Measurements`.
 
-A table of velocities goes from 1 to `velocities`.
+A table of velocities goes from 1 to `velocities`. Gaia's scans have a path of their own, in `scans`.
 
 Any step may raise a `Problem`, or add a note or a doubt to the `Log`. A new spelling belongs in `columns.vocabulary`.
 A message that names an option needs a case in tests/test_read_remedies.py, which follows its advice.

@@ -27,7 +27,11 @@ from jaxorbit._readers.formats.xlsx import is_xlsx, xlsx_sheet
 from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import Options, refuse_options
 from jaxorbit._readers.positions.assemble import validate
-from jaxorbit._readers.problem import Problem, naming_rv_options
+from jaxorbit._readers.problem import Problem, naming_rv_options, placed
+from jaxorbit._readers.scans.layout import names_scans
+from jaxorbit._readers.scans.memory import memory_table, sheet_table
+from jaxorbit._readers.scans.opening import opened
+from jaxorbit._readers.scans.sources import one_source
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.text import files
 from jaxorbit._readers.text.delimited import parse_sheet
@@ -53,7 +57,12 @@ def read_source(source: Any, given: Callable[[], Options]) -> Measurements:
         options = given()
         if file is None:
             return _read_object(source, options, log)
-        content = files.load(Path(file))
+        piped = None if os.path.isfile(file) else files.load(Path(file))
+        with opened(file if piped is None else piped, options) as scans:
+            if scans is not None:
+                counted_in = scans.counted_in
+                return _from_file(one_source(scans, options), file, log)
+        content = files.load(Path(file)) if piped is None else piped
         binary = options.format if options.format in _BINARY else _detect_binary(content)
         if binary:
             refuse_options(options, f"a {binary} file", format=(binary, *_LAYOUTS))
@@ -63,11 +72,7 @@ def read_source(source: Any, given: Callable[[], Options]) -> Measurements:
             data = _read_text(content, Path(file), options, log)
         return _from_file(data, file, log)
     except Problem as problem:
-        place = [file] if file else []
-        if problem.line is not None:
-            place.append(f"{counted_in} {problem.line}")
-        message = log.with_pair(str(problem))
-        raise InputError(f"{', '.join(place)}: {message}" if place else message) from problem.__cause__
+        raise InputError(placed(log.with_pair(str(problem)), file, counted_in, problem.line)) from problem.__cause__
 
 
 def _from_file(data: Measurements, file: str, log: Log) -> Measurements:
@@ -82,6 +87,8 @@ def _read_object(source: Any, options: Options, log: Log) -> Measurements:
         refuse_options(options, "measurements that are already read", **reading)
         return validate(source)
     refuse_options(options, "a table in memory", format=_LAYOUTS)
+    if (scans := memory_table(source, options)) is not None:
+        return one_source(scans, options)
     return _read_sheet(to_sheet(source), options, log, "arrays")
 
 
@@ -135,6 +142,8 @@ def _read_sheet(sheet: Sheet, options: Options, log: Log, container: str | None 
         raise log.no_positions()
     if log.table and options.pair is not None and matching([log.table], options.pair):
         options = options._replace(pair=None)  # it has been answered by the choice of the table
+    if names_scans(options.columns or sheet.names):
+        return one_source(sheet_table(sheet, options, container or "table"), options)
     if options.star or holds_only_velocities(sheet, options):
         return Measurements.of_velocities(read_velocities(sheet, options, log, container))
     if options.beside is None:

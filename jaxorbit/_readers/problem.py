@@ -15,6 +15,12 @@ class Problem(InputError):
         self.line = line
 
 
+def placed(message: str, file: str | None, counted_in: str, line: int | None) -> str:
+    """With its file, and its "line" or "row"."""
+    place = ", ".join(filter(None, (file, line is not None and f"{counted_in} {line}")))
+    return f"{place}: {message}" if place else message
+
+
 def with_rv_options(text: str, *names: str) -> str:
     """With these options spelled as they are for velocities beside the main file."""
     return re.sub(rf"--(?={'|'.join(names)})", "--rv-", text)

@@ -58,7 +58,7 @@ def read(
     rv_columns: str | Sequence[str] | None = None,
     rv_epoch_format: str | None = None,
 ) -> Measurements:
-    """Read the measured positions and velocities of one pair, in Julian years, arcsec and km/s.
+    """Read the measured positions, velocities or scans of one pair, in Julian years, arcsec, km/s and mas.
 
     Args:
         source: A path; an astropy table; a DataFrame; a mapping of names to arrays, Quantities or Times;
@@ -67,7 +67,7 @@ def read(
         columns: The role of each column in order, as "epoch,theta,rho" or a sequence. "-" skips a column.
         unit: "arcsec" or "mas", or for a source of velocities alone "km/s" or "m/s", where the source does not say.
         epoch_format: One of `EPOCH_FORMATS`, where the source does not say.
-        pair: The pair or companion to take from a source that holds several.
+        pair: The pair, companion or source_id to take from a source that holds several.
         precess: The pair's RA and Dec, to turn angles of date to J2000: "187.5,-45.25" or "12:30:00,-45:15:00",
             a tuple of degrees, or a SkyCoord. "none" leaves the angles as they stand, whatever the source states.
         joint: Take the velocities that the source holds beside its positions. They are otherwise left out.
@@ -75,7 +75,7 @@ def read(
         rv_unit, rv_columns, rv_epoch_format: For those.
 
     Returns:
-        The positions in the order given, with any `velocities`. Their `source` says what was understood,
+        The positions in the order given, with any `velocities` and `scans`. Their `source` says what was understood,
         assumed and skipped.
 
     Raises:
@@ -100,6 +100,6 @@ def read(
     parts = [data.velocities] * (data.velocities is not None)
     parts += [_further(each, theirs._replace(star=star)) for each, star in further]
     sound = [part for part in parts if part is not None]
-    if len(data) or len(sound) > 1:
+    if len(data) or data.scans or len(sound) > 1:
         _require_dates(sound, data.velocities)
     return replace(data, velocities=merged(sound)) if further else data

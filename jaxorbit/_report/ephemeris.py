@@ -4,6 +4,7 @@ import datetime
 from typing import Any
 
 from jaxorbit._questions.predict import Opportunity
+from jaxorbit._readers.time.systems import to_jd
 from jaxorbit._report.numbers import decimals_for, error_of, fixed, percent
 from jaxorbit._report.render import Section
 
@@ -21,7 +22,7 @@ def calendar_date(year: float) -> str | None:
 def _dated(year: float, in_days: bool = False) -> str:
     date = calendar_date(year)
     if in_days and date:  # a short orbit moves within the day
-        return f"{date} (JD {2451545.0 + 365.25 * (year - 2000):.4f})"
+        return f"{date} (JD {to_jd(year):.4f})"
     return f"{year:.4f}" + f" ({date})" * bool(date)
 
 

@@ -89,7 +89,7 @@ def latex_table(fit: FitRecord) -> str:
         notes = ["Doubtful: see the warnings of the fit."]
     kinds = ["credible", "confidence", "calibrated"] if by_posterior else list(_COLUMNS)
     name = escaped(", ".join(filter(None, (source.file or "data", source.pair and f"pair {source.pair}"))))
-    counts = ((fit.n_obs, "positions"), (fit.n_velocities, "velocities"))
+    counts = ((fit.n_obs, "positions"), (fit.n_scans, "transits"), (fit.n_velocities, "velocities"))
     counted = ", ".join(f"{n} {what}" for n, what in counts if n)
     lines = [
         *([f"% {escaped(advice.message.replace('χ²', 'chi2'))}"] if advice else []),

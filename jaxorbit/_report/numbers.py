@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from jaxorbit._fit.binary.setup import gamma_names
+from jaxorbit._data.measurements import gamma_names, velocities_of
 from jaxorbit._fit.result import Estimate, FitRecord, Interval, Intervals, Marks
 from jaxorbit._fit.review.words import DAYS_BELOW
 from jaxorbit._fit.settings import MASSES
 from jaxorbit._numerics.levels import tail
+from jaxorbit._readers.time.systems import to_jd, to_mjd
 
-SCALES = ("P", "a", *MASSES)  # positive, and uncertain by orders of magnitude on a short arc
+SCALES = ("P", "a", "a0", *MASSES)  # positive, and uncertain by orders of magnitude on a short arc
 
 _SLOW = 1.0  # km/s: a smaller K is printed in m/s, as a planet's is
 _SUN = r"$M_\odot$"
@@ -25,7 +26,13 @@ _OF_POSITIONS = {
     "Omega": (r"\Omega", "deg"),
     "mass": ("M", "Msun"),
 }
-_OF_VELOCITIES = {
+_OF_OTHERS = {
+    "a0": ("a_0", "mas"),
+    "pmra": (r"\mu_{\alpha*}", "mas/yr"),
+    "pmdec": (r"\mu_\delta", "mas/yr"),
+    "ra_offset": (r"\Delta\alpha*", "mas"),
+    "dec_offset": (r"\Delta\delta", "mas"),
+    "a0_over_a1": ("a_0/a_1", ""),
     "omega1": (r"\omega_1", "deg"),
     "K1": ("K_1", "km/s"),
     "K2": ("K_2", "km/s"),
@@ -62,17 +69,17 @@ class Unit(NamedTuple):
 
 def speed_unit(fit: FitRecord) -> tuple[str, float]:
     """Its name, and how many of it make 1 km/s."""
-    fastest = max(fit.elements[name].median for name in ("K1", "K2") if name in fit.elements)
+    fastest = max((fit.elements[name].median for name in ("K1", "K2") if name in fit.elements), default=_SLOW)
     return ("m/s", 1e3) if fastest < _SLOW else ("km/s", 1.0)
 
 
 def units_of(fit: FitRecord) -> dict[str, Unit]:
-    """With velocities, short periods are in days and small speeds in m/s."""
-    own = fit.measurements.velocities
-    if own is None:
+    """With velocities or scans, short periods are in days and small speeds in m/s."""
+    own = velocities_of(fit.measurements)
+    if fit.measurements.has_only_positions:
         return {name: Unit(*each) for name, each in _OF_POSITIONS.items()}
     units = {
-        name: Unit(*each) for name, each in (_OF_POSITIONS | _OF_VELOCITIES).items() if name not in fit.settings.derived
+        name: Unit(*each) for name, each in (_OF_POSITIONS | _OF_OTHERS).items() if name not in fit.settings.derived
     }
     units |= {
         name: units["gamma"]._replace(group=group)
@@ -85,14 +92,13 @@ def units_of(fit: FitRecord) -> dict[str, Unit]:
     if is_short := fit.elements["P"].median < DAYS_BELOW:
         units["P"] = Unit("P", "d", 365.25)
     if is_short or not own.is_dated:
-        zero = 2451545.0 if own.is_dated else 51544.5  # of J2000
-        units["T"] = Unit("T", "JD" if own.is_dated else "d", 365.25, zero - 2000 * 365.25)
+        units["T"] = Unit("T", "JD", 365.25, to_jd(0)) if own.is_dated else Unit("T", "d", 365.25, to_mjd(0, "jyear"))
     return units
 
 
 def plain_unit(name: str) -> Unit:
     """That of the JSON, which the pictures use too."""
-    return Unit(*(_OF_POSITIONS | _OF_VELOCITIES).get(name, ()))
+    return Unit(*(_OF_POSITIONS | _OF_OTHERS).get(name, ()))
 
 
 def decimals_for(error: float, digits: int = 2) -> int:

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxorbit._data.measurements import UNDATED, Source, group_names
-from jaxorbit._fit.binary.setup import gamma_names
+from jaxorbit._data.measurements import UNDATED, Source, gamma_names, group_names
 from jaxorbit._fit.result import Alternative, Estimate, FitRecord, Fitted, Interval, Mode, skipped_summary
 from jaxorbit._fit.review.findings import excess, is_poor
 from jaxorbit._fit.review.words import flags, listed, p_value
@@ -18,6 +17,7 @@ _MODE_DIGITS = {
     "e": ".3f",
     "T": ".2f",
     "a": ".4g",
+    "a0": ".4g",
     "i": ".1f",
     "omega": ".1f",
     "Omega": ".1f",
@@ -57,7 +57,7 @@ def sections(fit: FitRecord) -> list[Section]:
     found = [
         Section("Read this first", [("", advice.message)] if advice else []),
         *_alternative(advice.alternative if advice else None, units),
-        Section(fit.measurements.source.file or "Data", list(_data(fit)) if fit.n_obs else []),
+        Section(fit.measurements.source.file or "Data", list(_data(fit))),
         *_velocities(fit),
         Section("Fit", list(_fit(fit))),
         *(
@@ -67,6 +67,7 @@ def sections(fit: FitRecord) -> list[Section]:
         ),
         _most_probable(fit),
         _beside(fit),
+        _single_star(fit),
         _modes(fit),
         _orbits(fit, "Rival solutions", fit.rivals, "", [mode.label for mode in fit.rivals]),
         Section("Warnings", [(warning.code, warning.message) for warning in fit.warnings]),
@@ -83,14 +84,14 @@ def _alternative(other: Alternative | None, units: dict[str, Unit]) -> list[Sect
     return [_intervals(other.elements, units, kind, f"With {flags(other.options)}: {title[0].lower()}{title[1:]}")]
 
 
-def _source(source: Source, what: str, used: str) -> Iterator[tuple[str, str]]:
+def _source(source: Source, what: str, used: str, system: str = "pair") -> Iterator[tuple[str, str]]:
     epochs = _EPOCHS.get(source.epoch_format, source.epoch_format)
     yield "format", f"{source.format}; {what} in {source.unit}; epochs as {epochs}"
     if source.columns:
         named = (role if role == column else f"{role} = {column}" for role, column in source.columns.items())
         yield "columns", ", ".join(named)
     if source.pair:
-        yield "pair", source.pair
+        yield system, source.pair
     yield "used", used
     if source.skipped:
         yield "skipped", skipped_summary(source)
@@ -105,7 +106,12 @@ def _used(what: str, epoch: np.ndarray, has_error: np.ndarray, is_dated: bool = 
 
 def _data(fit: FitRecord) -> Iterator[tuple[str, str]]:
     data = fit.measurements
-    return _source(data.source, "lengths", _used("positions", data.epoch, data.has_error))
+    if data.scans:
+        yield from _source(
+            data.source, "abscissae", _used("transits", data.scans.epoch, data.scans.error > 0), "source"
+        )
+    elif fit.n_obs:
+        yield from _source(data.source, "lengths", _used("positions", data.epoch, data.has_error))
 
 
 def _velocities(fit: FitRecord) -> Iterator[Section]:
@@ -122,7 +128,10 @@ def _velocities(fit: FitRecord) -> Iterator[Section]:
         if len(own.groups) > 1:
             named = dict(zip(own.groups, gamma_names(own), strict=True))
             lines.append(("groups", ", ".join(f"{group or 'unlabelled'} ({named[group]})" for group in part.groups)))
-        yield Section(f"{source.file or 'Data'}{': velocities' * bool(fit.n_obs)}", [line for line in lines if line[1]])
+        yield Section(
+            f"{source.file or 'Data'}{': velocities' * bool(fit.n_obs or fit.n_scans)}",
+            [line for line in lines if line[1]],
+        )
 
 
 def _listed(flag: np.ndarray, what: str = "positions") -> str:
@@ -150,6 +159,9 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
     else:
         yield "periods", f"{365.25 * fit.period_range[0]:.4g} d to {fit.period_range[1]:.5g} yr searched"
         yield "false alarm", f"{fit.false_alarm:.2g}" if fit.false_alarm > 1e-9 else "below 1e-9"
+    if fit.single_star is not None:
+        dof = fit.n_scans - len(fit.single_star.best)
+        yield "single star", f"chi2 {fit.chi2_single:.2f} for {dof} degrees of freedom, with no orbit"
     has_its_own = bool(fit.n_velocities) and "q" in fit.elements
     if parallax := settings.parallax if has_its_own else settings.parallax_for(fit.measurements):
         origin = "" if settings.parallax else ", from the file"
@@ -159,7 +171,8 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
             f"{name} = {x:.12g}{f' ± {error:g}' if error else ', held'}" for name, (x, error) in settings.known.items()
         )
         yield "known", "; ".join(each) + "; so omega is 0, and T dates the node" * (settings.held.get("e") == 0)
-    prior = "log-uniform P and K, uniform e" if fit.n_velocities else f"{settings.prior} prior"
+    scales = ["P", *["a0"] * bool(fit.n_scans), *["K"] * bool(fit.n_velocities)]
+    prior = f"log-uniform {' and '.join(scales)}, uniform e" if scales[1:] else f"{settings.prior} prior"
     if settings.mass:
         prior += f", mass {_with_error(*settings.mass)} Msun"
     if settings.log_prior or "log_prior" in getattr(fit, "unsaved_code", ()):
@@ -173,14 +186,17 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
         yield "jitter", f"added to the stated errors: {_by_group({name: fit.jitter[name] for name in sorted(stated)})}"
     if fit.downweighted.any():
         yield "down-weighted", _listed(fit.downweighted)
-    if found := fit.velocity_fit:
-        if found.scatter:
-            yield "scatter", f"estimated from the residuals: {_by_group(found.scatter, *speed_unit(fit))}"
-        if jitter := {name: fit.jitter[name] for name in found.jittered if name not in found.scatter}:
-            yield "jitter", f"added to the stated errors: {_by_group(jitter, *speed_unit(fit))}"
-        if found.downweighted.any():
-            yield "down-weighted", _listed(found.downweighted, "velocities")
-    elif settings.flips:
+    for found, unit, what in (
+        (fit.scan_fit, ("mas", 1.0), "transits"),
+        (fit.velocity_fit, speed_unit(fit), "velocities"),
+    ):
+        if found and found.scatter:
+            yield "scatter", f"estimated from the residuals: {_by_group(found.scatter, *unit)}"
+        if found and (jitter := {name: fit.jitter[name] for name in found.jittered if name not in found.scatter}):
+            yield "jitter", f"added to the stated errors: {_by_group(jitter, *unit)}"
+        if found and found.downweighted.any():
+            yield "down-weighted", _listed(found.downweighted, what)
+    if settings.flips and fit.measurements.has_only_positions:
         yield "flipped", _listed(fit.flipped)
 
 
@@ -224,15 +240,23 @@ def _most_probable(fit: FitRecord) -> Section:
     return Section(title, table, ("", "", "value"))
 
 
-def _beside(fit: FitRecord) -> Section:
-    def line(name: str, unit: str, factor: float, fitted: Fitted) -> tuple[str, ...]:
-        return name, unit, *(fixed(factor * x, decimals_for(factor * fitted.error)) for x in fitted)
+def _fitted(name: str, unit: str, factor: float, fitted: Fitted) -> tuple[str, ...]:
+    return name, unit, *(fixed(factor * x, decimals_for(factor * fitted.error)) for x in fitted)
 
-    table = [line(name, "mas/yr" if "drift" in name else "mas", 1e3, x) for name, x in fit.frame.items()]
+
+def _beside(fit: FitRecord) -> Section:
+    table = [_fitted(name, "mas/yr" if "drift" in name else "mas", 1e3, x) for name, x in fit.frame.items()]
     for group, own in fit.systematics.items():
-        table += [line(f"{name} of {group}", *_SYSTEMATICS[name], x) for name, x in own.items()]
+        table += [_fitted(f"{name} of {group}", *_SYSTEMATICS[name], x) for name, x in own.items()]
     note = f"the focus is given at {fit.measurements.middle:.3f}" * ("drift_north" in fit.frame)
     return Section("Fitted beside the orbit", table, ("", "", "best", "error"), note)
+
+
+def _single_star(fit: FitRecord) -> Section:
+    star, units = fit.single_star, units_of(fit)
+    each = star.best.items() if star else ()
+    table = [_fitted(name, units[name].name, 1.0, Fitted(x, star.error[name])) for name, x in each if star]
+    return Section("As a single star, at J2017.5", table, ("", "", "best", "error"))
 
 
 def _modes(fit: FitRecord) -> Section:
@@ -248,9 +272,9 @@ def _modes(fit: FitRecord) -> Section:
 
 def _orbits(fit: FitRecord, title: str, modes: tuple[Mode, ...], heading: str, remarks: list[str]) -> Section:
     table, units = [], units_of(fit)
-    digits = _MODE_DIGITS | {"P": ".8g"} if fit.n_velocities else _MODE_DIGITS
+    digits = _MODE_DIGITS if fit.measurements.has_only_positions else _MODE_DIGITS | {"P": ".8g"}
     names = [name for name in digits if getattr(fit.best, name, None) is not None]
-    is_labelled = bool(fit.n_velocities) and any(mode.label for mode in modes[:_MOST_MODES])
+    is_labelled = not fit.measurements.has_only_positions and any(mode.label for mode in modes[:_MOST_MODES])
     for mode, remark in zip(modes[:_MOST_MODES], remarks, strict=False):
         numbers = (format(units[name].of(getattr(mode.elements, name)), digits[name]) for name in names)
         table.append((*numbers, f"{mode.delta_chi2:z.1f}", remark, *[mode.label] * is_labelled))

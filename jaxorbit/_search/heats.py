@@ -1,13 +1,11 @@
-"""The global search of a model with velocities: many starts run short heats, and the best go on to the final."""
-
-from typing import Any
+"""The global search of a model with velocities or scans: many starts run short heats, and the best go on to the final."""
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxorbit._models.problem import Limits, Problem
-from jaxorbit._models.velocities.model import Spectroscopic
+from jaxorbit._models.swept import swept
 from jaxorbit._numerics.device import Tuning
 from jaxorbit._numerics.stages import stage
 from jaxorbit._search import sweep
@@ -19,26 +17,28 @@ LANES = 136  # of a heat, and of the final
 
 # The effort falls as the cube of the number of dates, as does the chance that a false period outranks the true one.
 _FEW_DATES = 16
+_FEW_TRANSITS = 10  # a circular orbit ranks them better: a path on the sky keeps 80% of its power in one harmonic
 _DEPTH, _LEAST_DEPTH = 16_000, 32  # blocks that get eccentric cells: with so few dates, and with very many
 _HEATS = 16  # likewise. With many dates there are none, and the best cells go straight to the final
 _HEAT, _FINAL = (10, 1e-3), (300, 1e-8)  # iterations and tolerance
 _TWINNED = 12  # of the best, whose twins join the final
 
 
-def _effort(model: Spectroscopic, rows: Any) -> Any:
-    """Both stars are mostly measured on the same dates."""
-    return (_FEW_DATES * len(model.stars) / rows) ** 3
+def _dates(problem: Problem) -> tuple[Array, int]:
+    """Which rows of the data that rank the periods are no padding, and how many of them would be few."""
+    model, data = swept(problem), problem.data
+    if model.has_scans:
+        return data.transits.inverse_error > 0, _FEW_TRANSITS
+    return data.spectra.inverse_error > 0, _FEW_DATES * len(model.stars)  # both are mostly measured on the same dates
 
 
 @stage("tuning", kind="scan")
 def sweep_starts(problem: Problem, band: Limits, tuning: Tuning) -> Array:
     """Nodes for whole heats, and then ARC_STARTS more. Only the cells within `band` are tried."""
-    model = problem.model
-    assert isinstance(model, Spectroscopic)
+    model, (live, few) = swept(problem), _dates(problem)
     series, baseline = [each.tempered() for each in model.series(problem)], jnp.asarray(problem.baseline)
-    live = problem.data.spectra.inverse_error > 0
-    depth = jnp.maximum(_DEPTH * _effort(model, live.sum()), _LEAST_DEPTH).astype(int)
-    most = min(_effort(model, len(live) / 2), 1.0)  # padding is never more than half
+    depth = jnp.maximum(_DEPTH * (few / live.sum()) ** 3, _LEAST_DEPTH).astype(int)
+    most = min((2 * few / len(live)) ** 3, 1.0)  # padding is never more than half
     heats = int(_HEATS * min(most, _FEW_DATES / len(live)))
     count = heats * LANES or LANES - ARC_STARTS
     dips = sweep.dips(series, band, baseline, depth, max(int(_DEPTH * most), _LEAST_DEPTH), count, tuning)
@@ -48,8 +48,7 @@ def sweep_starts(problem: Problem, band: Limits, tuning: Tuning) -> Array:
 @stage()
 def race(problem: Problem, starts: Array) -> Survey:
     """From what `sweep_starts` gave. One loop runs the heats and the final, so one descent is compiled."""
-    model = problem.model
-    assert isinstance(model, Spectroscopic)
+    model = swept(problem)
     dips, arcs = starts[:, :-ARC_STARTS], starts[:, -ARC_STARTS:]
     heats = dips.shape[1] // LANES
 

@@ -1,4 +1,4 @@
-"""The scan of velocities, over up to a quarter of a million revolutions.
+"""The scan of velocities and of transits, over up to a quarter of a million revolutions.
 
 Eccentric orbits cost 260 times as much as circular ones. So a circular periodogram ranks blocks of frequency, each a
 revolution wide, and only the best blocks get the cells in (e, phase). With few rows that ranking is poor, but cells
@@ -26,10 +26,8 @@ from jaxorbit._search.scan import in_slabs
 MOST_BLOCKS = 1 << 18
 CIRCULAR_STEPS, STEPS = 4, 8  # frequencies in a block: for the periodogram, and for the cells
 CELLS = cell_shapes()[0].shape[1]
-SHORTEST = (
-    0.15 / 365.25,
-    1 / 365.25,
-)  # years, by default: below any contact binary; and below any pair that is resolved
+# Years, by default: below any contact binary; below any pair that is resolved; and below nearly any orbit that Gaia sees.
+SHORTEST = {"velocities": 0.15 / 365.25, "joint": 1 / 365.25, "scans": 10 / 365.25}
 
 _EXACT = 0.9999  # the mean phasor of a lattice. Nights at one site fall short of it, and their aliases are searched
 _FEWEST_BLOCKS = 16  # a narrow range of periods has narrower blocks
@@ -45,17 +43,18 @@ def nyquist_period(epoch: np.ndarray, shortest: float) -> float:
     return 2 / alias_frequency(epoch, min(2 / shortest, MOST_BLOCKS / np.ptp(epoch)), _EXACT)
 
 
-def default_periods(epoch: np.ndarray, is_visual: bool) -> tuple[float, float]:
+def default_periods(epoch: np.ndarray, kind: str) -> tuple[float, float]:
+    """`kind` is a key of SHORTEST."""
     baseline = float(np.ptp(epoch))
-    shortest = max(SHORTEST[is_visual], baseline / MOST_BLOCKS)
+    shortest = max(SHORTEST[kind], baseline / MOST_BLOCKS)
     return max(shortest, nyquist_period(epoch, shortest)), LONGEST * max(baseline, shortest)
 
 
-def plan(epoch: np.ndarray, period: tuple[float, float] | None) -> Plan:
+def plan(epoch: np.ndarray, period: tuple[float, float] | None, kind: str) -> Plan:
     """For the pure functions. The sweep chooses its own frequencies, so this holds only the range."""
     if not np.ptp(epoch) > 0:
         raise InputError("the epochs must be finite and span some time")
-    period = period or default_periods(epoch, False)
+    period = period or default_periods(epoch, kind)
     check_periods(epoch, period)
     return Plan(np.array(period, float), np.zeros(0), np.array(0))
 

@@ -1,14 +1,14 @@
-"""Velocities of given orbits, for code on the host."""
+"""Velocities and abscissae of given orbits, for code on the host."""
 
 from typing import Any
 
 import numpy as np
 from jax import Array
 
-from jaxorbit._data.measurements import Measurements
-from jaxorbit._fit.binary.setup import velocities_of
-from jaxorbit._fit.sky import in_blocks
-from jaxorbit._models.velocities.elements import BinaryElements, line_of_sight
+from jaxorbit._data.measurements import Measurements, Scans, velocities_of
+from jaxorbit._data.transits import SINGLE_STAR
+from jaxorbit._fit.sky import in_blocks, offsets
+from jaxorbit._models.velocities.elements import BinaryElements, line_of_sight, photocentre_orbit
 from jaxorbit._numerics.stages import stage
 
 
@@ -37,3 +37,14 @@ def systemic(orbit: BinaryElements, data: Measurements) -> np.ndarray:
 def computed(orbit: BinaryElements, data: Measurements) -> np.ndarray:
     own = velocities_of(data)
     return systemic(orbit, data) + orbital(orbit, own.epoch, own.star)
+
+
+def photocentre(orbits: BinaryElements, epoch: Any) -> np.ndarray:
+    """North and east of the barycentre in mas, on the first axis. Elements and epochs broadcast."""
+    return offsets(photocentre_orbit(orbits), epoch)
+
+
+def abscissae(orbit: BinaryElements, scans: Scans) -> np.ndarray:
+    transits, (north, east) = scans.transits, photocentre(orbit, scans.epoch)
+    star = transits.single_star_columns(np) @ [getattr(orbit, name) for name in SINGLE_STAR]
+    return star + north * transits.north + east * transits.east

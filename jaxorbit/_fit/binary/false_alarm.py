@@ -1,19 +1,23 @@
 """The chance that noise alone, with no orbit, would gain as much χ² anywhere in the search.
 
-The real velocities and simulated noise go through one and the same short search, so the test is exact whatever that
+The real measures and simulated noise go through one and the same short search, so the test is exact whatever that
 search misses. Where the errors were estimated, the gain counts as a share of the χ² with no orbit.
 """
 
+import hashlib
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from jaxorbit._fit.binary.setup import Setup, unconstrained, velocities_of
+from jaxorbit._data.measurements import Scans, velocities_of
+from jaxorbit._fit.binary.setup import Setup, unconstrained
 from jaxorbit._models.keplerian import PERIOD
 from jaxorbit._models.problem import Limits, Problem
-from jaxorbit._numerics.lanes import to_host
+from jaxorbit._models.swept import Swept
+from jaxorbit._numerics.lanes import TINY, to_host
 from jaxorbit._numerics.levels import chi2_tail
-from jaxorbit._search.noise import greatest_gains
+from jaxorbit._search.noise import circular_gains, greatest_gains
 from jaxorbit._search.sweep import CELLS, MOST_BLOCKS, STEPS
 
 NO_SIGNAL = 0.01
@@ -26,33 +30,43 @@ _SURELY_SMALL = 1e-4  # a continued chance that more sets would not lift near NO
 _FEW_BLOCKS = 1 << 14  # a search within this many gets a smaller program
 
 
-def _blocks(problem: Problem, band: Limits) -> float:
+def _blocks(baseline: float, band: Limits) -> float:
     fastest, slowest = (math.exp(-limit[PERIOD, 0]) for limit in band)
-    return math.ceil((fastest - slowest) * float(problem.baseline))
+    return math.ceil((fastest - slowest) * baseline)
 
 
 def chi2_at_rest(problem: Problem) -> float:
-    spectra, positions = to_host(problem.data)
-    values = (spectra.rv * spectra.inverse_error)[:, 0]
-    taken = 0.0 if problem.fixed is None else np.asarray(problem.fixed.basis)[-len(values) :].T @ values
-    total = values @ values - np.sum(np.square(taken))
+    spectra, positions, transits = to_host(problem.data)
+    rows = [transits and transits.abscissa * transits.inverse_error, spectra and spectra.rv * spectra.inverse_error]
+    values = np.concatenate([x[:, 0] for x in rows if x is not None])
+    if problem.fixed is not None:
+        basis = np.asarray(problem.fixed.basis)[-len(values) :]
+        values = values - basis @ (basis.T @ values)
+    total = values @ values
     if positions is not None:
         _, north, east, north_weight, east_weight, cross_weight = positions
         total += (north_weight * north**2 + 2 * cross_weight * north * east + east_weight * east**2).sum()
     return float(total)
 
 
-def bound(setup: Setup, problem: Problem, band: Limits, least: float, is_scaled: bool) -> float:
-    """From above: the number of cells in the search, times the chance for a model that is linear in every element."""
-    elements, null = setup.model.node_size + setup.model.linear_size, chi2_at_rest(problem)
-    if is_scaled:
+def bound(model: Swept, baseline: float, band: Limits, null: float, least: float, dof: int | None) -> float:
+    """From above: the number of cells in the search, times the chance for a model that is linear in every element.
+
+    `dof` is that of the orbit, where the errors were estimated.
+    """
+    elements = model.node_size + model.linear_size
+    if dof is not None:
         from scipy import special
 
-        dof = setup.dof - setup.constraints
         each = special.betainc(dof / 2, elements / 2, min(least / null, 1)) if dof > 0 and null > 0 else 1.0
     else:
-        each = chi2_tail(null - least, elements)
-    return float(each * max(_blocks(problem, band), 1) * STEPS * CELLS)
+        each = chi2_tail(max(null - least, 0), elements)
+    return float(each * max(_blocks(baseline, band), 1) * STEPS * CELLS)
+
+
+def _scores(gain: np.ndarray, null: np.ndarray, is_scaled: bool) -> np.ndarray:
+    """On this scale the tail is near an exponential in both cases."""
+    return -np.log1p(-np.minimum(gain / np.maximum(null, TINY), 1 - 1e-9)) if is_scaled else gain.astype(float)
 
 
 def _chance(real: float, noise: np.ndarray) -> float:
@@ -67,12 +81,11 @@ def _chance(real: float, noise: np.ndarray) -> float:
 def simulated(setup: Setup, problem: Problem, band: Limits, is_scaled: bool) -> float:
     """For the velocities by themselves."""
     rng, count, noise = np.random.default_rng([setup.settings.seed, 2]), len(velocities_of(setup.measured)), []
-    capacity = _FEW_BLOCKS if _blocks(problem, band) <= _FEW_BLOCKS else MOST_BLOCKS
+    capacity = _FEW_BLOCKS if _blocks(float(problem.baseline), band) <= _FEW_BLOCKS else MOST_BLOCKS
     for batch in range(_MOST_BATCHES):
         normal = np.pad(rng.standard_normal((count, _SETS)), ((0, setup.size - count), (0, 0)))
         gain, null = to_host(greatest_gains(unconstrained(problem), band, normal, setup.searcher.tuning, capacity))
-        # On this scale the tail is near an exponential in both cases.
-        real, *sets = -np.log1p(-np.minimum(gain / np.maximum(null, 1e-300), 1 - 1e-9)) if is_scaled else gain
+        real, *sets = _scores(gain, null, is_scaled)
         noise += sets
         chance = _chance(real, np.array(noise))
         if sum(x >= real for x in noise) >= _ENOUGH or (batch and chance < _SURELY_SMALL):
@@ -80,7 +93,30 @@ def simulated(setup: Setup, problem: Problem, band: Limits, is_scaled: bool) -> 
     return float(chance)
 
 
+def noise_key(scans: Scans, seed: int) -> np.ndarray:
+    """Key data for `circular_gains`. Each source of a catalogue gets noise of its own, wherever it stands in a file."""
+    content = seed.to_bytes(8) + scans.abscissa.astype("<f4").tobytes()
+    return np.frombuffer(hashlib.blake2b(content, digest_size=8).digest(), "<u4")
+
+
+def of_scans(gain: np.ndarray, null: np.ndarray, is_scaled: bool) -> float:
+    """From what `circular_gains` found."""
+    scores = _scores(gain, null, is_scaled)
+    return float(_chance(scores[0], scores[1:]))
+
+
+def combined(most: float, simulation: Callable[[], float]) -> float:
+    return most if most < _BEYOND_DOUBT else min(simulation(), most)
+
+
 def false_alarm(setup: Setup, problem: Problem, band: Limits, least: float, is_scaled: bool) -> float:
     """`least` is the χ² of the best orbit with the errors of `problem`, or any higher number."""
-    most = bound(setup, problem, band, least, is_scaled)
-    return most if most < _BEYOND_DOUBT else min(simulated(setup, problem, band, is_scaled), most)
+
+    def simulation() -> float:
+        if (scans := setup.measured.scans) is None:
+            return simulated(setup, problem, band, is_scaled)
+        found = circular_gains(unconstrained(problem), band, noise_key(scans, setup.settings.seed))
+        return of_scans(*to_host(found), is_scaled)
+
+    dof = setup.dof - setup.constraints if is_scaled else None
+    return combined(bound(setup.model, float(problem.baseline), band, chi2_at_rest(problem), least, dof), simulation)

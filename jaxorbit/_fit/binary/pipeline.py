@@ -1,4 +1,4 @@
-"""One fit with velocities, from measurements to its numbers. `review` then adds what a user should be told."""
+"""One fit with velocities or scans, from measurements to its numbers. `review` then adds what a user should be told."""
 
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import NamedTuple
@@ -6,19 +6,22 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements, quadratic
+from jaxorbit._data.measurements import Measurements, quadratic, scans_of, velocities_of
 from jaxorbit._errors import InputError
 from jaxorbit._fit import modes, sampling
+from jaxorbit._fit.bayes import circular_centre
 from jaxorbit._fit.binary import curves, errors, false_alarm, posterior
 from jaxorbit._fit.binary.checks import check
 from jaxorbit._fit.binary.searching import Searched, band_of, periods_to_search
-from jaxorbit._fit.binary.setup import Setup, velocities_of
+from jaxorbit._fit.binary.setup import Setup
+from jaxorbit._fit.binary.single_star import single_star
 from jaxorbit._fit.calibration import Simulations
+from jaxorbit._fit.errors import variances
 from jaxorbit._fit.estimates import check_held, estimate_of, held_estimate, with_calibration
 from jaxorbit._fit.likelihood import Likelihood, least_chi2
 from jaxorbit._fit.pipeline import NO_SCATTER
 from jaxorbit._fit.rehearsal import is_new, rehearse_on
-from jaxorbit._fit.result import FitRecord, Mode, VelocityFit
+from jaxorbit._fit.result import FitRecord, Mode, SeriesFit
 from jaxorbit._fit.searcher import Period
 from jaxorbit._fit.settings import Settings
 from jaxorbit._fit.sky import residuals_of
@@ -52,10 +55,18 @@ class _Errors(NamedTuple):
 
     variance: np.ndarray
     found: Searched
-    estimated: errors.Estimated | None
+    estimated: variances.Errors | None
     scale: float
     dof: float | None
     unscaled: float  # the least χ² before `rescale`
+
+
+class _Residuals(NamedTuple):
+    """Observed less computed."""
+
+    positions: np.ndarray  # (N, 2)
+    scans: np.ndarray
+    velocities: np.ndarray
 
 
 def solve(measured: Measurements, settings: Settings, progress: bool = False) -> Solved:
@@ -82,22 +93,30 @@ def _settled(table: errors.Table, period: Period) -> _Errors:
     return _Errors(variance * scale**2, found, estimated, scale, min(scale_dof, dof or scale_dof), unscaled)
 
 
-def _residuals(orbit: BinaryElements, data: Measurements) -> tuple[np.ndarray, np.ndarray]:
-    on_sky = residuals_of(data, orbit.visual) if len(data) else np.zeros((0, 2))
-    return on_sky, velocities_of(data).rv - curves.computed(orbit, data)
+def _residuals(orbit: BinaryElements, data: Measurements) -> _Residuals:
+    return _Residuals(
+        residuals_of(data, orbit.visual) if len(data) else np.zeros((0, 2)),
+        data.scans.abscissa - curves.abscissae(orbit, data.scans) if data.scans else np.zeros(0),
+        data.velocities.rv - curves.computed(orbit, data) if data.velocities else np.zeros(0),
+    )
 
 
-def _row_chi2(residuals: tuple[np.ndarray, np.ndarray], data: Measurements) -> np.ndarray:
+def _row_chi2(residuals: _Residuals, data: Measurements) -> np.ndarray:
     """By the rows of `errors.Table`. Each of a position's two has half of its χ²."""
-    on_sky = quadratic(data.weight, residuals[0]) / 2
-    return np.concatenate([on_sky, on_sky, (residuals[1] / velocities_of(data).error) ** 2])
+    on_sky = quadratic(data.weight, residuals.positions) / 2
+    pulls = (residuals.scans / scans_of(data).error, residuals.velocities / velocities_of(data).error)
+    return np.concatenate([on_sky, on_sky, np.concatenate(pulls) ** 2])
 
 
-def _false_alarm(table: errors.Table, used: _Errors, residuals: tuple[np.ndarray, np.ndarray], period: Period) -> float:
+def _false_alarm(table: errors.Table, used: _Errors, residuals: _Residuals, period: Period) -> float:
     setup, variance = table.setup, errors.without_an_orbit(table, used.variance) if used.estimated else used.variance
     data, is_scaled = table.data(variance), used.estimated is not None or table.setup.settings.rescale
     least = float(_row_chi2(residuals, data).sum())
     return false_alarm.false_alarm(setup, setup.problem(data, period), band_of(setup, period), least, is_scaled)
+
+
+def _series_fit(error: np.ndarray, residuals: np.ndarray, part: errors.Part) -> SeriesFit | None:
+    return SeriesFit(error, residuals, part.outliers, part.scatter, tuple(part.jitter)) if len(error) else None
 
 
 def _p_value(table: errors.Table, used: _Errors, row_chi2: np.ndarray) -> float | None:
@@ -108,9 +127,9 @@ def _p_value(table: errors.Table, used: _Errors, row_chi2: np.ndarray) -> float 
 
 
 def _rehearse(pool: Executor, table: errors.Table, determined: bool) -> None:
-    setup, data = table.setup, table.data(table.first_variances())
-    settings = setup.settings
+    setup, settings = table.setup, table.setup.settings
     if is_new(setup.model, len(setup.real_rows), tuple(setup.measurements), tuple(setup.held), len(settings.sigmas)):
+        data = table.data(table.first_variances())
         problem, prior = setup.problem(data, (np.nan, np.nan)), posterior.prior_of(setup, data)
         rehearse_on(
             pool, problem, LANES, setup.reported if determined else None, settings, prior, posterior.round_size(setup)
@@ -131,7 +150,8 @@ def _solve(setup: Setup, pool: Executor) -> Solved:
     # The two halves share nothing but the search, so they run side by side.
     pending = pool.submit(posterior.posterior, setup, data, period, used.found, Scale(used.dof or Scale().dof, least))
     ends = likelihood.ends_at(*delta) if determined else None
-    chance = _false_alarm(table, used, _residuals(best, data), period)
+    residuals = _residuals(best, data)
+    chance = _false_alarm(table, used, residuals, period)
     drawn = pending.result()
     draws = drawn.draws
     if determined:
@@ -142,8 +162,9 @@ def _solve(setup: Setup, pool: Executor) -> Solved:
         k = int(np.argmin(draws.chi2 - 2 * np.log(drawn.weight)))
         best, used = jax.tree.map(float, take(draws.elements, k)), used._replace(unscaled=float(draws.chi2[k]))
         values, found = posterior.one_orbit(setup, problem, best, draws.outside[:, k]), [Mode(best, 0.0, 1.0)]
+        residuals = _residuals(best, data)
 
-    centre = posterior.mean_direction(drawn, best, measured.middle)
+    centre = circular_centre(draws.elements, drawn.weight, best, measured.middle, setup.model.node_turn)
     samples = posterior.values_of(setup, problem, draws.elements, centre, draws.outside)
     samples |= {name: np.full(len(drawn.weight), value) for name, value in setup.held.items()}
     estimates = {
@@ -152,8 +173,7 @@ def _solve(setup: Setup, pool: Executor) -> Solved:
         )
         for name in setup.reported
     }
-    residuals, none = _residuals(best, data), (np.zeros(len(measured), bool), np.zeros(len(velocities_of(data)), bool))
-    outliers, scatter, jitter, _ = used.estimated or errors.Estimated(none, ({}, {}), ({}, {}), None)
+    on_sky, of_scans, of_velocities = table.report(used.estimated).parts
     record = FitRecord(
         measurements=measured,
         settings=settings,
@@ -169,13 +189,15 @@ def _solve(setup: Setup, pool: Executor) -> Solved:
         warnings=(),
         ess=drawn.ess,
         samples=samples | {"weight": drawn.weight, "chi2": draws.chi2},
-        flipped=none[0],
-        downweighted=outliers[0],
-        scatter=scatter[0],
+        flipped=np.zeros(len(measured), bool),
+        downweighted=on_sky.outliers,
+        scatter=on_sky.scatter,
         cov=data.cov,
-        residuals=residuals[0],
-        jitter=jitter[0] | jitter[1],
-        velocity_fit=VelocityFit(velocities_of(data).error, residuals[1], outliers[1], scatter[1], tuple(jitter[1])),
+        residuals=residuals.positions,
+        jitter=on_sky.jitter | of_scans.jitter | of_velocities.jitter,
+        velocity_fit=_series_fit(velocities_of(data).error, residuals.velocities, of_velocities),
+        scan_fit=_series_fit(scans_of(data).error, residuals.scans, of_scans),
+        single_star=single_star(data.scans) if data.scans else None,
         false_alarm=chance,
     )
     return Solved(record, setup, likelihood, max(least - free_chi2, 0.0), drawn.is_crowded)

@@ -1,4 +1,4 @@
-"""The Bayesian half of a fit with velocities: weighted draws of every quantity."""
+"""The Bayesian half of a fit with velocities or scans: weighted draws of every quantity."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -8,13 +8,14 @@ import numpy as np
 
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
-from jaxorbit._fit import bayes, sampling
+from jaxorbit._fit import sampling
 from jaxorbit._fit.binary.searching import Searched, search
-from jaxorbit._fit.binary.setup import Setup, velocities_of
+from jaxorbit._fit.binary.setup import Setup
 from jaxorbit._fit.likelihood import natural
 from jaxorbit._fit.searcher import Period
 from jaxorbit._inference.crowded import is_crowded
 from jaxorbit._inference.posterior import DRAWS, Draws, Scale
+from jaxorbit._models import building
 from jaxorbit._models.problem import Problem
 from jaxorbit._models.quantities import evaluate
 from jaxorbit._models.velocities.elements import BinaryElements
@@ -37,7 +38,7 @@ class Posterior(NamedTuple):
 
 
 def prior_of(setup: Setup, data: Measurements) -> Prior:
-    return Prior(float(np.exp(np.log(velocities_of(data).error).mean())), setup.settings.mass is not None)
+    return building.prior_of(setup.rows(data), np)._replace(flat_in_mass=setup.settings.mass is not None)
 
 
 def round_size(setup: Setup) -> int:
@@ -64,15 +65,6 @@ def values_of(
 def one_orbit(setup: Setup, problem: Problem, orbit: Any, outside: Any, centre: Any = None) -> dict[str, float]:
     values = values_of(setup, problem, take(to_host(orbit), None), centre or orbit, np.asarray(outside)[:, None])
     return {name: float(x[0]) for name, x in values.items()}
-
-
-def mean_direction(drawn: Posterior, best: BinaryElements, middle: float) -> BinaryElements:
-    """The best orbit with its angles and phase moved to the posterior's mean, on their own branch."""
-    orbits = drawn.draws.elements
-    phase = bayes.mean_shift((orbits.T - middle) / orbits.P, drawn.weight, (best.T - middle) / best.P, 1)
-    angles = {name: x for name in ("omega", "Omega") if (x := getattr(best, name)) is not None}
-    moved = {name: x + bayes.mean_shift(getattr(orbits, name), drawn.weight, x, 360) for name, x in angles.items()}
-    return best._replace(T=best.T + phase * best.P, **moved)
 
 
 def posterior(setup: Setup, data: Measurements, period: Period, found: Searched, scale: Scale) -> Posterior:

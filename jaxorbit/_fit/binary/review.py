@@ -1,30 +1,32 @@
-"""The warnings and the advice of a fit with velocities. Each names its cause and its remedy."""
+"""The warnings and the advice of a fit with velocities or scans. Each names its cause and its remedy."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from jaxorbit._data.measurements import scans_of, velocities_of
 from jaxorbit._errors import InputError
 from jaxorbit._fit.binary import pipeline, slips
 from jaxorbit._fit.binary.false_alarm import NO_SIGNAL
-from jaxorbit._fit.binary.setup import velocities_of
+from jaxorbit._fit.binary.false_orbits import NEAREST_STAR, SCAN_FREQUENCIES, false_orbits
 from jaxorbit._fit.result import Advice, FitRecord, FitWarning, Mode, on_the_sky, skipped_summary
 from jaxorbit._fit.review import common, plausibility, strain
 from jaxorbit._fit.review.common import Warnings
 from jaxorbit._fit.review.findings import Conflict, is_poor, limit_met
 from jaxorbit._fit.review.words import listed, p_value, period_words, positions
+from jaxorbit._models.velocities.masses import LIGHT_RATIO
 from jaxorbit._numerics.device import float64
+from jaxorbit._readers.time.systems import FIRST_YEAR
 from jaxorbit._search.sweep import SHORTEST, nyquist_period
 
 _FIRST_SPECTRA = 1887  # the first photographic velocities
 _FASTEST, _HEAVIEST, _LIGHTEST = 2000.0, 300.0, 0.005  # km/s, and suns: beyond these lie only the rarest pairs
 _UNLIKELY_RATIO = 2.0  # a companion this much heavier than the primary is seldom the fainter star
 _DISAGREE = 3.0  # σ, between two parallaxes
-_ALIASES = {
-    "daily": np.outer((365.25, 366.25), np.arange(1, 15)).ravel(),
-    "yearly": np.array([1.0, 2.0]),
-}  # cycles a year
+# In cycles a year.
+_OF_THE_GROUND = {"daily": np.outer((365.25, 366.25), np.arange(1, 15)).ravel(), "yearly": np.array([1.0, 2.0])}
+_OF_GAIA = {"scanning": SCAN_FREQUENCIES, "yearly": _OF_THE_GROUND["yearly"]}
 _ALIAS_WITHIN = 0.3  # revolutions over the data
 _DOUBTS = ("swapped_stars", "wrong_sign", "known_conflict", "implausible", "no_signal")  # the first hides the rest
 
@@ -46,44 +48,72 @@ def _outer(fit: FitRecord, name: str) -> tuple[float, float]:
     return -np.inf if low is None else low, np.inf if high is None else high
 
 
+def _is_before_spectra(fit: FitRecord) -> bool:
+    """Velocities that stand alone may count years from an origin of their own."""
+    own = velocities_of(fit.measurements)
+    matters = fit.n_obs or fit.n_scans or len(own.sources) > 1
+    return bool(own and matters and own.is_dated and FIRST_YEAR < own.epoch.min() < _FIRST_SPECTRA)
+
+
 def _absurd(fit: FitRecord, slip: slips.Slip | None) -> Iterator[str]:
     own, names = velocities_of(fit.measurements), fit.elements.keys()
     yield from dict.fromkeys(doubt for source in (fit.measurements.source, *own.sources) for doubt in source.doubts)
-    if (
-        own.is_dated
-        and own.epoch.min() < _FIRST_SPECTRA
-        and (fit.n_obs or len(own.sources) > 1)
-        and own.epoch.min() > 1600
-    ):
+    if _is_before_spectra(fit):
         yield f"A velocity is dated {own.epoch.min():.0f}, before any were measured: check the origin of its epoch."
     if fit.n_obs:
         yield from plausibility.absurd_dates(on_the_sky(fit))
+    if fit.n_scans and not 0 < np.clip(1.0, *_outer(fit, "parallax")) < NEAREST_STAR:
+        yield (
+            f"The parallax is {fit.elements['parallax'].best:.4g} mas, which no star has, so the masses mean nothing. "
+            "Check the unit of the abscissae, and the signs of the angles and the parallax factors."
+        )
     if slip and slip.kind == "unit":
         yield f"The velocities of {slip.name} fit far better at a thousandth of their size: they seem to be in m/s."
-    for name in names & {"K1", "K2"}:
-        if _outer(fit, name)[0] > _FASTEST:
-            yield (
-                f"{name} is {fit.elements[name].best:.4g} km/s. If the velocities are in m/s, say so with --unit or "
-                "--rv-unit."
-            )
+    for name in (name for name in ("K1", "K2") if name in names and _outer(fit, name)[0] > _FASTEST):
+        yield (
+            f"{name} is {fit.elements[name].best:.4g} km/s. If the velocities are in m/s, say so with --unit or "
+            "--rv-unit."
+        )
     if "mass" in names and not _LIGHTEST < np.clip(1.0, *_outer(fit, "mass")) < _HEAVIEST:
         yield (
             f"The total mass is {fit.elements['mass'].best:.3g} suns, which only a massive black hole or a pair of "
-            "planets "
-            "has: check the units of the velocities, the positions and the parallax."
+            "planets has: check the units of the velocities, the positions and the parallax."
         )
     for name in (name for name in ("mass1", "mass2") if name in names and fit.elements[name].best < 0):
         yield (
-            f"The least χ² has a negative {name}, since the velocities ask for more than the whole orbit allows. Check "
-            f"their unit, which star they are of, and the parallax. If those are right, add --known {name}=MSUN,ERR."
+            f"The least χ² has a negative {name}, since the star moves more than the whole orbit allows. Check the "
+            f"units, which star it is, and the parallax. If those are right, add --known {name}=MSUN,ERR."
+        )
+
+
+def _transits(fit: FitRecord, rows: np.ndarray) -> str:
+    """By the lines on which they start."""
+    lines, word = scans_of(fit.measurements).line[rows], "line" if fit.measurements.source.file else "row"
+    return f"the transit{'s' * (len(lines) > 1)} on {word}{'s' * (len(lines) > 1)} {listed(lines)}"
+
+
+def _assumed_errors(fit: FitRecord) -> Warnings:
+    each = [f"{name} {1e3 * x:.3g} mas" for name, x in fit.scatter.items()]
+    outliers = [positions(np.flatnonzero(fit.downweighted))] * bool(fit.downweighted.any())
+    if found := fit.scan_fit:
+        each += [f"{name} {x:.3g} mas" for name, x in found.scatter.items()]
+        outliers += [_transits(fit, found.downweighted)] * bool(found.downweighted.any())
+    if found := fit.velocity_fit:
+        each += [f"{name} {x:.3g} km/s" for name, x in found.scatter.items()]
+        outliers += [f"the velocity on {_rows(fit, rows)}"] if len(rows := np.flatnonzero(found.downweighted)) else []
+    if each:
+        yield (
+            "assumed_errors",
+            f"Errors were estimated from the residuals ({', '.join(each)}), so χ² is no test of those measures. "
+            + f"Down-weighted as outliers: {'; '.join(outliers)}. " * bool(outliers)
+            + "Give the errors if you know them.",
         )
 
 
 def _input(fit: FitRecord) -> Warnings:
-    own, found = velocities_of(fit.measurements), fit.velocity_fit
-    assert found is not None
+    own = velocities_of(fit.measurements)
     sources = {source.file: source for source in (*own.sources, fit.measurements.source)}
-    each = [f"{file}{': ' * bool(file)}{skipped_summary(source)}" for file, source in sources.items() if source.skipped]
+    each = [f"{file}{': ' * bool(file)}{skipped_summary(x)}" for file, x in sources.items() if x.lost_rows]
     if lone := [repr(name) for name in own.groups if (own.has_gamma & (own.group == name)).sum() == 1]:
         each.append(f"The one velocity of the group {listed(lone)} only sets its γ")
     if each:
@@ -94,18 +124,19 @@ def _input(fit: FitRecord) -> Warnings:
             "Nothing says what day the epochs count from, so T is no real date: it is given as if they were MJDs. The "
             "other elements are right if they are days. Give --epoch-format, or a role such as epoch[JD-2450000].",
         )
-    each = [f"{name} {1e3 * x:.3g} mas" for name, x in fit.scatter.items()]
-    if each := each + [f"{name} {x:.3g} km/s" for name, x in found.scatter.items()]:
-        outliers = [positions(np.flatnonzero(fit.downweighted))] * bool(fit.downweighted.any())
-        outliers += [f"the velocity on {_rows(fit, np.flatnonzero(found.downweighted))}"] * bool(
-            found.downweighted.any()
-        )
-        yield (
-            "assumed_errors",
-            f"Errors were estimated from the residuals ({', '.join(each)}), so χ² is no test of those measures. "
-            + f"Down-weighted as outliers: {'; '.join(outliers)}. " * bool(outliers)
-            + "Give the errors if you know them.",
-        )
+    yield from _assumed_errors(fit)
+
+
+def _false_orbits(fit: FitRecord) -> Warnings:
+    if fit.scan_fit and fit.single_star:
+        chi2, baseline = float(fit.scan_fit.point_chi2(1.0).sum()), float(np.ptp(scans_of(fit.measurements).epoch))
+        found = false_orbits(fit.best, _outer(fit, "e")[1], fit.single_star, chi2, fit.n_scans, baseline)
+        # Velocities or an outside measurement may have settled the orbit that scans alone leave open.
+        yield from ((code, text) for code, text in found if code != "acceleration" or not _is_settled(fit))
+
+
+def _is_settled(fit: FitRecord) -> bool:
+    return bool(fit.n_velocities or fit.settings.known) and _outer(fit, "P")[1] < np.inf
 
 
 def _slips(fit: FitRecord, slip: slips.Slip | None) -> Warnings:
@@ -117,7 +148,7 @@ def _slips(fit: FitRecord, slip: slips.Slip | None) -> Warnings:
             f"The velocities {whose} fit far better {change}: χ² falls from {fit.chi2_min:.4g} to "
             f"{slip.chi2 * fit.error_scale**2:.4g}, at P = {period_words(slip.orbit.P)}. Correct that, and fit again.",
         )
-    elif {"mass1", "mass2"} <= fit.elements.keys() or "q" in fit.elements:
+    elif "q" in fit.elements or ({"mass1", "mass2"} <= fit.elements.keys() and not fit.n_scans):
         first, second = ("K2", "K1") if "q" in fit.elements else ("mass1", "mass2")
         is_known = fit.settings.known.keys() & {"mass1", "mass2", "q"}
         if 0 < _UNLIKELY_RATIO * _outer(fit, first)[1] < _outer(fit, second)[0] and not is_known:
@@ -128,31 +159,38 @@ def _slips(fit: FitRecord, slip: slips.Slip | None) -> Warnings:
             )
 
 
-def _misfit(fit: FitRecord, slip: slips.Slip | None, explained: bool) -> Iterator[str]:
-    found = fit.velocity_fit
-    assert found is not None
-    if is_poor(fit):
-        along = float(found.point_chi2(fit.error_scale).sum())
-        yield f"χ² is {fit.chi2_min:.4g} for {fit.dof} degrees of freedom ({p_value(fit.p_value or 0)})."
-        if fit.n_obs:
-            yield (
-                f"Of that, the {fit.n_obs} positions give {fit.point_chi2.sum():.4g}, and the {fit.n_velocities} "
-                f"velocities {along:.4g}."
+def _shares(fit: FitRecord) -> Iterator[str]:
+    each = [f"the {fit.n_obs} positions give {fit.point_chi2.sum():.4g}"] * bool(fit.n_obs)
+    for found, name in ((fit.scan_fit, "transits"), (fit.velocity_fit, "velocities")):
+        if found:
+            each.append(
+                f"the {len(found.error)} {name}{'' if each else ' give'} {found.point_chi2(fit.error_scale).sum():.4g}"
             )
+    if len(each) > 1:
+        yield f"Of that, {', and '.join(each)}."
+
+
+def _misfit(fit: FitRecord, slip: slips.Slip | None, explained: bool) -> Iterator[str]:
+    if is_poor(fit):
+        yield f"χ² is {fit.chi2_min:.4g} for {fit.dof} degrees of freedom ({p_value(fit.p_value or 0)})."
+        yield from _shares(fit)
     if slip and slip.kind == "row":
         yield (
             f"Without the velocity on {_rows(fit, slip.rows)}, χ² falls to {slip.chi2 * fit.error_scale**2:.4g}, at "
-            "P = "
-            f"{period_words(slip.orbit.P)}. Correct or remove that, and fit again."
+            f"P = {period_words(slip.orbit.P)}. Correct or remove that, and fit again."
         )
+    elif fit.scan_fit and fit.scan_fit.suspects:
+        rows = np.array(fit.scan_fit.suspects) - 1
+        yield f"Without {_transits(fit, rows)}, the fit is good. Remove that and fit again, or use --robust."
     elif is_poor(fit) and not explained and not fit.settings.rescale:
+        cause = "Gaia's often do" if fit.n_scans else "for an active star or one with further planets"
         yield (
-            "The intervals are too narrow, and false_alarm too small. Use --jitter if the errors lack a floor, as "
-            "for an "
-            "active star or one with further planets, or --rescale if they are all too small alike. A third body may "
-            "need --trend."
+            f"The intervals are too narrow, and false_alarm too small. Use --jitter if the errors lack a floor, as "
+            f"{cause}, or --rescale if they are all too small alike."
+            + " A third body may need --trend."
+            * bool(fit.n_velocities)
         )
-    elif not explained and slips.is_mostly_scatter(fit) and "q" in fit.elements:
+    elif not explained and "q" in fit.elements and slips.is_mostly_scatter(fit):
         yield "The scatter is a good part of the motion itself, so the period may be false: check for swapped stars."
     if fit.n_obs and (is_poor(fit) or fit.settings.jitter) and len(rows := strain.strays(fit)) == 1:
         yield f"The residual of {positions(rows)} stands out: check that."
@@ -184,10 +222,11 @@ def _parallax(fit: FitRecord) -> Warnings:
 
 
 def _described(fit: FitRecord, mode: Mode) -> str:
-    """Whether its frequency is the best one's, give or take a few cycles a day or a year."""
+    """Whether its frequency is the best one's, give or take that of a rhythm in the dates."""
     apart = np.abs(1 / mode.elements.P + np.array([[-1], [1]]) / fit.best.P)
     baseline = np.ptp(fit.measurements.every_epoch)
-    kinds = (kind for kind, cycles in _ALIASES.items() if (np.abs(apart - cycles) * baseline < _ALIAS_WITHIN).any())
+    aliases = _OF_GAIA if fit.n_scans else _OF_THE_GROUND
+    kinds = (kind for kind, cycles in aliases.items() if (np.abs(apart - cycles) * baseline < _ALIAS_WITHIN).any())
     return next((f"{kind} alias" for kind in kinds), "")
 
 
@@ -200,12 +239,15 @@ def _periods(fit: FitRecord, is_crowded: bool) -> Iterator[str]:
         yield (
             "Very many periods fit: the confidence intervals span those that were found, and the posterior weighs all."
         )
-    shortest, is_default = SHORTEST[False], not (fit.settings.period or fit.n_obs)  # no resolved pair is so fast
+    shortest, is_default = (
+        SHORTEST["velocities"],
+        not (fit.settings.period or fit.n_obs or fit.n_scans),
+    )  # no resolved pair is so fast
     if is_default and (least := nyquist_period(fit.measurements.every_epoch, shortest)) > shortest:
         yield (
             f"The epochs are whole multiples of {period_words(least / 2)} apart, so periods below "
-            f"{period_words(least)} "
-            "fit exactly as their aliases do, and were not searched. Give exact times, or choose with --period."
+            f"{period_words(least)} fit exactly as their aliases do, and were not searched. Give exact times, or "
+            "choose with --period."
         )
 
 
@@ -241,14 +283,17 @@ def _conflict(solved: pipeline.Solved) -> Warnings:
         return
     terms = {name: x for name, x in solved.setup.measurements.items() if name not in solved.setup.outside}
     kept = {name: x for name, x in fit.settings.known.items() if name not in terms}
-    free = replace(fit.settings, known=kept, calibrate=False, ess=100)
+    free = replace(fit.settings, known=kept, dark=False, calibrate=False, ess=100)
     try:
         alone = pipeline.solve(fit.measurements, replace(free, parallax=None) if "parallax" in terms else free).record
     except InputError:
         alone = None
     found = Conflict(solved.strain, alone if alone and alone.has_confidence else None)
-    message = common.conflict(replace(fit, settings=replace(fit.settings, known=terms)), found, "data")
-    yield "known_conflict", message.replace("--known", "--parallax") if terms.keys() == {"parallax"} else message
+    spelled = {LIGHT_RATIO: "--dark"} if fit.settings.dark else {}
+    options = (spelled.get(name, "--known") if name in fit.settings.known else "--parallax" for name in terms)
+    known = replace(fit, settings=replace(fit.settings, known=terms))
+    message = common.conflict(known, found, "data", " and ".join(dict.fromkeys(options)))
+    yield "known_conflict", message
 
 
 def _warnings(solved: pipeline.Solved, fit: FitRecord, slip: slips.Slip | None) -> Warnings:
@@ -260,9 +305,10 @@ def _warnings(solved: pipeline.Solved, fit: FitRecord, slip: slips.Slip | None) 
         yield (
             "no_signal",
             f"Noise alone would gain as much χ² with a chance of {fit.false_alarm:.2g}, so there may be no orbit at "
-            "all. "
-            "Quote none. If the period is known, --known P gives K or a limit on it.",
+            f"all. Quote none. If the period is known, --known P gives {'a0' if fit.n_scans else 'K'} or a limit on it.",
         )
+    else:
+        yield from _false_orbits(fit)
     conflict = list(_conflict(solved))
     yield from conflict
     yield from _parallax(fit)
@@ -283,6 +329,10 @@ def _advice(solved: pipeline.Solved, codes: set[str], slip: slips.Slip | None) -
     for code in (code for code in _DOUBTS if code in codes and (slip or code != "swapped_stars")):
         cause = "These data may hold no orbit" if code == "no_signal" else "The data or the options seem to be wrong"
         return Advice("nothing", f"{cause}: see {code}.")
+    if fit.scan_fit and fit.scan_fit.suspects:
+        return Advice("nothing", "A transit seems to be wrong. Check that: see poor_fit.")
+    if "acceleration" in codes:
+        return Advice("nothing", "These scans may show only a part of a far longer orbit: see acceleration.")
     if not fit.has_confidence:
         return None
     limit = limit_met(fit)
@@ -295,17 +345,23 @@ def _advice(solved: pipeline.Solved, codes: set[str], slip: slips.Slip | None) -
         return Advice(
             "posterior", f"The least χ² {why}, so its 'best' values are arbitrary. Quote the posterior with its priors."
         )
+    if "near_parabolic" in codes:
+        return Advice("posterior", "The least χ² is likely a false orbit: see near_parabolic. Quote the posterior.")
     return None
 
 
 def reviewed(solved: pipeline.Solved) -> FitRecord:
-    """The fit with its aliases named, its suspect velocities, its warnings and its advice."""
+    """The fit with its aliases named, its suspect rows, its warnings and its advice."""
     fit = solved.record
-    assert fit.velocity_fit is not None
     with float64():
-        slip = slips.find(solved)
-        suspects = tuple((slip.rows + 1).tolist()) if slip else ()
+        slip = slips.find(solved) if fit.velocity_fit else None
         modes = (fit.modes[0], *(mode._replace(label=_described(fit, mode)) for mode in fit.modes[1:]))
-        fit = replace(fit, modes=modes, velocity_fit=fit.velocity_fit._replace(suspects=suspects))
+        fit = replace(
+            fit,
+            modes=modes,
+            velocity_fit=fit.velocity_fit
+            and fit.velocity_fit._replace(suspects=tuple((slip.rows + 1).tolist()) if slip else ()),
+            scan_fit=fit.scan_fit and fit.scan_fit._replace(suspects=() if slip else slips.wild_transit(solved)),
+        )
         warnings = tuple(FitWarning(code, " ".join(text.split())) for code, text in _warnings(solved, fit, slip))
     return replace(fit, warnings=warnings, advice=_advice(solved, {each.code for each in warnings}, slip))

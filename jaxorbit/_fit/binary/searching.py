@@ -1,4 +1,4 @@
-"""The periods to search with velocities, and the global search."""
+"""The periods to search with velocities or scans, and the global search."""
 
 import math
 from typing import Any, NamedTuple
@@ -27,7 +27,7 @@ class Searched(NamedTuple):
 
 
 def periods_to_search(setup: Setup) -> Period:
-    default = default_periods(setup.measured.every_epoch, setup.is_visual)
+    default = default_periods(setup.measured.every_epoch, setup.model.kind)
     return setup.settings.period or widened_to_known(default, setup.settings)
 
 

@@ -1,4 +1,4 @@
-"""The model that some velocities and options call for, the quantities that it reports, and its padded problems."""
+"""The model that velocities or scans call for, the quantities that it reports, and its padded problems."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,33 +8,28 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements, Velocities
+from jaxorbit._data.measurements import Measurements, gamma_names, scans_of, velocities_of
 from jaxorbit._data.spectra import Spectra, gamma_columns
+from jaxorbit._data.transits import SINGLE_STAR, Transits
 from jaxorbit._fit.searcher import Period, Searcher, padded_size
 from jaxorbit._fit.settings import Settings
 from jaxorbit._fit.terms import IN_THE_NODE, split_known
+from jaxorbit._models.building import kind_of
 from jaxorbit._models.problem import Outside, Problem, Quantity, fixed_columns
+from jaxorbit._models.reporting import any_orbit, following, quantities_of
+from jaxorbit._models.swept import Rows, Swept, swept
 from jaxorbit._models.velocities.elements import BinaryElements
-from jaxorbit._models.velocities.joint import Joint
-from jaxorbit._models.velocities.model import Rows, Spectroscopic
-from jaxorbit._models.velocities.reporting import following, quantities_of
 from jaxorbit._numerics.device import tuning
 
-
-def velocities_of(data: Measurements) -> Velocities:
-    assert data.velocities is not None
-    return data.velocities
+_USUAL_TRANSITS = 80  # five years of Gaia give most sources a few less
 
 
-def gamma_names(velocities: Velocities) -> list[str]:
-    return [f"gamma_{name or 'unlabelled'}" if k else "gamma" for k, name in enumerate(velocities.groups)]
-
-
-def orbit_of(values: Mapping[str, Any], velocities: Velocities, is_visual: bool) -> BinaryElements:
-    """From the reported quantities."""
-    names = [name for name in BinaryElements._fields if name != "gamma" and (is_visual or name != "i")]
-    gamma = tuple(values[name] for name in gamma_names(velocities))
-    return BinaryElements(**{name: values.get(name) for name in names}, gamma=gamma)
+def padded_transits(count: int) -> int:
+    """Few sizes, since a catalogue has sources of every length and each size is compiled."""
+    size = _USUAL_TRANSITS // 2
+    while size < count:
+        size = 3 * size // 2 if size == _USUAL_TRANSITS else 2 * size
+    return size
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +40,20 @@ class Setup:
     settings: Settings
 
     @cached_property
-    def model(self) -> Spectroscopic:
-        own, settings = velocities_of(self.measured), self.settings
-        kind = Joint if len(self.measured) else Spectroscopic
+    def model(self) -> Swept:
+        data, own, settings = self.measured, velocities_of(self.measured), self.settings
+        kind = kind_of(bool(own), bool(data), bool(data.scans))
         return kind(own.stars, len(own.groups), settings.trend, settings.known.get("e") == (0, 0))
 
     @property
     def is_visual(self) -> bool:
-        return bool(len(self.measured))
+        return self.model.has_positions
+
+    def orbit_of(self, values: Mapping[str, Any]) -> BinaryElements:
+        """From the reported quantities."""
+        gamma = tuple(values[name] for name in gamma_names(velocities_of(self.measured)))
+        own = any_orbit(self.model)._replace(gamma=None)._asdict()
+        return BinaryElements(**{name: values[name] for name, x in own.items() if x is not None}, gamma=gamma)
 
     @cached_property
     def measurements(self) -> dict[str, tuple[float, float]]:
@@ -64,7 +65,7 @@ class Setup:
     @cached_property
     def outside(self) -> tuple[str, ...]:
         """Those measurements that the data say nothing of: i without positions, and then one that sets the scale."""
-        given: tuple[str, ...] = ("i",) if "i" in self.measurements and not self.is_visual else ()
+        given: tuple[str, ...] = ("i",) if "i" in self.measurements and self.model.kind == "velocities" else ()
         scales = ["parallax"] * self.is_visual + ["mass1", "mass2", "mass"]
         before = following(self.model, given)
         for name in (name for name in scales if name in self.measurements and name not in before):
@@ -95,7 +96,9 @@ class Setup:
         """`Problem.known` and `Problem.held`."""
         values = {name: x for name, x in self.measurements.items() if name not in self.outside}
         gammas = {name: own for name, own in self.own_quantities.items() if name.startswith("gamma")}
-        return split_known(values, {**gammas, **self.settings.derived}, (*IN_THE_NODE, "q", "i"))
+        return split_known(
+            values, {**gammas, **self.settings.derived}, (*IN_THE_NODE, *("q", "i") * bool(self.model.stars))
+        )
 
     @property
     def constraints(self) -> int:
@@ -104,19 +107,30 @@ class Setup:
 
     @property
     def unknowns(self) -> int:
-        model = self.model
-        return model.node_size + model.linear_size + model.groups + model.trend - self.constraints
+        return self.model.parameter_count - self.constraints
+
+    @property
+    def counts(self) -> tuple[int, int, int]:
+        """Of the rows that positions, scans and velocities give. They always come in this order."""
+        return 2 * len(self.measured), len(scans_of(self.measured)), len(velocities_of(self.measured))
+
+    def split(self, rows: np.ndarray) -> list[np.ndarray]:
+        return np.split(rows, np.cumsum(self.counts)[:-1])
 
     @property
     def dof(self) -> int:
-        return 2 * len(self.measured) + len(velocities_of(self.measured)) - self.unknowns
+        return sum(self.counts) - self.unknowns
+
+    @cached_property
+    def velocity_dates(self) -> int:
+        own = velocities_of(self.measured)
+        return len(set(zip(own.epoch.tolist(), own.star.tolist(), own.group_index.tolist(), strict=True)))
 
     @property
     def spare_numbers(self) -> int:
         """How many more the distinct dates give than the fit needs. Below 0, no one orbit is best."""
-        own = velocities_of(self.measured)
-        distinct = set(zip(own.epoch.tolist(), own.star.tolist(), own.group_index.tolist(), strict=True))
-        return 2 * len(np.unique(self.measured.epoch)) + len(distinct) - self.unknowns
+        on_sky = 2 * len(np.unique(self.measured.epoch)) + len(np.unique(scans_of(self.measured).epoch))
+        return on_sky + self.velocity_dates - self.unknowns
 
     @cached_property
     def searcher(self) -> Searcher:
@@ -126,31 +140,58 @@ class Setup:
     @property
     def size(self) -> int:
         """To pad the velocities to."""
-        return padded_size(len(velocities_of(self.measured)))
+        return padded_size(self.counts[2]) * bool(self.model.stars)
 
     @property
+    def scan_size(self) -> int:
+        return padded_transits(self.counts[1]) * self.model.has_scans
+
+    @cached_property
     def real_rows(self) -> np.ndarray:
         """Which of the model's rows are no padding."""
-        on_sky = np.arange(self.searcher.size) < len(self.measured)
-        return np.concatenate([on_sky, on_sky, np.arange(self.size) < len(velocities_of(self.measured))])
+        on_sky, (_, scans, velocities) = np.arange(self.searcher.size) < len(self.measured), self.counts
+        return np.concatenate([on_sky, on_sky, np.arange(self.scan_size) < scans, np.arange(self.size) < velocities])
 
-    def fixed(self, data: Measurements) -> np.ndarray:
-        """(M, fixed) the columns of each γ and of any trend."""
-        own = velocities_of(data)
-        return gamma_columns(own.epoch - self.measured.middle, own.group_index, self.model.groups, self.model.trend, np)
+    @cached_property
+    def values(self) -> np.ndarray:
+        """(rows,) as measured."""
+        data = self.measured
+        return np.concatenate([data.north, data.east, scans_of(data).abscissa, velocities_of(data).rv])
+
+    @cached_property
+    def fixed(self) -> np.ndarray:
+        """(rows, fixed) the columns of each γ, of any trend, and of a single star."""
+        data, own, model = self.measured, velocities_of(self.measured), self.model
+        columns = np.zeros((sum(self.counts), model.velocity_columns + len(SINGLE_STAR) * model.has_scans))
+        _, of_scans, of_velocities = self.split(columns)
+        gammas = gamma_columns(own.epoch - data.middle, own.group_index, model.groups, model.trend, np)
+        of_velocities[:, : model.velocity_columns] = gammas
+        if data.scans:
+            of_scans[:, model.velocity_columns :] = data.scans.transits.single_star_columns(np)
+        return columns
+
+    def rows(self, data: Measurements) -> Rows:
+        """On the host."""
+        own, transits, middle = velocities_of(data), scans_of(data).transits, self.measured.middle
+
+        def padded(size: int, epoch: np.ndarray, *rest: np.ndarray) -> list[np.ndarray]:
+            return [np.pad(x, (0, size - len(x)))[:, None] for x in (epoch - middle, *rest)]
+
+        return Rows(
+            Spectra(*padded(self.size, own.epoch, own.rv, 1 / own.error, own.star == 2)) if own else None,
+            self.searcher.observations(data) if self.is_visual else None,
+            Transits(*padded(self.scan_size, *transits)) if data.scans else None,
+        )
 
     def problem(self, data: Measurements, period: Period) -> Problem:
-        own, middle, model = velocities_of(data), self.measured.middle, self.model
-        columns = (own.epoch - middle, own.rv, 1 / own.error, own.star == 2)
-        spectra = Spectra(*(np.pad(x, (0, self.size - len(own)))[:, None] for x in columns))
-        whitened = np.pad(
-            self.fixed(data) / own.error[:, None], ((2 * self.searcher.size, self.size - len(own)), (0, 0))
-        )
+        error = np.concatenate([np.ones(2 * len(data)), scans_of(data).error, velocities_of(data).error])
+        whitened = np.zeros((len(self.real_rows), self.fixed.shape[1]))
+        whitened[self.real_rows] = self.fixed / error[:, None]
         problem = Problem(
-            model,
-            Rows(spectra, self.searcher.observations(data) if self.is_visual else None),
-            model.limits(period, np),
-            np.asarray(middle),
+            self.model,
+            self.rows(data),
+            self.model.limits(period, np),
+            np.asarray(self.measured.middle),
             np.asarray(np.ptp(self.measured.every_epoch)),
             fixed_columns(whitened) if whitened.size else None,
             tuple(Outside(name, *map(np.asarray, self.measurements[name])) for name in self.outside),
@@ -161,5 +202,4 @@ class Setup:
 
 def unconstrained(problem: Problem) -> Problem:
     """With nothing from outside the data, so that one compiled search serves every set of options."""
-    assert isinstance(problem.model, Spectroscopic)
-    return problem._replace(model=replace(problem.model, circular=False), outside=(), known=(), held=())
+    return problem._replace(model=replace(swept(problem), circular=False), outside=(), known=(), held=())

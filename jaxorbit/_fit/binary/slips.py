@@ -1,4 +1,4 @@
-"""Slips in velocities that a misfit points to: swapped stars, a wrong sign or unit, and single wild rows.
+"""Slips that a misfit points to: swapped stars, a wrong sign or unit, and single wild rows.
 
 A slip drags the orbit with it, so each is judged by undoing it and searching again.
 """
@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements, Velocities
-from jaxorbit._fit.binary import curves
+from jaxorbit._data.measurements import Measurements, Velocities, velocities_of
+from jaxorbit._fit.binary import curves, single_star
 from jaxorbit._fit.binary.pipeline import Solved
 from jaxorbit._fit.binary.searching import search
-from jaxorbit._fit.binary.setup import velocities_of
-from jaxorbit._fit.likelihood import best_on_host, minima_of
+from jaxorbit._fit.likelihood import best_on_host, least_chi2, minima_of
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.review.findings import is_poor
 from jaxorbit._fit.review.suspects import POOR_P
@@ -176,3 +175,18 @@ def find(solved: Solved) -> Slip | None:
         if slip.chi2 < least * (_MENDS_ELSEWHERE if moved else _MENDS) and (best is None or slip.chi2 < best.chi2 - 1):
             best = slip
     return best
+
+
+def wild_transit(solved: Solved) -> tuple[int, ...]:
+    """From 1: the one without which a poor fit is good. It stands out from the orbit, or from the single star."""
+    fit, data = solved.record, solved.record.adopted
+    if not is_poor(fit) or not (data.scans and fit.scan_fit and fit.single_star):
+        return ()
+    own, both = data.scans, (fit.scan_fit.residuals, single_star.residuals(data.scans, fit.single_star))
+    for row in dict.fromkeys(int(np.abs(residuals / own.error).argmax()) for residuals in both):
+        without = replace(own, error=np.where(np.arange(len(own)) == row, _SWITCHED_OFF, 1) * own.error)
+        chi2 = least_chi2(search(solved.setup, replace(data, scans=without), fit.period_range).survey)
+        mends = chi2_tail(chi2 * fit.error_scale**2, max(fit.dof - 1, 1)) > POOR_P
+        if mends and chi2 < solved.likelihood.least - _LEAST_FALL:
+            return (row + 1,)
+    return ()

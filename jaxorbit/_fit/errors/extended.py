@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements, quadratic
+from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
 from jaxorbit._fit.errors import cleaning, history, variances
 from jaxorbit._fit.errors.cleaning import Cleaned, Estimated
@@ -29,8 +29,6 @@ _REACH = 14.0  # in −2 ln odds, within which another reading of the data enter
 _MOST_PATTERNS = 4
 _ELSEWHERE = 9.0  # χ² between two models: nearer than this, one lies inside the other's own intervals
 _HINTS = 24  # candidates that join the starts of the last search
-_BETTER = 0.1  # in χ²: a search has found another minimum than the one that set the errors
-_RESCALINGS = 3
 _A_JUDGE = 8  # positions: a class of so many that fits well shows that the orbit is not lost
 
 
@@ -85,7 +83,7 @@ class _Job:
             _Refit(self.searcher, data, self.period, node),
         )
         stated = np.where(labels.stated[:, None, None], data.cov, 0.0)
-        floor = (history.LEAST_ERROR * np.median(data.separation)) ** 2
+        floor = (variances.LEAST_ERROR * np.median(data.separation)) ** 2
         start = classes.member @ jitter2 / classes.member.sum(1) + floor
         errors = variances.estimate(refit, stated, classes, ~labels.stated | settings.robust, start, weight, floor)
         refit(errors.cov * errors.allowance)
@@ -158,7 +156,7 @@ def _with_jitter(job: _Job, deeper: Period) -> Cleaned:
         adopted, about = _with_errors(data, settled), settled.position
         survey, free = job.search(adopted, settled.node, about)
         found = Cleaned([Pattern(ones, adopted, survey, about)], job.period, job.estimated(settled.errors), {}, 0, free)
-        if least_chi2(survey) > settled.chi2 - _BETTER:
+        if least_chi2(survey) > settled.chi2 - variances.BETTER:
             break
         settled = from_best_of(survey, adopted, about)
     return found
@@ -237,18 +235,9 @@ def _rival(job: _Job, one: Candidates, least: float) -> Pattern:
 
 
 def rescaled(searcher: Searcher, cleaned: Cleaned) -> tuple[float, float]:
-    """The factor that fits the positions' errors to their scatter, and its degrees of freedom.
-
-    Outside measurements keep their errors, so the share of the fit that falls to the positions changes with it.
-    """
     best = cleaned.patterns[0]
-    refit, variance = _Refit(searcher, best.data, cleaned.period, best.survey.best_node(), best.about), 1.0
-    for _ in range(_RESCALINGS):
-        linear, weight = refit(best.data.cov * variance), best.data.weight / variance
-        slopes = variances.scaled_slopes(linear, weight)
-        dof = linear.residual.size - float((slopes * (weight @ slopes)).sum())
-        variance = max(variance * quadratic(weight, linear.residual).sum() / dof, history.LEAST_ERROR**2)
-    return math.sqrt(variance), dof
+    refit = _Refit(searcher, best.data, cleaned.period, best.survey.best_node(), best.about)
+    return variances.common_scale(refit, best.data.cov)
 
 
 def clean(measured: Measurements, settings: Settings, searcher: Searcher) -> Cleaned:

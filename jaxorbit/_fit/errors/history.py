@@ -10,7 +10,7 @@ from jaxorbit._data.measurements import Measurements
 from jaxorbit._fit.errors.labels import Labels
 from jaxorbit._fit.errors.mixture import Candidates, History, polish
 from jaxorbit._fit.errors.robust import wildness
-from jaxorbit._fit.errors.variances import Classes
+from jaxorbit._fit.errors.variances import LEAST_ERROR, Classes
 from jaxorbit._fit.searcher import MOST_SCANNED, Period, Searcher
 from jaxorbit._models.keplerian import PERIOD
 from jaxorbit._numerics.lanes import joined, take, to_host
@@ -18,7 +18,6 @@ from jaxorbit._search.adaptive import ARC_STARTS
 
 LANES = 66  # at a time: a quarter of a scan's starts
 RIVAL_BAND = 0.15  # the half-width of a rival's periods, as a share
-LEAST_ERROR = 1e-7  # of the typical separation
 
 _ROUNDS_ON_SAMPLE, _ROUNDS_ON_ALL = 7, 10
 _SLOTS = 8  # classes and groups are padded to a multiple of this, so that histories share programs

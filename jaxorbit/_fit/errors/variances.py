@@ -14,7 +14,10 @@ import numpy as np
 WIDE = 9.0
 OUTLIER_PRIOR, MOST_OUTLIERS = (0.5, 10.0), 0.35  # their share: as so many among so many measures; and its cap
 HALF_TRUSTED = 2.0  # degrees of freedom at which a class's own scatter and that of its peers count alike
+LEAST_ERROR = 1e-7  # of the size of the motion: keeps the errors of noiseless data above 0
+BETTER = 0.1  # a fall in χ² which shows that a search has found another minimum than the one that set the errors
 
+_RESCALINGS = 3
 _MOST_ROUNDS, _SETTLED = 40, 2e-3  # the second in the log of every variance
 _MOST_FALL = 0.1  # of a jitter in one round, so that it cannot jump to 0 past a better value
 _NEGLIGIBLE = 1e-3  # of the stated variances: a jitter below this is 0
@@ -236,3 +239,17 @@ def estimate(
     dof, allowance = _uncertainty(linear, cov, classes.member[free], state)
     cost = _cost(linear, cov, suspect, state)
     return Errors(estimator.used(state), state.jitter2, state.good < 0.5, dof, allowance, cost)
+
+
+def common_scale(fit: Callable[[np.ndarray], Linear], cov: np.ndarray) -> tuple[float, float]:
+    """The factor that fits all the errors to their scatter, and its degrees of freedom.
+
+    Outside measurements keep their errors, so the share of the fit that falls to the data changes with it.
+    """
+    factor, inverse = 1.0, np.linalg.inv(cov)
+    for _ in range(_RESCALINGS):
+        linear, weight = fit(cov * factor), inverse / factor
+        slopes = scaled_slopes(linear, weight)
+        dof = linear.residual.size - float((slopes * (weight @ slopes)).sum())
+        factor = max(factor * float(_quadratic(weight, linear.residual).sum()) / dof, LEAST_ERROR**2)
+    return factor**0.5, dof

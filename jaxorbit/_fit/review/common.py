@@ -18,7 +18,7 @@ _MODES_NAMED = 4
 Warnings = Iterator[tuple[str, str]]  # codes and messages
 
 
-def conflict(fit: FitRecord, conflict: Conflict, data: str) -> str:
+def conflict(fit: FitRecord, conflict: Conflict, data: str, options: str) -> str:
     def alone(name: str) -> str:
         assert conflict.alone is not None
         ends = (
@@ -30,10 +30,11 @@ def conflict(fit: FitRecord, conflict: Conflict, data: str) -> str:
     given = ", ".join(f"{name} = {value:g}" + f" ± {error:g}" * bool(error) for name, (value, error) in known.items())
     names = [name for name in known if conflict.alone and name in conflict.alone.elements]
     found = f" Alone they give {', '.join(map(alone, names))}, at {fit.settings.sigmas[-1]:g}σ." if names else ""
-    options = "--known" + " and --parallax" * ("mass" in known and fit.n_obs > 0)
+    if "mass" in known and fit.n_obs and "--parallax" not in options:
+        options += " and --parallax"
     return (
         f"The {data} disagree with {given}, which raises χ² by {conflict.strain:.3g}.{found} This fit is a "
-        f"compromise between the two. Check the units of {options}, or leave it out."
+        f"compromise between the two. Check {'' if options == '--dark' else 'the units of '}{options}, or leave it out."
     )
 
 

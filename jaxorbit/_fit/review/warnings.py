@@ -123,7 +123,7 @@ def _misfit(fit: FitRecord, found: Findings) -> Iterator[str]:
 
 def _quality(fit: FitRecord, found: Findings) -> Iterator[tuple[str, str]]:
     if found.conflict:
-        yield "known_conflict", common.conflict(fit, found.conflict, "positions")
+        yield "known_conflict", common.conflict(fit, found.conflict, "positions", "--known")
     if misfit := " ".join(_misfit(fit, found)):
         yield "poor_fit", misfit
     yield from common.low_ess(fit)

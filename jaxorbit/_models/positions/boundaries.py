@@ -1,5 +1,7 @@
 """Circular and face-on orbits, where intervals end on a physical boundary and angles lose their meaning."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -38,7 +40,7 @@ def _face_on(problem: Problem, node: Array) -> Array:
     chi2 = fit.chi2 + dot(zeta, zeta)
     if problem.known:
         # A face-on orbit has no node, so it can take any ω or Ω that was measured.
-        rest = problem._replace(known=tuple(k for k in problem.known if k.quantity not in ("omega", "Omega")))
+        rest = problem._replace(known=tuple(k for k in problem.known if k.quantity not in ("omega", "omega1", "Omega")))
         for side in range(2 if rest.known else 0):
             chi2 = chi2.at[side].add(_known_chi2(rest, node, fit.psi_at(zeta[:, side])))
     return jnp.nan_to_num(chi2, nan=jnp.inf).min(1)
@@ -53,7 +55,7 @@ def _turns_from_centre(problem: Problem, reach: Reach[Elements], centre: Element
     return wrap(jnp.where(reach.named("Omega"), (reach.value - centre.Omega) / 180, turns), 1.0)
 
 
-def settle(problem: Problem, reach: Reach[Elements], centre: Elements, from_node: bool) -> Verdict:
+def settle_angles(problem: Problem, reach: Reach[Any], centre: Any, from_node: bool) -> Verdict:
     """An angle is free if it reaches the far side of its branch, or if the orbit may be circular or face-on.
 
     With `from_node` the orbit is held circular and T is a passage of the node.
@@ -76,11 +78,15 @@ def settle(problem: Problem, reach: Reach[Elements], centre: Elements, from_node
         free = round_about | (no_node & named("Omega", "T", "tau"))
     else:
         free = round_about | (no_node & named("omega", "Omega")) | (no_periastron & named("omega", "T", "tau"))
+    return Verdict(boundary, free, {"face_on": face_on.min()})
 
-    # A parallax that may be 0 leaves the mass no upper end.
+
+def settle(problem: Problem, reach: Reach[Elements], centre: Elements, from_node: bool) -> Verdict:
+    """The same, where a parallax that may be 0 leaves the mass no upper end."""
+    verdict = settle_angles(problem, reach, centre, from_node)
     log_parallax = jnp.log10(reach.elements.a) - (reach.value + 2 * jnp.log10(reach.elements.P)) / 3
     vanishes = log_parallax < jnp.log10(LEAST_PARALLAX**0.5 * problem.outside[0].value)
-    return Verdict(boundary, free | (named("log_M") & vanishes), {"face_on": face_on.min()})
+    return verdict._replace(free=(reach.named("log_M") & vanishes) | verdict.free)
 
 
 def recentred(problem: Problem, centre: Elements, orbits: Elements, inside: Array) -> Elements:

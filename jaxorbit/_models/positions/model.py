@@ -1,6 +1,6 @@
 """Relative positions: four Thiele-Innes constants at each node, and a parallax that gives the mass."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from jaxorbit._data.observations import Observations, middle_and_baseline, noise, whitened, with_lanes
 from jaxorbit._errors import InputError
 from jaxorbit._models import general
-from jaxorbit._models.base import Cone, Reach, SpecialCase, Verdict
+from jaxorbit._models.base import Cone, Model, Reach, SpecialCase, Verdict
 from jaxorbit._models.branches import LEAST_PARALLAX
 from jaxorbit._models.elements import (
     DEGREE,
@@ -63,6 +63,20 @@ def sky_offsets(epoch: Array, node: Array, psi: Array) -> tuple[Array, Array]:
     """North and east (N, lanes) at epochs (N, 1) counted from the middle."""
     basis = turned_basis(epoch, shape(node))[0]
     return project(psi, basis[:, 0], basis[:, 1])
+
+
+def face_on_constants(linear: Array, sense: int) -> Array:
+    """All four from A and B, at i = 0, or with `sense` −1, at i = 180°."""
+    A, B = linear
+    return jnp.stack([A, B, -sense * B, sense * A])
+
+
+def face_on_cases(problem: Problem, quantity: Quantity, model: Callable[[int], Model]) -> list[SpecialCase]:
+    """`model` gives the face-on model of each sense."""
+    if quantity not in ("i", "omega", "Omega"):
+        return []
+    senses = ((0.0, 1), (180.0, -1))
+    return [SpecialCase(problem._replace(model=model(sense)), i if quantity == "i" else None) for i, sense in senses]
 
 
 @dataclass(frozen=True)
@@ -165,11 +179,7 @@ class Positions(Gridded[Observations, Elements, priors.Prior]):
         return boundaries.settle(problem, reach, centre, self.circular)
 
     def special_cases(self, problem: Problem, quantity: Quantity) -> list[SpecialCase]:
-        found = []
-        if quantity in ("i", "omega", "Omega"):
-            for i, sense in ((0.0, 1), (180.0, -1)):
-                face_on = _FaceOn(circular=self.circular, sense=sense)
-                found.append(SpecialCase(problem._replace(model=face_on), i if quantity == "i" else None))
+        found = face_on_cases(problem, quantity, lambda sense: _FaceOn(circular=self.circular, sense=sense))
         return found + (self.circular_case(problem) if quantity in ("T", "tau", "omega") else [])
 
     def weigh(
@@ -218,21 +228,18 @@ class Positions(Gridded[Observations, Elements, priors.Prior]):
 
 @dataclass(frozen=True)
 class _FaceOn(Positions):
-    """Orbits with i = 0, or with `sense` −1, i = 180°. A and B then give F and G."""
+    """Orbits with i = 0, or with `sense` −1, i = 180°."""
 
     sense: int = 1
 
     linear_size = 2
 
-    def _all_four(self, linear: Array) -> Array:
-        A, B = linear
-        return jnp.stack([A, B, -self.sense * B, self.sense * A])
-
     def columns(self, data: Observations, node: Array) -> Array:
-        return jnp.einsum("rkl,kj->rjl", Positions().columns(data, node), self._all_four(jnp.eye(self.linear_size)))
+        both = face_on_constants(jnp.eye(self.linear_size), self.sense)
+        return jnp.einsum("rkl,kj->rjl", Positions().columns(data, node), both)
 
     def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> Elements:
-        return super().elements(problem, node, self._all_four(linear), fixed)
+        return super().elements(problem, node, face_on_constants(linear, self.sense), fixed)
 
     def _is_tuned(self, problem: Problem) -> bool:
         return False

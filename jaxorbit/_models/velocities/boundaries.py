@@ -41,8 +41,8 @@ def recentred(problem: Problem, centre: BinaryElements, orbits: BinaryElements, 
     return centre._replace(T=T, omega=moved(orbits.omega, centre.omega), Omega=moved(orbits.Omega, centre.Omega))
 
 
-def _at_rest(problem: Problem, node: Array, size: int) -> Array:
-    """The least χ² seen with K = 0. The last `size` linear parameters hold K, and L⁻ᵀ is upper triangular."""
+def at_rest(problem: Problem, node: Array, size: int) -> Array:
+    """The least χ² seen with the last `size` linear parameters at 0. They hold K or a₀, and L⁻ᵀ is upper triangular."""
     fit = problem.model.solve(problem, node)
     zeta = fit.zeta_at(fit.psi.at[-size:].set(0.0)).at[:-size].set(0.0)
     chi2 = fit.chi2 + dot(zeta, zeta)
@@ -58,9 +58,9 @@ def _at_rest(problem: Problem, node: Array, size: int) -> Array:
 
 def settle(problem: Problem, reach: Reach[BinaryElements], centre: BinaryElements, circular: bool) -> Verdict:
     """An angle is free if it reaches the far side of its branch, if e may be 0, or if the stars may be at rest."""
-    named, orbit, is_visual = reach.named, reach.elements, reach.elements.a is not None
-    at_rest = _at_rest(problem, reach.visited, 1 if is_visual else 2)
-    resting, lower = at_rest <= reach.level, jnp.array([True, False])
+    named, orbit, is_visual = reach.named, reach.elements, reach.elements.Omega is not None
+    unmoving = at_rest(problem, reach.visited, 1 if is_visual else 2)
+    resting, lower = unmoving <= reach.level, jnp.array([True, False])
     on_circle = reach.node[ECCENTRICITY] < CIRCULAR
     boundary = jnp.where((named("e") & on_circle) | (named("K1", "K2") & resting & lower), 0.0, jnp.nan)
 
@@ -73,11 +73,11 @@ def settle(problem: Problem, reach: Reach[BinaryElements], centre: BinaryElement
         no_periastron = (on_circle & (problem.limits.lower[ECCENTRICITY] == 0)).any((1, 2), keepdims=True)
         free |= no_periastron & named("T", "omega", "omega1")
     unset = ("omega", "omega1", "Omega") if is_visual else ("log_P", "T", "omega", "omega1", "log_q")
-    free |= resting & (named(*unset) | (named(*_OF_THE_UNSEEN) & lower))
+    free |= resting & (named(*unset) | (named(*_OF_THE_UNSEEN) & lower & (orbit.a0 is None)))
 
     least = problem.model.solve(problem, reach.visited).chi2.min()
     # A parallax that may be 0 leaves the masses no upper end.
     for parallax in (each for each in problem.outside if each.quantity == "parallax"):
         vanishes = reach.level - least > ((1 - LEAST_PARALLAX) * parallax.value / parallax.error) ** 2
         free |= vanishes & ~lower & named("log_mass", "mass1", "mass2", "log_mass1", "log_mass2")
-    return Verdict(boundary, free, {"at_rest": at_rest})
+    return Verdict(boundary, free, {"at_rest": unmoving})

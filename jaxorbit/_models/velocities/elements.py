@@ -1,4 +1,4 @@
-"""The elements of an orbit with velocities, and the velocities and χ² that they give."""
+"""The elements of an orbit with velocities or scans, and the velocities and χ² that they give."""
 
 from typing import Any, NamedTuple
 
@@ -6,10 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxorbit._data.observations import middle_and_baseline as span_of_positions
 from jaxorbit._data.spectra import VelocityObservations
 from jaxorbit._models.elements import DEGREE, Elements
-from jaxorbit._models.elements import chi2 as chi2_of_positions
 from jaxorbit._numerics.kepler import sin_versin
 from jaxorbit._numerics.trig import TWO_PI, sincos, wrap
 
@@ -17,7 +15,7 @@ AU_A_YEAR = 4.740470464  # km/s
 
 
 class BinaryElements(NamedTuple):
-    """An orbit with velocities. Each is a number or an array, or None where the data say nothing of it."""
+    """An orbit with velocities or scans. Each is a number or an array, or None where the data say nothing of it."""
 
     P: Any  # Julian years
     e: Any
@@ -30,11 +28,22 @@ class BinaryElements(NamedTuple):
     Omega: Any = None  # degrees: the node at which the companion recedes
     gamma: tuple[Any, ...] = ()  # km/s, for each group, at the middle of the data
     trend: Any = None  # km/s a year
+    a0: Any = None  # mas: the semi-major axis of the photocentre, which moves as the primary does
+    parallax: Any = None  # mas, from scans
+    pmra: Any = None  # mas a year, with its cos δ, of the barycentre
+    pmdec: Any = None
+    ra_offset: Any = None  # mas, with its cos δ: the barycentre at J2017.5, from the origin of the abscissae
+    dec_offset: Any = None
 
     @property
     def visual(self) -> Elements:
         """The orbit on the sky."""
         return Elements(self.P, self.e, self.T, self.a, self.i, self.omega, self.Omega)
+
+
+def photocentre_orbit(elements: BinaryElements) -> Elements:
+    """About the barycentre, in mas."""
+    return elements.visual._replace(a=elements.a0, omega=elements.omega + 180)
 
 
 def line_of_sight(elements: BinaryElements, epoch: ArrayLike) -> Array:
@@ -54,18 +63,8 @@ def velocities(elements: BinaryElements, epoch: ArrayLike) -> tuple[Array | None
     return None if elements.K1 is None else -elements.K1 * curve, None if elements.K2 is None else elements.K2 * curve
 
 
-def middle_and_baseline(obs: VelocityObservations) -> tuple[Array, Array]:
-    """The centre and the length of the span of all the epochs that count."""
-    epoch, live = obs.spectra.epoch, obs.spectra.inverse_error > 0
-    first, last = jnp.where(live, epoch, jnp.inf).min(), jnp.where(live, epoch, -jnp.inf).max()
-    if obs.positions is not None:
-        middle, baseline = span_of_positions(obs.positions)
-        first, last = jnp.minimum(first, middle - baseline / 2), jnp.maximum(last, middle + baseline / 2)
-    return 0.5 * (first + last), last - first
-
-
-def chi2(elements: BinaryElements, obs: VelocityObservations) -> Array:
-    """χ² of one orbit."""
+def chi2(elements: BinaryElements, obs: VelocityObservations, middle: Array) -> Array:
+    """Of the velocities alone. A trend counts from `middle`."""
     spectra, each = obs.spectra, velocities(elements, obs.spectra.epoch)
     if len(elements.gamma) != obs.groups or any(each[star - 1] is None for star in obs.stars):
         raise ValueError(f"these data need {obs.groups} values in gamma, and a K for each of the stars {obs.stars}")
@@ -73,6 +72,5 @@ def chi2(elements: BinaryElements, obs: VelocityObservations) -> Array:
     model = jnp.where(spectra.is_second, second, first)
     model += jnp.stack(elements.gamma)[obs.group]
     if elements.trend is not None:
-        model += elements.trend * (spectra.epoch - middle_and_baseline(obs)[0])
-    total = (((spectra.rv - model) * spectra.inverse_error) ** 2).sum()
-    return total if obs.positions is None else total + chi2_of_positions(elements.visual, obs.positions)
+        model += elements.trend * (spectra.epoch - middle)
+    return (((spectra.rv - model) * spectra.inverse_error) ** 2).sum()

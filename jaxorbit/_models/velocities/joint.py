@@ -10,15 +10,17 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.typing import ArrayLike
 
-from jaxorbit._data.observations import noise, whitened
+from jaxorbit._data.observations import Observations, noise, whitened
 from jaxorbit._models.base import Axis, Cone
 from jaxorbit._models.elements import DEGREE, campbell, modulus, positive
 from jaxorbit._models.keplerian import ANOMALY, shape, turned_basis
 from jaxorbit._models.problem import Problem
+from jaxorbit._models.swept import Rows
 from jaxorbit._models.velocities import masses, priors
 from jaxorbit._models.velocities.elements import BinaryElements
-from jaxorbit._models.velocities.model import Rows, Spectroscopic
+from jaxorbit._models.velocities.model import Spectroscopic, spectra_of
 from jaxorbit._models.velocities.series import Series
 from jaxorbit._numerics.lanes import pieces, stack
 from jaxorbit._numerics.trig import arctan2, sincos, wrap
@@ -37,10 +39,17 @@ def tilt_of(i: Array) -> Array:
     return jnp.log(cos / sin)
 
 
+def _positions_of(data: Rows) -> Observations:
+    assert data.positions is not None
+    return data.positions
+
+
 @dataclass(frozen=True)
 class Joint(Spectroscopic):
     angles = 2
     linear_size = 3
+    has_positions = True
+    _size = "a"  # the element that the first two columns give
 
     @property
     def axes(self) -> tuple[Axis, ...]:
@@ -50,27 +59,48 @@ class Joint(Spectroscopic):
     def _extents(self) -> list[float]:
         return [*super()._extents, math.atanh(math.cos(LEAST_I * DEGREE))]
 
+    # The data on the sky, which a model of other data there replaces.
+
+    def _sky_epoch(self, data: Rows) -> Array:
+        return _positions_of(data).epoch
+
+    def _sky_rows(self, data: Rows, north: ArrayLike, east: ArrayLike) -> Array:
+        """The rows that an offset of the companion gives."""
+        return jnp.concatenate(whitened(_positions_of(data), jnp.asarray(north), jnp.asarray(east)))
+
+    def _sky_measured(self, data: Rows) -> Array:
+        return self._sky_rows(data, _positions_of(data).north, _positions_of(data).east)
+
+    def _sky_remeasured(self, data: Rows, values: Array) -> Rows:
+        obs = _positions_of(data)
+        north, east = noise(obs, values.reshape(2, len(obs.epoch), -1))
+        return data._replace(positions=obs._replace(north=north, east=east))
+
+    def _sky_series(self, problem: Problem) -> Series:
+        data, epoch = problem.data, self._sky_epoch(problem.data)
+        one, zero = jnp.ones_like(epoch), jnp.zeros_like(epoch)
+        design = jnp.concatenate([self._sky_rows(data, one, zero), self._sky_rows(data, zero, one)], 1)
+        return Series(False, jnp.tile(epoch, (2, 1)), design, self._sky_measured(data), design[:, :0])
+
+    def _log_density_of_size(self, prior: priors.Prior, size: Array) -> Array:
+        return -jnp.log(size)
+
+    # The model.
+
     def measured(self, data: Rows) -> Array:
-        assert data.positions is not None
-        parts = (*whitened(data.positions, data.positions.north, data.positions.east), super().measured(data))
+        parts = (self._sky_measured(data), super().measured(data))
         lanes = max(x.shape[1] for x in parts)
         return jnp.concatenate([jnp.broadcast_to(x, (len(x), lanes)) for x in parts])
 
     def remeasured(self, data: Rows, rows: Array) -> Rows:
-        assert data.positions is not None
-        n = len(data.positions.epoch)
-        on_sky, along = pieces(rows, 2 * n)
-        north, east = noise(data.positions, on_sky.reshape(2, n, -1))
-        return super().remeasured(data._replace(positions=data.positions._replace(north=north, east=east)), along)
+        on_sky, along = pieces(rows, len(rows) - len(spectra_of(data).epoch))
+        return super().remeasured(self._sky_remeasured(data, on_sky), along)
 
     def columns(self, data: Rows, node: Array) -> Array:
-        assert data.positions is not None
-        (X, Y), (sin, cos) = turned_basis(data.positions.epoch, shape(node))[0].swapaxes(0, 1), sincos(node[LATITUDE])
+        (X, Y), (sin, cos) = turned_basis(self._sky_epoch(data), shape(node))[0].swapaxes(0, 1), sincos(node[LATITUDE])
         along, across = X * cos - Y * sin, jnp.tanh(node[TILT]) * (X * sin + Y * cos)  # the line of nodes
-        on_sky = jnp.stack(
-            [jnp.concatenate(whitened(data.positions, *x)) for x in ((along, across), (-across, along))], 1
-        )
-        both = self._velocity_columns(data.spectra, node)
+        on_sky = jnp.stack([self._sky_rows(data, along, across), self._sky_rows(data, -across, along)], 1)
+        both = self._velocity_columns(spectra_of(data), node)
         curve = (both[:, 0] * cos + both[:, 1] * sin)[:, None]
         return jnp.concatenate([jnp.pad(on_sky, ((0, 0), (0, 1), (0, 0))), jnp.pad(curve, ((0, 0), (2, 0), (0, 0)))])
 
@@ -78,7 +108,7 @@ class Joint(Spectroscopic):
         north, east, K = linear
         half_turn = math.pi * (K < 0)
         orbit = self._named(problem, node, jnp.abs(K), node[LATITUDE] + half_turn, fixed)._replace(
-            a=modulus(north, east),
+            **{self._size: modulus(north, east)},
             i=arctan2(jnp.ones_like(node[TILT]), jnp.exp(node[TILT])) * (2 / DEGREE),
             Omega=positive((arctan2(east, north) + half_turn) * (1 / DEGREE), 360.0),
         )
@@ -88,7 +118,8 @@ class Joint(Spectroscopic):
         (*node, anomaly), K, latitude = self._in_time(problem, elements)
         sin, cos = sincos(DEGREE * jnp.asarray(elements.Omega, float))
         node = [*node, tilt_of(jnp.asarray(elements.i, float)), wrap(latitude), anomaly]
-        return stack(node), stack([elements.a * cos, elements.a * sin, K])
+        size = getattr(elements, self._size)
+        return stack(node), stack([size * cos, size * sin, K])
 
     def cone(self, linear: Array) -> Cone | None:
         return None
@@ -104,8 +135,8 @@ class Joint(Spectroscopic):
         return super().log_density(problem, node) + jnp.log1p(-(jnp.tanh(node[TILT]) ** 2))
 
     def _smooth_weight(self, prior: priors.Prior, node: Array, linear: Array) -> Array:
-        north, east, K = linear
-        return priors.log_density_of_K(prior, node, jnp.abs(K)) - 2 * jnp.log(modulus(north, east))
+        size, K = modulus(*linear[:2]), jnp.abs(linear[-1])
+        return priors.log_density_of_K(prior, node, K) + self._log_density_of_size(prior, size) - jnp.log(size)
 
     def weigh(
         self, problem: Problem, prior: priors.Prior, node: Array, linear: Array, normal: Array
@@ -126,11 +157,7 @@ class Joint(Spectroscopic):
         return self._smooth_weight(prior, node, linear) - _WRONG_SIGN * (linear[-1] < 0)
 
     def series(self, problem: Problem) -> list[Series]:
-        obs = problem.data.positions
-        one, zero = jnp.ones_like(obs.epoch), jnp.zeros_like(obs.epoch)
-        design = jnp.concatenate([jnp.concatenate(whitened(obs, *axis)) for axis in ((one, zero), (zero, one))], 1)
-        values = jnp.concatenate(whitened(obs, obs.north, obs.east))
-        return [*super().series(problem), Series(False, jnp.tile(obs.epoch, (2, 1)), design, values, design[:, :0])]
+        return [*super().series(problem), self._sky_series(problem)]
 
     def completed(self, problem: Problem, series: list[Series], cell: Array) -> Array:
         """The best of a few guesses: the positions' own i and u₀, and the velocities' u₀ with each of several i."""

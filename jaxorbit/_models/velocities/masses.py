@@ -1,4 +1,4 @@
-"""The masses and the distance that follow from an orbit with velocities, and from what is known elsewhere."""
+"""The masses and the distance that follow from an orbit with velocities or scans, and from what is known elsewhere."""
 
 import math
 from collections.abc import Mapping
@@ -11,6 +11,10 @@ from jaxorbit._models.elements import DEGREE
 from jaxorbit._models.velocities.elements import AU_A_YEAR, BinaryElements
 from jaxorbit._numerics.trig import sincos
 
+MOST_RATIO = 1e4  # of the masses, either way: the limit of the search
+LIGHT_RATIO = "a0_over_a1"  # the photocentre's orbit over the primary's: 1 if the companion gives no light
+
+_LEAST_PARALLAX = 1e-6  # mas: keeps a mass finite where scans give no parallax, or a negative one
 _NEWTON_STEPS = 5  # on a function whose slope stays between 1 and 3: enough for every digit
 _LEAST_K = 1e-30  # km/s: keeps the logarithm of a mass finite where K is 0
 
@@ -50,7 +54,7 @@ def _double_lined(orbit: BinaryElements, sin_i: Array | None, given: Mapping[str
 def _single_lined(
     orbit: BinaryElements, function: Array, sin_i: Array | None, given: Mapping[str, Array]
 ) -> dict[str, Array]:
-    seen, unseen = ("mass2", "mass1") if orbit.K1 is None else ("mass1", "mass2")
+    seen, unseen = ("mass2", "mass1") if orbit.K1 is None and orbit.K2 is not None else ("mass1", "mass2")
     if sin_i is None:
         return {seen: given[seen], f"{unseen}_sin_i": unseen_mass(function, given[seen])} if seen in given else {}
     function = function / sin_i**3
@@ -68,10 +72,7 @@ def _single_lined(
     return {"mass": total, seen: total - other, unseen: other}
 
 
-def derived(orbit: BinaryElements, given: Mapping[str, Array]) -> dict[str, Array]:
-    """All that follows, in solar masses and mas. `given` may hold i, and the parallax or one of the masses."""
-    i = given.get("i", orbit.i)
-    sin_i = None if i is None else jnp.abs(sincos(DEGREE * i)[0])
+def _from_velocities(orbit: BinaryElements, sin_i: Array | None, given: Mapping[str, Array]) -> dict[str, Array]:
     function = projected_axis(orbit, orbit.K2 if orbit.K1 is None else orbit.K1) ** 3 / orbit.P**2
     if orbit.K1 is None or orbit.K2 is None:
         found = _single_lined(orbit, function, sin_i, given)
@@ -79,4 +80,23 @@ def derived(orbit: BinaryElements, given: Mapping[str, Array]) -> dict[str, Arra
         found = _double_lined(orbit, sin_i, given)
     if orbit.a is not None and "mass" in found:
         found["parallax"] = 1e3 * orbit.a / _cube_root(found["mass"] * orbit.P**2)
-    return {"mass_function": function, **found, **given}
+    return {"mass_function": function, **found}
+
+
+def derived(orbit: BinaryElements, given: Mapping[str, Array]) -> dict[str, Array]:
+    """All that follows, in solar masses and mas. `given` may hold i, and the parallax or one of the masses.
+
+    With scans the mass function is the photocentre's. The masses are from any velocities, which no light can bias.
+    """
+    i = given.get("i", orbit.i)
+    sin_i = None if i is None else jnp.abs(sincos(DEGREE * i)[0])
+    has_velocities = orbit.K1 is not None or orbit.K2 is not None
+    found = _from_velocities(orbit, sin_i, given) if has_velocities else {}
+    if orbit.a0 is not None:
+        au = orbit.a0 / jnp.maximum(orbit.parallax, _LEAST_PARALLAX)
+        found["mass_function"] = au**3 / orbit.P**2
+        if not has_velocities:
+            found |= _single_lined(orbit, found["mass_function"], jnp.ones(()), given)
+        elif orbit.K1 is not None:
+            found[LIGHT_RATIO] = au * sin_i / projected_axis(orbit, orbit.K1)
+    return {**found, **given}

@@ -5,65 +5,41 @@ With both stars, K is the sum of theirs and ln q is a further coordinate of the 
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxorbit._data.observations import Observations
 from jaxorbit._data.spectra import Spectra
 from jaxorbit._models.base import Axis, Cone, Reach, SpecialCase, Verdict
-from jaxorbit._models.branches import LEAST_PARALLAX
-from jaxorbit._models.elements import DEGREE, log10, modulus, positive
-from jaxorbit._models.keplerian import (
-    ANOMALY,
-    ECCENTRICITY,
-    PERIOD,
-    Keplerian,
-    limits_of,
-    node_at,
-    shape,
-    true_anomaly,
-)
-from jaxorbit._models.problem import Limits, Problem, Quantity
-from jaxorbit._models.velocities import boundaries, masses, priors
+from jaxorbit._models.elements import DEGREE, modulus, positive
+from jaxorbit._models.keplerian import ANOMALY, ECCENTRICITY, PERIOD, node_at, shape, true_anomaly
+from jaxorbit._models.problem import Problem, Quantity
+from jaxorbit._models.swept import Rows, Swept, from_unit_variance
+from jaxorbit._models.velocities import boundaries, priors
 from jaxorbit._models.velocities.elements import BinaryElements
+from jaxorbit._models.velocities.masses import MOST_RATIO
 from jaxorbit._models.velocities.series import Series, velocity_basis
 from jaxorbit._numerics.lanes import identity, stack
 from jaxorbit._numerics.trig import arctan2, sincos
 
 RATIO = ECCENTRICITY + 1  # the coordinate ln q
-MOST_RATIO = 1e4  # of the masses, either way: the limit of the search
 
 _WIDER_RATIO = 3.0  # in ln q
 _TRIES = 4  # draws of ψ at each node: with few velocities, the prior of K is narrower than their Gaussian
 
 
-class Rows(NamedTuple):
-    """The data of these models. Their rows are the positions' north, then their east, then the velocities."""
-
-    spectra: Spectra
-    positions: Observations | None = None
+def spectra_of(data: Rows) -> Spectra:
+    assert data.spectra is not None
+    return data.spectra
 
 
 @dataclass(frozen=True)
-class Spectroscopic(Keplerian[Rows, BinaryElements, priors.Prior]):
-    """Its fixed columns are each group's γ, and then any trend."""
-
+class Spectroscopic(Swept):
     stars: tuple[int, ...] = (1,)
     groups: int = 1
-    trend: bool = False
-    circular: bool = False
 
     linear_size = 2
-    finite = ("e", "i", "omega", "omega1", "Omega")
-    cubic = ("mass", "mass1", "mass2", "mass_function", "mass1_sin3_i", "mass2_sin3_i")
-
-    @property
-    def is_double(self) -> bool:
-        return len(self.stars) == 2
 
     @property
     def axes(self) -> tuple[Axis, ...]:
@@ -71,19 +47,14 @@ class Spectroscopic(Keplerian[Rows, BinaryElements, priors.Prior]):
 
     @property
     def _extents(self) -> list[float]:
-        """How far each further bounded coordinate reaches either side of 0."""
         return [math.log(MOST_RATIO)] * self.is_double
 
-    def limits(self, period: tuple[Any, Any], xp: Any = jnp) -> Limits:
-        (lower, upper), further = limits_of(period, xp=xp), np.reshape(self._extents, (-1, 1))
-        return Limits(xp.concatenate([lower, -further]), xp.concatenate([upper, further]))
-
     def measured(self, data: Rows) -> Array:
-        return data.spectra.rv * data.spectra.inverse_error
+        return spectra_of(data).rv * spectra_of(data).inverse_error
 
     def remeasured(self, data: Rows, rows: Array) -> Rows:
-        inverse = data.spectra.inverse_error
-        return data._replace(spectra=data.spectra._replace(rv=rows / jnp.where(inverse > 0, inverse, jnp.inf)))
+        spectra = spectra_of(data)
+        return data._replace(spectra=spectra._replace(rv=from_unit_variance(rows, spectra.inverse_error)))
 
     def _first_share(self, node: Array) -> Any:
         """K₁ over K."""
@@ -94,7 +65,7 @@ class Spectroscopic(Keplerian[Rows, BinaryElements, priors.Prior]):
         return jnp.stack([factor * x for x in velocity_basis(spectra.epoch, shape(node))], 1)
 
     def columns(self, data: Rows, node: Array) -> Array:
-        return self._velocity_columns(data.spectra, node)
+        return self._velocity_columns(spectra_of(data), node)
 
     def _named(self, problem: Problem, node: Array, K: Array, latitude: Array, fixed: Array) -> BinaryElements:
         at, P, share = shape(node), jnp.exp(node[PERIOD]), self._first_share(node)
@@ -103,8 +74,7 @@ class Spectroscopic(Keplerian[Rows, BinaryElements, priors.Prior]):
         if self.circular:  # ω is 0, so T is a passage of the node
             T, omega = T - P * ((omega + 180) % 360 - 180) / 360, 0 * omega
         K1, K2 = (K * x if star in self.stars else None for star, x in ((1, share), (2, 1 - share)))
-        trend = fixed[self.groups] if self.trend else None
-        return BinaryElements(P, at.e, T, omega, K1, K2, gamma=tuple(fixed[: self.groups]), trend=trend)
+        return self.with_fixed(BinaryElements(P, at.e, T, omega, K1, K2), fixed)
 
     def _near_known(self, problem: Problem, orbit: BinaryElements) -> BinaryElements:
         given: dict[str, Any] = {name: x for name in ("T", "omega", "Omega") if (x := problem.given(name)) is not None}
@@ -130,44 +100,13 @@ class Spectroscopic(Keplerian[Rows, BinaryElements, priors.Prior]):
         node, K, latitude = self._in_time(problem, elements)
         return stack(node), K * stack(sincos(latitude)[::-1])
 
-    def fixed_parameters(self, problem: Problem, elements: BinaryElements) -> Array:
-        return jnp.array([*elements.gamma, *[elements.trend] * self.trend])
-
-    def quantities(
-        self, problem: Problem, elements: BinaryElements, centre: BinaryElements, outside: dict[str, Array]
-    ) -> dict[str, Array]:
-        """Each group's γ is "gamma0", "gamma1" and so on. A parallax is in mas."""
-        for each in problem.outside:  # all are positive
-            outside[str(each.quantity)] = jnp.maximum(outside[str(each.quantity)], LEAST_PARALLAX * each.value)
-        named = {name: x for name, x in elements._asdict().items() if x is not None and name != "gamma"}
-        named |= masses.derived(elements, outside)
-        named["omega1"] = elements.omega - centre.omega + (centre.omega + 180) % 360
-        if (omega1 := problem.given("omega1")) is not None:
-            named["omega1"] -= 360 * jnp.round((named["omega1"] - omega1) / 360)
-        gammas = {f"gamma{k}": x for k, x in enumerate(elements.gamma)}
-        return named | gammas | {f"log_{name}": log10(x) for name, x in named.items()}
-
-    def on_branch(self, problem: Problem, elements: BinaryElements, centre: BinaryElements) -> BinaryElements:
-        return boundaries.nearest(elements, centre, problem.middle)
+    def nearest(self, elements: BinaryElements, centre: BinaryElements, middle: Any, xp: Any = jnp) -> BinaryElements:
+        return boundaries.nearest(elements, centre, middle, xp)
 
     def recentred(
         self, problem: Problem, centre: BinaryElements, elements: BinaryElements, inside: Array
     ) -> BinaryElements:
         return boundaries.recentred(problem, centre, elements, inside)
-
-    def centred_on(
-        self, quantity: Quantity, values: np.ndarray, node: np.ndarray, centre: BinaryElements
-    ) -> BinaryElements:
-        each = jax.tree.map(lambda x: np.broadcast_to(x, values.shape), centre)
-        if quantity == "T":
-            return each._replace(T=values, P=np.exp(node[PERIOD]))
-        return each._replace(**{str(quantity): values}) if quantity in ("omega", "Omega") else each
-
-    def difference(
-        self, quantity: Quantity, value: np.ndarray, other: np.ndarray, centre: BinaryElements
-    ) -> np.ndarray:
-        turn = {"T": centre.P, "omega": 360.0, "omega1": 360.0, "Omega": 360.0}.get(str(quantity))
-        return value - other if turn is None else (value - other + turn / 2) % turn - turn / 2
 
     def cone(self, linear: Array) -> Cone | None:
         """K has one at 0."""
@@ -189,12 +128,6 @@ class Spectroscopic(Keplerian[Rows, BinaryElements, priors.Prior]):
         share = self._first_share(node)
         return super().log_density(problem, node) + (jnp.log(share * (1 - share)) if self.is_double else 0.0)
 
-    def _is_physical(self, problem: Problem, normal: Array) -> Array:
-        flag = jnp.ones(normal.shape[1:], bool)
-        for each, xi in zip(problem.outside, normal, strict=True):
-            flag &= each.value + each.error * xi > 0
-        return flag
-
     def weigh(
         self, problem: Problem, prior: priors.Prior, node: Array, linear: Array, normal: Array
     ) -> tuple[Array, Array]:
@@ -209,14 +142,11 @@ class Spectroscopic(Keplerian[Rows, BinaryElements, priors.Prior]):
     def tries(self, prior: priors.Prior) -> int:
         return _TRIES
 
-    # For the search, which scans (P, e, phase) alone.
-
     def series(self, problem: Problem) -> list[Series]:
-        """Each kind of data by itself, the velocities first."""
         spectra = problem.data.spectra
         n, sign = len(spectra.epoch), 2.0 * spectra.is_second - 1
         own = jnp.concatenate([spectra.is_second == (star == 2) for star in self.stars], 1)
-        fixed = jnp.zeros((n, 0)) if problem.fixed is None else problem.fixed.basis[-n:]
+        fixed = jnp.zeros((n, 0)) if problem.fixed is None else problem.fixed.basis[-n:, : self.velocity_columns]
         values = spectra.rv * spectra.inverse_error
         return [Series(True, spectra.epoch, own * sign * spectra.inverse_error, values, fixed).with_values(values)]
 
@@ -228,11 +158,6 @@ class Spectroscopic(Keplerian[Rows, BinaryElements, priors.Prior]):
         return [jnp.clip(x, -math.log(MOST_RATIO) / 2, math.log(MOST_RATIO) / 2) for x in ratio], arctan2(sin, cos)
 
     def completed(self, problem: Problem, series: list[Series], cell: Array) -> Array:
-        """Whole nodes from cells (3, lanes) of a scan."""
         if not self.is_double:
             return cell
         return stack([*cell[:ANOMALY], *self._guess_from_velocities(series[0], cell)[0], cell[ANOMALY]])
-
-    def twins(self, node: Array) -> list[Array]:
-        """Other nodes that the data may fit as well as these, and that no descent from them would reach."""
-        return []

@@ -1,4 +1,4 @@
-"""The prior of K. It is proper, since with few velocities a flat one would favour any orbit that they do not see."""
+"""The priors of K and a₀. That of K is proper, since with few velocities a flat one would favour any orbit that they do not see."""
 
 import math
 from typing import NamedTuple
@@ -18,6 +18,7 @@ class Prior(NamedTuple):
 
     knee: ArrayLike  # km/s: the typical error. Below it the prior of K is flat, and above it log-uniform
     flat_in_mass: ArrayLike = False  # for a Gaussian prior on the mass, which is then a known term
+    scan_knee: ArrayLike = 1.0  # mas: the typical error of a transit, which is the same to a₀
 
 
 def highest_K(prior: Prior, node: Array) -> Array:
@@ -30,3 +31,8 @@ def log_density_of_K(prior: Prior, node: Array, K: Array) -> Array:
     """∝ 1/((K + K₀)(K + K₁)), for the one K of a single-lined orbit, or for the sum of the two."""
     low, high = prior.knee, highest_K(prior, node)
     return jnp.log((high - low) / ((K + low) * (K + high) * jnp.log(high / low)))
+
+
+def log_density_of_a0(prior: Prior, a0: Array) -> Array:
+    """∝ 1/(a₀ + its knee). Were it log-uniform down to 0, orbits too small to see would outweigh any signal."""
+    return -jnp.log(a0 + prior.scan_knee)

@@ -76,9 +76,9 @@ class Series:
     def _pairs(self) -> list[tuple[int, int]]:
         return [(i, j) for i in range(self.design.shape[1]) for j in range(i + 1)]
 
-    def sums(self, basis: Pair) -> Sums:
-        """Of basis functions (N, ...)."""
-        (first, second), (weights, pulls) = basis, self.factors(basis[0].dtype)
+    def sums(self, basis: Pair, factors: Pair | None = None) -> Sums:
+        """Of basis functions (N, ...). A loop may work out the `factors` once."""
+        (first, second), (weights, pulls) = basis, factors or self.factors(basis[0].dtype)
         return Sums(
             [summed(weights, x) for x in (first * first, first * second, second * second)],
             [summed(pulls, x) for x in basis],

@@ -22,7 +22,7 @@ _STRUCTURE = re.compile(r"T[A-Z]{3,4}[0-9]+|BUNIT|EPOCH")  # of FITS, where EPOC
 
 def to_sheet(source: Any) -> Sheet:
     """Cells become text, as in a file. A float's `repr` loses nothing."""
-    columns = _columns(source)
+    columns = named_columns(source)
     if not columns:
         raise Problem("the table has no columns; give it an epoch and two coordinates")
     names, units, cells = [], [], []
@@ -44,7 +44,7 @@ def to_sheet(source: Any) -> Sheet:
     return Sheet(names, units, rows, _comments(source), descriptions=descriptions)
 
 
-def _columns(source: Any) -> list[tuple[str, Any]]:
+def named_columns(source: Any) -> list[tuple[str, Any]]:
     if hasattr(source, "colnames"):
         return [(name, source[name]) for name in source.colnames]
     if hasattr(source, "iloc") and hasattr(source, "columns"):

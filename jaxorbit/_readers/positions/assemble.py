@@ -56,7 +56,7 @@ def validate(data: Measurements) -> Measurements:
             raise Problem(f"{name} is not an array of {kind.__name__}; convert it") from None
     count = arrays["epoch"].size
     check_rows(count)
-    if count == 0 and data.velocities is None:
+    if count == 0 and data.has_only_positions:
         raise Log().no_positions()
     for name, array in arrays.items():
         shape = (count, 2, 2) if name == "cov" else (count,)
@@ -77,7 +77,7 @@ def validate(data: Measurements) -> Measurements:
         _check_parallax(data.parallax)
     if all(array is getattr(data, name) for name, array in arrays.items()):
         return data
-    return Measurements(**arrays, parallax=data.parallax, source=data.source, velocities=data.velocities)
+    return replace(data, **arrays)  # type: ignore[arg-type]
 
 
 def _check_parallax(parallax: tuple[float, float]) -> None:

@@ -15,6 +15,7 @@ MAX_BYTES = 20_000_000
 MAX_ROWS = 100_000
 MAX_COLUMNS = 500
 MAX_LINE = 10_000  # characters
+GZIP = b"\x1f\x8b"  # how a packed file starts
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
@@ -46,7 +47,7 @@ def load(path: Path) -> bytes:
         raise
     except ValueError:
         raise Problem("this is not a valid path") from None
-    if data.startswith(b"\x1f\x8b") and len(data) <= MAX_BYTES:
+    if data.startswith(GZIP) and len(data) <= MAX_BYTES:
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
         except (OSError, EOFError, zlib.error):
@@ -70,7 +71,7 @@ def decode(data: bytes, notes: list[str]) -> list[str]:
     """The lines of a text file. Line n of the file is item n - 1."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise Problem("this is an archive, or a spreadsheet other than .xlsx; save the table as CSV or .xlsx")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked(data)
+    encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
@@ -95,8 +96,11 @@ def decode(data: bytes, notes: list[str]) -> list[str]:
     return lines
 
 
-def _unmarked(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
     """UTF-16 without a mark shows as a zero in every other byte."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
     head = data[:400]
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if max(even, odd) > 0.4 * len(head) and min(even, odd) < 0.05 * len(head):

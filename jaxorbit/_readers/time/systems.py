@@ -1,6 +1,7 @@
 """Epoch systems. Time scales (UTC, TT, TDB), about a minute apart, are not told apart."""
 
 import math
+from typing import Any
 
 from jaxorbit._readers.time import dates
 
@@ -13,7 +14,8 @@ ZERO = {"mjd": 0.0, "rjd": -0.5, "jd": -2400000.5, "excel": 15018.0, "excel1904"
 _FALSE_LEAP_DAY = 60  # spreadsheets count a 29 February 1900, so the days before it are one short
 
 
-def to_mjd(value: float, system: str) -> float:
+def to_mjd(value: Any, system: str) -> Any:
+    """Arrays too, of Julian years and Julian dates."""
     if system == "jyear":
         return 51544.5 + (value - 2000) * 365.25
     if system == "byear":
@@ -25,7 +27,11 @@ def to_mjd(value: float, system: str) -> float:
     return value + ZERO[system] + (system == "excel" and 0 < value < _FALSE_LEAP_DAY)
 
 
-def to_jyear(value: float, system: str) -> float:
+def to_jd(year: Any) -> Any:
+    return to_mjd(year, "jyear") - ZERO["jd"]
+
+
+def to_jyear(value: Any, system: str) -> Any:
     return value if system == "jyear" else 2000 + (to_mjd(value, system) - 51544.5) / 365.25
 
 

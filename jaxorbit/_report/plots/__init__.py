@@ -12,20 +12,31 @@ from jaxorbit._fit.result import FitRecord, on_the_sky
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_WITHOUT_POSITIONS = {"orbit": "phase", "time": "velocity"}  # what stands in for each picture of positions
+_STAND_INS = {
+    "orbit": ("phase",),
+    "time": ("residuals", "velocity"),
+}  # for the pictures of positions, in a fit with none
 
 
 def kinds_for(data: Measurements) -> list[str]:
-    absent = ("orbit", "time") * (not len(data)) + ("phase", "velocity", "periodogram") * (data.velocities is None)
-    return [kind for kind in PLOT_KINDS if kind not in absent]
+    kinds = [
+        "corner",
+        "profile",
+        *("orbit", "time") * bool(len(data)),
+        *["periodogram"] * (not data.has_only_positions),
+    ]
+    kinds += ("phase", "velocity") * bool(data.velocities) + ("orbit", "sky", "residuals") * bool(data.scans)
+    return [kind for kind in PLOT_KINDS if kind in kinds]
 
 
 def figure(fit: FitRecord, kind: str) -> "Figure":
-    if not fit.n_obs:
-        kind = _WITHOUT_POSITIONS.get(kind, kind)
-    if kind not in (kinds := kinds_for(fit.measurements)):
+    kinds = kinds_for(fit.measurements)
+    module = next((each for each in (kind, *_STAND_INS.get(kind, ())) if each in kinds), None)
+    if module is None:
         raise InputError(f"there is no plot {kind!r} of this fit: choose from {', '.join(kinds)}")
-    return importlib.import_module(f"{__name__}.{kind}").draw(on_the_sky(fit) if kind in _WITHOUT_POSITIONS else fit)
+    if module in _STAND_INS:
+        module, fit = ("photocentre", fit) if fit.n_scans else (module, on_the_sky(fit))
+    return importlib.import_module(f"{__name__}.{module}").draw(fit)
 
 
 def picture(fit: FitRecord, kind: str, file_type: str) -> bytes:

@@ -41,9 +41,10 @@ class _Scale(NamedTuple):
 
 
 def _is_minor(fit: FitRecord, name: str) -> bool:
-    """With velocities there are too many quantities to draw, so those that follow plainly from others are left out."""
+    """With velocities or scans there are too many quantities to draw, so those that say least are left out."""
     is_function = name.endswith("_sin3_i") or (name in ("mass_function", "mass") and "mass2" in fit.elements)
-    return name not in fit.settings.derived and (is_function or name.startswith("gamma") or name in ("omega", "q"))
+    is_dull = name.startswith(("gamma", "pm")) or name in ("omega", "q", "ra_offset", "dec_offset")
+    return name not in fit.settings.derived and (is_function or is_dull)
 
 
 def _scale(fit: FitRecord, name: str) -> _Scale:
@@ -86,7 +87,9 @@ def _pair(axes: Axes, fit: FitRecord, x: _Scale, y: _Scale) -> None:
 
 
 def draw(fit: FitRecord) -> Figure:
-    scales = [_scale(fit, name) for name in fit.varying if not (fit.n_velocities and _is_minor(fit, name))]
+    scales = [
+        _scale(fit, name) for name in fit.varying if fit.measurements.has_only_positions or not _is_minor(fit, name)
+    ]
     n, margin = len(scales), 1.0
     side = 1.2 * n + margin
     figure = style.new_figure(side, side, "none")

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._models.elements import Elements
-from jaxorbit._questions.predict import orbits_of
+from jaxorbit._questions.predict import visual_orbits
 from jaxorbit._report.numbers import plain_unit
 from jaxorbit._report.plain import printable
 
@@ -57,12 +57,12 @@ def best_name(fit: FitRecord) -> str:
 def most_probable(fit: FitRecord) -> tuple[Elements | None, dict[str, Any]]:
     """That orbit if the fit has one, and the arguments of `plot` for it."""
     look = {"color": PROBABLE, "linestyle": "--", "linewidth": 1.3, "zorder": 3, "label": "most probable"}
-    return orbits_of(fit.most_probable) if fit.most_probable else None, look
+    return visual_orbits(fit.most_probable) if fit.most_probable else None, look
 
 
 def some_orbits(fit: FitRecord, n: int) -> Elements:
     """Equal-weight posterior orbits, each element of shape (n, 1)."""
-    return Elements(*(x[:, None] for x in orbits_of(fit.draws(n, fit.settings.seed))))
+    return Elements(*(x[:, None] for x in visual_orbits(fit.draws(n, fit.settings.seed))))
 
 
 def kinds_of_position(fit: FitRecord) -> Iterator[tuple[np.ndarray, dict[str, Any]]]:

@@ -4,9 +4,10 @@ import jax
 import numpy as np
 from matplotlib.figure import Figure
 
+from jaxorbit._data.measurements import velocities_of
 from jaxorbit._fit.binary.curves import orbital
-from jaxorbit._fit.binary.setup import velocities_of
 from jaxorbit._fit.result import FitRecord, orbits_of
+from jaxorbit._readers.time.systems import to_mjd
 from jaxorbit._report.plots import spectra
 from jaxorbit._report.plots.time import dates_between
 
@@ -27,5 +28,5 @@ def draw(fit: FitRecord) -> Figure:
         curves = {star: orbital(orbits, dates, star) for star in own.stars}
     if own.is_dated:
         return spectra.panels(fit, own.epoch, dates, curves, "Julian year")
-    at, along = (51544.5 + 365.25 * (x - 2000) for x in (own.epoch, dates))
+    at, along = (to_mjd(x, "jyear") for x in (own.epoch, dates))
     return spectra.panels(fit, at, along, curves, "Days, as in the file")

@@ -1,0 +1,73 @@
+"""Gaia's along-scan measures, with any velocities beside them, as a pytree."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+from jaxorbit._data.spectra import VelocityObservations
+from jaxorbit._errors import InputError
+
+REFERENCE_EPOCH = 2017.5  # of the position and the proper motion, as in Gaia DR4
+SINGLE_STAR = ("parallax", "pmra", "pmdec", "ra_offset", "dec_offset")  # mas and mas a year
+
+
+class Transits(NamedTuple):
+    """Each field is (N,). Inside the package it is (N, 1), or (N, lanes) to give each lane data of its own."""
+
+    epoch: Any
+    abscissa: Any  # mas
+    inverse_error: Any  # 0 on padding
+    north: Any  # cos ψ and sin ψ: the direction of the scan
+    east: Any
+    parallax_factor: Any
+
+    def single_star_columns(self, xp: Any = jnp) -> Any:
+        """(N, 5) in the order of SINGLE_STAR, for epochs in Julian years. `xp` is the array library."""
+        elapsed = self.epoch - REFERENCE_EPOCH
+        return xp.stack([self.parallax_factor, elapsed * self.east, elapsed * self.north, self.east, self.north], -1)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class ScanObservations:
+    """What `scan_observations` returns."""
+
+    transits: Transits
+    velocities: VelocityObservations | None = None
+    dark: bool = field(default=False, metadata={"static": True})
+
+    def with_abscissa(self, abscissa: ArrayLike) -> "ScanObservations":
+        """The same scans with other measures."""
+        return replace(self, transits=self.transits._replace(abscissa=jnp.asarray(abscissa, float)))
+
+
+def scan_observations(
+    epoch: ArrayLike,
+    abscissa: ArrayLike,
+    abscissa_err: ArrayLike,
+    scan_angle: ArrayLike,
+    parallax_factor: ArrayLike,
+    velocities: VelocityObservations | None = None,
+    dark: bool = False,
+) -> ScanObservations:
+    """Bundle transits, in Julian years, mas and degrees, for the pure functions. An infinite error switches one off.
+
+    With `dark`, the star's `velocities` are those of the photocentre, as when its companion gives no light.
+    """
+    given = [jnp.asarray(x, float) for x in (epoch, abscissa, scan_angle, parallax_factor)]
+    if given[0].ndim != 1 or len(shapes := [x.shape for x in given]) != shapes.count(shapes[0]):
+        raise InputError(
+            f"epoch, abscissa, scan_angle and parallax_factor must each be (N,), not {[x.shape for x in given]}"
+        )
+    if velocities is not None and velocities.positions is not None:
+        raise InputError("scans and relative positions cannot be fitted together: leave out the positions")
+    if dark and (velocities is None or velocities.stars != (1,)):
+        raise InputError("dark needs velocities, of the primary alone")
+    epoch, abscissa, angle, factor = given
+    inverse_error = jnp.broadcast_to(1 / jnp.asarray(abscissa_err, float), epoch.shape)
+    angle = jnp.radians(angle)
+    transits = Transits(epoch, abscissa, inverse_error, jnp.cos(angle), jnp.sin(angle), factor)
+    return ScanObservations(transits, velocities, dark)

@@ -1,0 +1,201 @@
+"""Scans in a VOTable, as text or in binary, a block at a time. astropy would load the table whole."""
+
+import base64
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import BinaryIO, NamedTuple
+from xml.parsers import expat
+
+import numpy as np
+
+from jaxorbit._readers.options import Options
+from jaxorbit._readers.problem import Problem, quote
+from jaxorbit._readers.scans.blocks import ROWS, Block, Table, block_of, ragged
+from jaxorbit._readers.scans.layout import LABELS, Layout, find_layout, names_scans
+from jaxorbit._readers.sheet import Row
+
+_CHUNK = 1 << 16  # bytes of XML at a time
+_LONGEST_ROW = 1 << 22  # bytes
+_TYPES = {
+    **dict.fromkeys(("boolean", "bit", "unsignedByte", "char"), "u1"),
+    **{"unicodeChar": ">u2", "short": ">i2", "int": ">i4", "long": ">i8", "float": ">f4", "double": ">f8"},
+    **{"floatComplex": ">c8", "doubleComplex": ">c16"},
+}
+_TEXT = {"char": "latin-1", "unicodeChar": "utf-16-be"}
+_DAMAGED = "this VOTable is cut short or damaged; fetch it again"
+
+
+class _Field(NamedTuple):
+    name: str
+    unit: str
+    datatype: str
+    count: int  # of its values; with `varies`, of those in each of as many parts as the row says
+    varies: bool
+    null: str | None = None
+
+    @classmethod
+    def of(cls, attributes: dict[str, str]) -> "_Field":
+        axes = attributes.get("arraysize", "1").split("x")
+        count = math.prod(int(axis) for axis in axes if not axis.endswith("*"))
+        return cls(
+            attributes.get("name", ""), attributes.get("unit", ""), attributes["datatype"], count, "*" in axes[-1]
+        )
+
+    def size(self, count: int) -> int:
+        return -(-count // 8) if self.datatype == "bit" else count * int(_TYPES[self.datatype].lstrip(">ufic"))
+
+
+@dataclass
+class _Reader:
+    """The handlers of the XML parser. They gather the content of the first table of scans."""
+
+    options: Options
+    fields: list[_Field] = field(default_factory=list)
+    encoding: str = ""  # the tag that holds its rows, once that has begun
+    is_over: bool = False
+    text: list[str] | None = None  # of the cell or the stream that is open
+    cells: list[str] = field(default_factory=list)
+    rows: list[list[str]] = field(default_factory=list)
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag = tag.rpartition(":")[2]
+        if self.is_over:
+            return
+        if self.encoding:
+            if "href" in attributes or attributes.get("encoding", "base64") != "base64":
+                raise Problem("the rows of this VOTable lie elsewhere, or are packed; export it with its rows inside")
+            self.text = [] if tag in ("TD", "STREAM") else None
+        elif tag == "TABLE":
+            self.fields = []
+        elif tag == "FIELD":
+            self.fields.append(_Field.of(attributes))
+        elif tag == "VALUES" and self.fields:
+            self.fields[-1] = self.fields[-1]._replace(null=attributes.get("null"))
+        elif tag in ("TABLEDATA", "BINARY", "BINARY2"):
+            self.encoding = tag * names_scans(self.options.columns or [each.name for each in self.fields])
+
+    def characters(self, text: str) -> None:
+        if self.text is not None and not self.is_over:
+            self.text.append(text)
+
+    def end(self, tag: str) -> None:
+        tag = tag.rpartition(":")[2]
+        if not self.encoding or self.is_over:
+            return
+        if tag == "TD":
+            self.cells.append("".join(self.text or ()).strip())
+            self.text = None
+        elif tag == "TR":
+            self.rows.append(self.cells)
+            self.cells = []
+        self.is_over = tag == self.encoding
+
+
+def _refuse_entities(name: str, *_: object) -> None:
+    raise Problem(f"the entity {quote(name)} is not supported; export a plain VOTable")
+
+
+def _parsing(stream: BinaryIO, reader: _Reader) -> Iterator[None]:
+    """Pauses after each chunk."""
+    parser = expat.ParserCreate()
+    parser.buffer_text, parser.EntityDeclHandler = True, _refuse_entities
+    parser.StartElementHandler, parser.EndElementHandler = reader.start, reader.end
+    parser.CharacterDataHandler = reader.characters
+    while not reader.is_over and (chunk := stream.read(_CHUNK)):
+        parser.Parse(chunk)
+        yield
+    if reader.encoding and not reader.is_over:
+        raise Problem(_DAMAGED)
+
+
+def _text_rows(reader: _Reader, steps: Iterator[None], layout: Layout) -> Iterator[list[str]]:
+    """With arrays in brackets, as the other tables of text have them."""
+    own = {column.position: reader.fields[column.position] for column in layout.values()}
+    for _ in steps:
+        rows, reader.rows = reader.rows, []
+        for cells in rows:
+            if len(cells) != len(reader.fields):
+                raise Problem(_DAMAGED)
+            for k, each in own.items():
+                if each.datatype not in _TEXT and (each.varies or each.count > 1):
+                    words = cells[k].replace(" ", "") if each.datatype == "bit" else cells[k].split()
+                    cells[k] = f"[{' '.join('nan' if word == each.null else word for word in words)}]"
+                elif cells[k] == each.null:
+                    cells[k] = ""
+            yield cells
+
+
+Cell = tuple[bytes, int]  # its content, and how many values that holds
+
+
+def _binary_row(content: bytes, at: int, fields: list[_Field], has_mask: bool) -> tuple[list[Cell], int]:
+    """Its cells and its end, which lies beyond the content if the row is not all there."""
+    width = -(-len(fields) // 8) * has_mask
+    mask, at, cells = int.from_bytes(content[at : at + width]), at + width, []
+    for k, each in enumerate(fields):
+        count = each.count
+        if each.varies:
+            count, at = count * int.from_bytes(content[at : at + 4]), at + 4
+        end = at + each.size(count)
+        cells.append((b"", 0) if has_mask and mask >> (8 * width - 1 - k) & 1 else (content[at:end], count))
+        at = end
+    return cells, at
+
+
+def _binary_rows(reader: _Reader, steps: Iterator[None]) -> Iterator[list[Cell]]:
+    letters, content = "", b""
+    for _ in steps:
+        if reader.text:
+            letters, reader.text[:] = letters + "".join("".join(reader.text).split()), []
+        whole, at = len(letters) // 4 * 4, 0
+        content, letters = content + base64.b64decode(letters[:whole]), letters[whole:]
+        while (row := _binary_row(content, at, reader.fields, reader.encoding == "BINARY2"))[1] <= len(content):
+            cells, at = row
+            yield cells
+        if len(content := content[at:]) > _LONGEST_ROW:
+            break
+    if content or letters:
+        raise Problem(_DAMAGED)
+
+
+def _binary_column(cells: list[Cell], own: _Field, is_label: bool) -> np.ndarray:
+    if own.datatype in _TEXT:
+        text = np.array([content.decode(_TEXT[own.datatype]).strip("\0 ") for content, _ in cells])
+        return text if is_label else np.where(text == "", "nan", text).astype(float)[:, None]
+    if is_label:
+        return np.array([str(np.frombuffer(x, _TYPES[own.datatype])[0]) if count else "" for x, count in cells])
+    if own.datatype == "bit":
+        raw = np.concatenate([np.unpackbits(np.frombuffer(content, "u1"))[:count] for content, count in cells])
+    else:
+        raw = np.frombuffer(b"".join(content for content, _ in cells), _TYPES[own.datatype])
+    values = np.isin(raw, list(b"Tt1")) if own.datatype == "boolean" else raw
+    values = values if own.null is None else np.where(raw == np.array(own.null).astype(raw.dtype), np.nan, values)
+    return ragged(values, np.array([count for _, count in cells]))
+
+
+def _blocks(reader: _Reader, steps: Iterator[None], layout: Layout) -> Iterator[Block]:
+    if reader.encoding == "TABLEDATA":
+        rows = itertools.starmap(Row, enumerate(_text_rows(reader, steps, layout), 1))
+        while some := list(itertools.islice(rows, ROWS)):
+            yield block_of(some, layout)
+        return
+    packed, first = _binary_rows(reader, steps), 1
+    while cells := list(itertools.islice(packed, ROWS)):
+        columns = {
+            role: _binary_column([row[own.position] for row in cells], reader.fields[own.position], role in LABELS)
+            for role, own in layout.items()
+        }
+        yield Block(first + np.arange(len(cells)), columns)
+        first += len(cells)
+
+
+def votable_table(stream: BinaryIO, options: Options) -> Table | None:
+    """The first table of scans, if there is one."""
+    reader = _Reader(options)
+    steps = _parsing(stream, reader)
+    if not any(reader.encoding for _ in steps):
+        return None
+    layout = find_layout([each.name for each in reader.fields], [each.unit for each in reader.fields], options)
+    return Table("votable", layout, _blocks(reader, itertools.chain([None], steps), layout))
