@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from jaxorbit._pure import best_fit, chi2, confidence_intervals, plan_search, posterior_draws, solve_linear
     from jaxorbit._readers.system import read
     from jaxorbit._result import Result, load
+    from jaxorbit._survey import survey
 
 __version__ = "0.1.0"
 
@@ -60,6 +61,7 @@ __all__ = [
     "read",
     "scan_observations",
     "solve_linear",
+    "survey",
     "thiele_innes",
     "velocities",
     "velocity_observations",
@@ -81,6 +83,7 @@ _HOMES = {
     "_pure": ("best_fit", "chi2", "confidence_intervals", "plan_search", "posterior_draws", "solve_linear"),
     "_readers.system": ("read",),
     "_result": ("Result", "load"),
+    "_survey": ("survey",),
 }
 
 

@@ -12,4 +12,5 @@ PLOT_FILE_TYPES = ("png", "pdf", "svg")
 DEFAULT_PRIOR = "campbell"
 DEFAULT_SIMULATIONS = 1000
 DEFAULT_ESS = 10_000
+SURVEY_ESS = 2000  # a 2σ end is then known to a twentieth of σ
 DEFAULT_SEED = 0

@@ -84,7 +84,7 @@ class Result(FitRecord):
     def plot(self, kind: str = "orbit") -> "Figure":
         """A Figure, made without pyplot: "orbit", "time", "corner" or "profile".
 
-        With velocities there are also "phase", "velocity" and "periodogram"; with scans, "sky", "residuals" and that last.
+        Velocities add "phase" and "velocity", scans add "sky" and "residuals", and either adds "periodogram".
         """
         return plots.figure(self, kind)
 

@@ -14,7 +14,7 @@ LAYERS = (
     ("_inference",),
     ("_readers",),
     ("_fit",),
-    ("_questions", "_experiments"),
+    ("_questions", "_experiments", "_catalogue"),
     ("_report", "_io"),
 )
 HEIGHT = {name: k for k, names in enumerate(LAYERS) for name in names}

@@ -1,4 +1,4 @@
-"""Measured positions, velocities and scans on the host, in the project's units, with a record of where they came from."""
+"""Measured positions, velocities and scans on the host, in the project's units, with where they came from."""
 
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple

@@ -76,7 +76,8 @@ def check(measured: Measurements, settings: Settings, terms: Terms) -> None:
         raise InputError(NOT_DARK)
     if others := [name for name in settings.known if name not in settings.reported]:
         raise InputError(
-            f"--known has no quantity {others[0]!r} without velocities or scans: choose from {', '.join(settings.reported)}"
+            f"--known has no quantity {others[0]!r} without velocities or scans: choose from "
+            f"{', '.join(settings.reported)}"
         )
     check_functions(settings, ANY_ORBIT)
     if settings.mass and not settings.parallax_for(measured):

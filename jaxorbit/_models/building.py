@@ -1,4 +1,4 @@
-"""The problem of velocities or scans that are already on the device, as the pure functions and experiments have them."""
+"""The problem of velocities or scans that are already on the device, for the pure functions and experiments."""
 
 from typing import Any
 
@@ -36,7 +36,7 @@ def kind_of(has_velocities: bool, has_positions: bool, has_scans: bool) -> type[
 
 def _parts(obs: SweptData) -> tuple[VelocityObservations | None, Rows]:
     own, transits = (obs.velocities, obs.transits) if isinstance(obs, ScanObservations) else (obs, None)
-    return own, Rows(own and own.spectra, own and own.positions, transits)
+    return own, Rows(None, None, transits) if own is None else Rows(own.spectra, own.positions, transits)
 
 
 def middle_and_baseline(data: Rows) -> tuple[Array, Array]:

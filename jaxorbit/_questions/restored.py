@@ -21,7 +21,8 @@ def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihoo
     """For questions about the named quantities, up to this Δχ²."""
     if not fit.has_confidence:
         raise InputError(
-            f"{'three positions' if fit.measurements.has_only_positions else 'so few measures'} give no confidence regions"
+            f"{'three positions' if fit.measurements.has_only_positions else 'so few measures'} give no "
+            "confidence regions"
         )
     require_known_functions(fit)
     available = [name for name in reported_by(fit) if name in fit.varying]

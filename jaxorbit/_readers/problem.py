@@ -17,7 +17,7 @@ class Problem(InputError):
 
 def placed(message: str, file: str | None, counted_in: str, line: int | None) -> str:
     """With its file, and its "line" or "row"."""
-    place = ", ".join(filter(None, (file, line is not None and f"{counted_in} {line}")))
+    place = ", ".join(filter(None, (file, None if line is None else f"{counted_in} {line}")))
     return f"{place}: {message}" if place else message
 
 

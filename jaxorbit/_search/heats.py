@@ -1,4 +1,4 @@
-"""The global search of a model with velocities or scans: many starts run short heats, and the best go on to the final."""
+"""The global search with velocities or scans: many starts run short heats, and the best go on to the final."""
 
 import jax
 import jax.numpy as jnp
@@ -37,11 +37,12 @@ def sweep_starts(problem: Problem, band: Limits, tuning: Tuning) -> Array:
     """Nodes for whole heats, and then ARC_STARTS more. Only the cells within `band` are tried."""
     model, (live, few) = swept(problem), _dates(problem)
     series, baseline = [each.tempered() for each in model.series(problem)], jnp.asarray(problem.baseline)
-    depth = jnp.maximum(_DEPTH * (few / live.sum()) ** 3, _LEAST_DEPTH).astype(int)
+    wanted = jnp.maximum(_DEPTH * (few / live.sum()) ** 3, _LEAST_DEPTH).astype(int)
     most = min((2 * few / len(live)) ** 3, 1.0)  # padding is never more than half
     heats = int(_HEATS * min(most, _FEW_DATES / len(live)))
     count = heats * LANES or LANES - ARC_STARTS
-    dips = sweep.dips(series, band, baseline, depth, max(int(_DEPTH * most), _LEAST_DEPTH), count, tuning)
+    depth = sweep.Depth(wanted, max(int(_DEPTH * most), _LEAST_DEPTH))
+    dips = sweep.dips(series, sweep.Blocks.of(band, baseline), sweep.Cells.of(series, band), depth, count, tuning)
     return model.completed(problem, series, jnp.concatenate([dips, sweep.arcs(series, band, baseline, tuning)], 1))
 
 

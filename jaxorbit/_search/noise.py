@@ -1,6 +1,7 @@
 """The most that an orbit gains on each of many sets of measures, by a search that is the same for all."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,13 +9,16 @@ from jax import Array, lax
 
 from jaxorbit._models.problem import Limits, Problem
 from jaxorbit._models.swept import swept
+from jaxorbit._models.velocities.series import Series
 from jaxorbit._numerics.device import Tuning
 from jaxorbit._numerics.lanes import add_all
 from jaxorbit._numerics.stages import stage
 from jaxorbit._search.sweep import CIRCULAR_STEPS, FIRST_BLOCKS, STEPS, Blocks, Cells, phasors, ranked_blocks
 
+SETS, MOST_BATCHES = 63, 16  # of noise, at a time
+ENOUGH = 20  # sets that gain as much: the chance is then known to a fifth of itself (Besag and Clifford's rule)
+
 _PEAKS = 3  # blocks of each set's own that get eccentric cells
-_SCAN_SETS = 511  # of noise, for scans: a chance of 0.01 then rests on five of them
 _AT_ONCE = 32  # blocks, whose sums for every set stay in a CPU's cache
 
 
@@ -39,28 +43,49 @@ def greatest_gains(problem: Problem, band: Limits, normal: Array, tuning: Tuning
     return jnp.maximum(slow, own.reshape(-1, _PEAKS).max(1)), (series.values**2).sum(0)
 
 
+class NoiseGains(NamedTuple):
+    """Each batch has the real measures first, and then its sets of noise."""
+
+    gain: Array  # (MOST_BATCHES, 1 + SETS) in χ²
+    null: Array  # likewise: the χ² with no orbit
+    batches: Array  # how many of them were run
+
+
 @stage(kind="scan")
-def circular_gains(problem: Problem, band: Limits, seed: Array) -> tuple[Array, Array]:
-    """The same for scans, with noise from the key data `seed`, and by circular orbits alone.
+def circular_gains(problem: Problem, band: Limits, seed: Array, is_scaled: Array) -> NoiseGains:
+    """The same for scans, with noise from the key data `seed`, until ENOUGH sets have gained as much as the measures.
 
-    Those catch at least 80% of any path on the sky, and they serve every set with one matrix product.
+    It tries circular orbits alone. Those catch at least 80% of any path on the sky, and they serve every set with one
+    matrix product. With `is_scaled`, a gain counts as a share of the χ² with no orbit.
     """
-    key, series = jax.random.wrap_key_data(seed, impl="threefry2x32"), []
-    for k, real in enumerate(swept(problem).series(problem)):
-        # A key for each row, so that padding changes nothing.
-        keys = jax.vmap(jax.random.fold_in, (None, 0))(jax.random.fold_in(key, k), jnp.arange(len(real.epoch)))
-        normal = jax.vmap(lambda key: jax.random.normal(key, (_SCAN_SETS,), jnp.float32))(keys)
-        is_live = (real.design != 0).any(1, keepdims=True)
-        series.append(real.with_values(jnp.concatenate([real.values, normal * is_live], 1)))
+    key, real = jax.random.wrap_key_data(seed, impl="threefry2x32"), swept(problem).series(problem)
     blocks = Blocks.of(band, jnp.asarray(problem.baseline))
-    factors = [each.factors(jnp.float32) for each in series]
 
-    def best_so_far(k: Array, best: Array) -> Array:
-        frequency = blocks.frequencies(
-            jnp.minimum(k * _AT_ONCE + jnp.arange(_AT_ONCE), blocks.used - 1), CIRCULAR_STEPS
-        )
-        sums = (each.sums(phasors(each.epoch, frequency), own) for each, own in zip(series, factors, strict=True))
-        return jnp.maximum(best, add_all(each.gain(own) for each, own in zip(series, sums, strict=True)).max(1))
+    def with_noise(own: Series, key: Array) -> Series:
+        # A key for each row, so that padding changes nothing.
+        keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(len(own.epoch)))
+        normal = jax.vmap(lambda key: jax.random.normal(key, (SETS,), jnp.float32))(keys)
+        return own.with_values(jnp.concatenate([own.values, normal * (own.design != 0).any(1, keepdims=True)], 1))
 
-    gains = lax.fori_loop(0, -(-blocks.used // _AT_ONCE), best_so_far, jnp.zeros(1 + _SCAN_SETS, jnp.float32))
-    return gains, add_all((each.values**2).sum(0) for each in series)
+    def greatest(series: list[Series]) -> Array:
+        factors = [each.factors(jnp.float32) for each in series]
+
+        def best_so_far(k: Array, best: Array) -> Array:
+            block = jnp.minimum(k * _AT_ONCE + jnp.arange(_AT_ONCE), blocks.used - 1)
+            frequency = blocks.frequencies(block, CIRCULAR_STEPS)
+            gains = (x.gain(x.sums(phasors(x.epoch, frequency), own)) for x, own in zip(series, factors, strict=True))
+            return jnp.maximum(best, add_all(gains).max(1))
+
+        return lax.fori_loop(0, -(-blocks.used // _AT_ONCE), best_so_far, jnp.zeros(1 + SETS, jnp.float32))
+
+    def one_batch(state: tuple[NoiseGains, Array]) -> tuple[NoiseGains, Array]:
+        (gains, nulls, done), above = state
+        series = [with_noise(own, jax.random.fold_in(key, done * len(real) + k)) for k, own in enumerate(real)]
+        gain, null = greatest(series), add_all((each.values**2).sum(0) for each in series)
+        score = gain / jnp.where(is_scaled, null, 1.0)
+        found = NoiseGains(gains.at[done].set(gain), nulls.at[done].set(null), done + 1)
+        return found, above + (score[1:] >= score[0]).sum()
+
+    blank, none = jnp.zeros((MOST_BATCHES, 1 + SETS)), jnp.zeros((), int)
+    start = NoiseGains(blank, blank, none), none
+    return lax.while_loop(lambda x: (x[0].batches < MOST_BATCHES) & (x[1] < ENOUGH), one_batch, start)[0]

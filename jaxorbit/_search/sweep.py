@@ -26,7 +26,7 @@ from jaxorbit._search.scan import in_slabs
 MOST_BLOCKS = 1 << 18
 CIRCULAR_STEPS, STEPS = 4, 8  # frequencies in a block: for the periodogram, and for the cells
 CELLS = cell_shapes()[0].shape[1]
-# Years, by default: below any contact binary; below any pair that is resolved; and below nearly any orbit that Gaia sees.
+# Years, by default: below any contact binary; below any resolved pair; and below nearly any orbit that Gaia sees.
 SHORTEST = {"velocities": 0.15 / 365.25, "joint": 1 / 365.25, "scans": 10 / 365.25}
 
 _EXACT = 0.9999  # the mean phasor of a lattice. Nights at one site fall short of it, and their aliases are searched
@@ -127,9 +127,7 @@ def _filled(part: Callable[[Array], Array], size: int, used: Array, table: Array
     return lax.fori_loop(0, -(-used // size), step, table)
 
 
-def ranked_blocks(
-    series: list[Series], blocks: Blocks, count: int, tuning: Tuning, capacity: int = MOST_BLOCKS
-) -> Array:
+def ranked_blocks(series: list[Series], blocks: Blocks, count: int, tuning: Tuning, capacity: int) -> Array:
     """(sets, count): the blocks in which a circular orbit gains most, the best first."""
     sets, offsets = series[0].values.shape[1], blocks.frequencies(jnp.arange(_FINE_BLOCKS), CIRCULAR_STEPS)
     fine = [[phasors(each.epoch, harmonic * offsets) for harmonic in (1, 2)] for each in series]
@@ -172,14 +170,21 @@ class Cells(NamedTuple):
         return add_all(each)
 
 
-def dips(
-    series: list[Series], limits: Limits, baseline: Array, depth: Array, most: int, count: int, tuning: Tuning
-) -> Array:
-    """(3, count): the best cell of each band of e, in the `depth` most promising blocks, up to `most` of them."""
-    blocks, cells = Blocks.of(limits, baseline), Cells.of(series, limits)
-    size = _power_of_two_below(tuning.slab / (STEPS * CELLS * rows_of(series)))
-    most = size * math.ceil(max(most, count / BANDS) / size)
-    chosen, used = ranked_blocks(series, blocks, most, tuning)[0], jnp.minimum(jnp.minimum(blocks.used, depth), most)
+class Depth(NamedTuple):
+    """How many of the most promising blocks get cells."""
+
+    wanted: Array | int
+    most: int  # a bound on that
+    capacity: int = MOST_BLOCKS  # and on the number of blocks that there are
+
+
+def dips(series: list[Series], blocks: Blocks, cells: Cells, depth: Depth, count: int, tuning: Tuning) -> Array:
+    """(3, count): the best cell of each band of e, in the most promising blocks."""
+    most = max(depth.most, count / BANDS)
+    size = _power_of_two_below(min(tuning.slab / (STEPS * CELLS * rows_of(series)), most))
+    most = size * math.ceil(most / size)
+    chosen = ranked_blocks(series, blocks, most, tuning, depth.capacity)[0]
+    used = jnp.minimum(jnp.minimum(blocks.used, depth.wanted), most)
 
     def best_in(index: Array) -> Array:
         gain = cells.gain(series, blocks.frequencies(chosen[index], STEPS)).reshape(size, STEPS, BANDS, -1)

@@ -140,7 +140,7 @@ class Table:
     def report(self, errors: variances.Errors | None) -> Estimated:
         """With None, the stated errors stand."""
         outliers = self.setup.split(np.zeros(len(self.stated), bool) if errors is None else errors.outlier)
-        outliers[0] = outliers[0].reshape(2, -1).any(0)
+        outliers[0] = np.logical_or(*outliers[0].reshape(2, -1))
         if errors is None:
             return Estimated(tuple(Part(each, {}, {}) for each in outliers), None)
         jitter = self.setup.settings.jitter

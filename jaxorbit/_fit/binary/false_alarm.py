@@ -6,33 +6,34 @@ search misses. Where the errors were estimated, the gain counts as a share of th
 
 import hashlib
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from jaxorbit._data.measurements import Scans, velocities_of
 from jaxorbit._fit.binary.setup import Setup, unconstrained
+from jaxorbit._fit.searcher import Period
 from jaxorbit._models.keplerian import PERIOD
 from jaxorbit._models.problem import Limits, Problem
 from jaxorbit._models.swept import Swept
 from jaxorbit._numerics.lanes import TINY, to_host
 from jaxorbit._numerics.levels import chi2_tail
-from jaxorbit._search.noise import circular_gains, greatest_gains
+from jaxorbit._search.noise import ENOUGH, MOST_BATCHES, SETS, NoiseGains, circular_gains, greatest_gains
 from jaxorbit._search.sweep import CELLS, MOST_BLOCKS, STEPS
 
 NO_SIGNAL = 0.01
+BEYOND_DOUBT = 1e-9  # a bound below this is reported as it is, with no simulation
 
-_BEYOND_DOUBT = 1e-9  # a bound below this is reported as it is, with no simulation
-_SETS, _MOST_BATCHES = 63, 16  # of noise, at a time
-_ENOUGH = 20  # sets that gain as much: the chance is then known to a fifth of itself (Besag and Clifford's rule)
 _FEWEST_COUNTED, _TAIL = 3, 16  # with fewer such sets, the chance is continued from the tail of this many
 _SURELY_SMALL = 1e-4  # a continued chance that more sets would not lift near NO_SIGNAL
 _FEW_BLOCKS = 1 << 14  # a search within this many gets a smaller program
 
 
-def _blocks(baseline: float, band: Limits) -> float:
-    fastest, slowest = (math.exp(-limit[PERIOD, 0]) for limit in band)
-    return math.ceil((fastest - slowest) * baseline)
+def _periods(band: Limits) -> Period:
+    return math.exp(band.lower[PERIOD, 0]), math.exp(band.upper[PERIOD, 0])
+
+
+def _blocks(baseline: float, period: Period) -> float:
+    return math.ceil((1 / period[0] - 1 / period[1]) * baseline)
 
 
 def chi2_at_rest(problem: Problem) -> float:
@@ -49,7 +50,7 @@ def chi2_at_rest(problem: Problem) -> float:
     return float(total)
 
 
-def bound(model: Swept, baseline: float, band: Limits, null: float, least: float, dof: int | None) -> float:
+def bound(model: Swept, baseline: float, period: Period, null: float, least: float, dof: int | None) -> float:
     """From above: the number of cells in the search, times the chance for a model that is linear in every element.
 
     `dof` is that of the orbit, where the errors were estimated.
@@ -61,7 +62,7 @@ def bound(model: Swept, baseline: float, band: Limits, null: float, least: float
         each = special.betainc(dof / 2, elements / 2, min(least / null, 1)) if dof > 0 and null > 0 else 1.0
     else:
         each = chi2_tail(max(null - least, 0), elements)
-    return float(each * max(_blocks(baseline, band), 1) * STEPS * CELLS)
+    return float(each * max(_blocks(baseline, period), 1) * STEPS * CELLS)
 
 
 def _scores(gain: np.ndarray, null: np.ndarray, is_scaled: bool) -> np.ndarray:
@@ -81,14 +82,14 @@ def _chance(real: float, noise: np.ndarray) -> float:
 def simulated(setup: Setup, problem: Problem, band: Limits, is_scaled: bool) -> float:
     """For the velocities by themselves."""
     rng, count, noise = np.random.default_rng([setup.settings.seed, 2]), len(velocities_of(setup.measured)), []
-    capacity = _FEW_BLOCKS if _blocks(float(problem.baseline), band) <= _FEW_BLOCKS else MOST_BLOCKS
-    for batch in range(_MOST_BATCHES):
-        normal = np.pad(rng.standard_normal((count, _SETS)), ((0, setup.size - count), (0, 0)))
+    capacity = _FEW_BLOCKS if _blocks(float(problem.baseline), _periods(band)) <= _FEW_BLOCKS else MOST_BLOCKS
+    for batch in range(MOST_BATCHES):
+        normal = np.pad(rng.standard_normal((count, SETS)), ((0, setup.size - count), (0, 0)))
         gain, null = to_host(greatest_gains(unconstrained(problem), band, normal, setup.searcher.tuning, capacity))
         real, *sets = _scores(gain, null, is_scaled)
         noise += sets
         chance = _chance(real, np.array(noise))
-        if sum(x >= real for x in noise) >= _ENOUGH or (batch and chance < _SURELY_SMALL):
+        if sum(x >= real for x in noise) >= ENOUGH or (batch and chance < _SURELY_SMALL):
             break
     return float(chance)
 
@@ -99,24 +100,20 @@ def noise_key(scans: Scans, seed: int) -> np.ndarray:
     return np.frombuffer(hashlib.blake2b(content, digest_size=8).digest(), "<u4")
 
 
-def of_scans(gain: np.ndarray, null: np.ndarray, is_scaled: bool) -> float:
-    """From what `circular_gains` found."""
+def of_scans(found: NoiseGains, is_scaled: bool) -> float:
+    """From what `circular_gains` gave, on the host."""
+    gain, null = (np.asarray(x)[: int(found.batches)] for x in (found.gain, found.null))
     scores = _scores(gain, null, is_scaled)
-    return float(_chance(scores[0], scores[1:]))
-
-
-def combined(most: float, simulation: Callable[[], float]) -> float:
-    return most if most < _BEYOND_DOUBT else min(simulation(), most)
+    return float(_chance(scores[0, 0], scores[:, 1:].ravel()))
 
 
 def false_alarm(setup: Setup, problem: Problem, band: Limits, least: float, is_scaled: bool) -> float:
     """`least` is the χ² of the best orbit with the errors of `problem`, or any higher number."""
-
-    def simulation() -> float:
-        if (scans := setup.measured.scans) is None:
-            return simulated(setup, problem, band, is_scaled)
-        found = circular_gains(unconstrained(problem), band, noise_key(scans, setup.settings.seed))
-        return of_scans(*to_host(found), is_scaled)
-
     dof = setup.dof - setup.constraints if is_scaled else None
-    return combined(bound(setup.model, float(problem.baseline), band, chi2_at_rest(problem), least, dof), simulation)
+    most = bound(setup.model, float(problem.baseline), _periods(band), chi2_at_rest(problem), least, dof)
+    if most < BEYOND_DOUBT:
+        return most
+    if (scans := setup.measured.scans) is None:
+        return min(simulated(setup, problem, band, is_scaled), most)
+    found = circular_gains(unconstrained(problem), band, noise_key(scans, setup.settings.seed), is_scaled)
+    return min(of_scans(found, is_scaled), most)

@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxorbit._fit.binary.single_star import SingleStar
 from jaxorbit._fit.review.words import period_words
+from jaxorbit._models.scans.law import PRECESSION
 from jaxorbit._models.velocities.elements import BinaryElements
 
-PRECESSION = 5.8  # turns of Gaia's spin axis about the Sun in a year: one in 63 days
 # Cycles a year at which the angle of the scans repeats most strongly.
 SCAN_FREQUENCIES = np.add.outer((PRECESSION, 2 * PRECESSION), (-1.0, 0.0, 1.0)).ravel()
 NEAREST_STAR = 800.0  # mas: no parallax is larger
@@ -19,6 +19,13 @@ _NEAR = 0.5  # revolutions over the data: two frequencies that are closer cannot
 _BY_CHANCE = {2: 15.1, 4: 11.3}
 _ECCENTRIC, _PARABOLIC = 0.9, 0.98
 _AIMED = 0.95  # the cosine between the major axis and the line of sight
+
+
+def impossible_parallax(parallax: float) -> str:
+    return (
+        f"The parallax is {parallax:.4g} mas, which no star has, so the masses mean nothing. Check the unit of the "
+        "abscissae, and the signs of the angles and the parallax factors."
+    )
 
 
 def _periods(orbit: BinaryElements, baseline: float, by_angle: bool) -> Iterator[tuple[str, str]]:
@@ -54,13 +61,13 @@ def false_orbits(
         yield (
             "acceleration",
             f"A {'steady' if is_steady else 'steadily changing'} acceleration fits as well as the orbit, with χ² = "
-            f"{star.acceleration if is_steady else star.jerk:.4g} against {chi2:.4g}. The period may lie far beyond the "
-            f"{baseline:.1f} years of the scans: quote only its lower end, and no mass.",
+            f"{star.acceleration if is_steady else star.jerk:.4g} against {chi2:.4g}. The period may lie far beyond "
+            f"the {baseline:.1f} years of the scans: quote only its lower end, and no mass.",
         )
     is_aimed = abs(math.sin(math.radians(orbit.i)) * math.sin(math.radians(orbit.omega))) > _AIMED
     if orbit.e > _PARABOLIC or (is_aimed and orbit.e > _ECCENTRIC and highest_e > _PARABOLIC):
         yield (
             "near_parabolic",
-            f"The best orbit is nearly parabolic (e = {orbit.e:.3f}){', edge-on and aimed at us' * is_aimed}. On a weak "
-            "signal the least χ² favours such orbits, whose a0 and mass are far too large. Quote the posterior.",
+            f"The best orbit is nearly parabolic (e = {orbit.e:.3f}){', edge-on and aimed at us' * is_aimed}. On a "
+            "weak signal the least χ² favours such orbits, whose a0 and mass are far too large. Quote the posterior.",
         )

@@ -9,7 +9,7 @@ from jaxorbit._data.measurements import scans_of, velocities_of
 from jaxorbit._errors import InputError
 from jaxorbit._fit.binary import pipeline, slips
 from jaxorbit._fit.binary.false_alarm import NO_SIGNAL
-from jaxorbit._fit.binary.false_orbits import NEAREST_STAR, SCAN_FREQUENCIES, false_orbits
+from jaxorbit._fit.binary.false_orbits import NEAREST_STAR, SCAN_FREQUENCIES, false_orbits, impossible_parallax
 from jaxorbit._fit.result import Advice, FitRecord, FitWarning, Mode, on_the_sky, skipped_summary
 from jaxorbit._fit.review import common, plausibility, strain
 from jaxorbit._fit.review.common import Warnings
@@ -63,10 +63,7 @@ def _absurd(fit: FitRecord, slip: slips.Slip | None) -> Iterator[str]:
     if fit.n_obs:
         yield from plausibility.absurd_dates(on_the_sky(fit))
     if fit.n_scans and not 0 < np.clip(1.0, *_outer(fit, "parallax")) < NEAREST_STAR:
-        yield (
-            f"The parallax is {fit.elements['parallax'].best:.4g} mas, which no star has, so the masses mean nothing. "
-            "Check the unit of the abscissae, and the signs of the angles and the parallax factors."
-        )
+        yield impossible_parallax(fit.elements["parallax"].best)
     if slip and slip.kind == "unit":
         yield f"The velocities of {slip.name} fit far better at a thousandth of their size: they seem to be in m/s."
     for name in (name for name in ("K1", "K2") if name in names and _outer(fit, name)[0] > _FASTEST):
@@ -79,10 +76,10 @@ def _absurd(fit: FitRecord, slip: slips.Slip | None) -> Iterator[str]:
             f"The total mass is {fit.elements['mass'].best:.3g} suns, which only a massive black hole or a pair of "
             "planets has: check the units of the velocities, the positions and the parallax."
         )
-    for name in (name for name in ("mass1", "mass2") if name in names and fit.elements[name].best < 0):
+    for mass in (name for name in ("mass1", "mass2") if name in names and fit.elements[name].best < 0):
         yield (
-            f"The least χ² has a negative {name}, since the star moves more than the whole orbit allows. Check the "
-            f"units, which star it is, and the parallax. If those are right, add --known {name}=MSUN,ERR."
+            f"The least χ² has a negative {mass}, since the star moves more than the whole orbit allows. Check the "
+            f"units, which star it is, and the parallax. If those are right, add --known {mass}=MSUN,ERR."
         )
 
 
@@ -305,7 +302,8 @@ def _warnings(solved: pipeline.Solved, fit: FitRecord, slip: slips.Slip | None) 
         yield (
             "no_signal",
             f"Noise alone would gain as much χ² with a chance of {fit.false_alarm:.2g}, so there may be no orbit at "
-            f"all. Quote none. If the period is known, --known P gives {'a0' if fit.n_scans else 'K'} or a limit on it.",
+            "all. Quote none. If the period is known, --known P gives "
+            f"{'a0' if fit.n_scans else 'K'} or a limit on it.",
         )
     else:
         yield from _false_orbits(fit)

@@ -52,8 +52,8 @@ class Setup:
     def orbit_of(self, values: Mapping[str, Any]) -> BinaryElements:
         """From the reported quantities."""
         gamma = tuple(values[name] for name in gamma_names(velocities_of(self.measured)))
-        own = any_orbit(self.model)._replace(gamma=None)._asdict()
-        return BinaryElements(**{name: values[name] for name, x in own.items() if x is not None}, gamma=gamma)
+        own = (name for name, x in any_orbit(self.model)._asdict().items() if isinstance(x, float))
+        return BinaryElements(**{name: values[name] for name in own}, gamma=gamma)
 
     @cached_property
     def measurements(self) -> dict[str, tuple[float, float]]:

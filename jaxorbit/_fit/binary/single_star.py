@@ -7,10 +7,8 @@ import numpy as np
 from jaxorbit._data.measurements import Scans
 from jaxorbit._data.transits import SINGLE_STAR
 
-_ODD_HARMONICS = (
-    3,
-    5,
-)  # of the scan angle. The first is the star's own position, and a shift along a scan has no even ones
+# Of the scan angle. The first is the star's own position, and a shift along a scan has no even ones.
+_ODD_HARMONICS = (3, 5)
 
 
 class SingleStar(NamedTuple):

@@ -93,9 +93,8 @@ class Astrometric(Swept):
         return jnp.where(self._is_physical(problem, normal), log_weight, -jnp.inf), normal
 
     def promise(self, problem: Problem, prior: priors.Prior, node: Array, linear: Array) -> Array:
-        return self.linear_size * priors.log_density_of_a0(
-            prior, 0.5 * sum(modulus(*z) for z in circular_parts(linear))
-        )
+        direct, retrograde = (modulus(*part) for part in circular_parts(linear))
+        return self.linear_size * priors.log_density_of_a0(prior, 0.5 * (direct + retrograde))
 
     def series(self, problem: Problem) -> list[Series]:
         return [rows.series(problem)]

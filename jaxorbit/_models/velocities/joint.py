@@ -6,6 +6,7 @@ sign here: a negative one is the same orbit with ω and Ω both 180° on. The pr
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -107,8 +108,9 @@ class Joint(Spectroscopic):
     def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> BinaryElements:
         north, east, K = linear
         half_turn = math.pi * (K < 0)
+        size: dict[str, Any] = {self._size: modulus(north, east)}
         orbit = self._named(problem, node, jnp.abs(K), node[LATITUDE] + half_turn, fixed)._replace(
-            **{self._size: modulus(north, east)},
+            **size,
             i=arctan2(jnp.ones_like(node[TILT]), jnp.exp(node[TILT])) * (2 / DEGREE),
             Omega=positive((arctan2(east, north) + half_turn) * (1 / DEGREE), 360.0),
         )

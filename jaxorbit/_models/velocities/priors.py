@@ -1,4 +1,7 @@
-"""The priors of K and a₀. That of K is proper, since with few velocities a flat one would favour any orbit that they do not see."""
+"""The priors of K and a₀.
+
+That of K is proper, since with few velocities a flat one would favour any orbit that they do not see.
+"""
 
 import math
 from typing import NamedTuple

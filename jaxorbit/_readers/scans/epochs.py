@@ -1,4 +1,4 @@
-"""The times of transits as Julian years. Gaia's few years fall on distinct numbers in each system that is told apart."""
+"""The times of transits as Julian years. Gaia's few years give distinct numbers in the systems that are told apart."""
 
 import re
 
@@ -40,8 +40,8 @@ def julian_years(values: np.ndarray, column: Column, option: str | None, line: i
     system = option or stated or ("jyear" if is_a_year else "jd" if typical > _FULL_JD else None)
     if system is None:
         raise Problem(
-            f"nothing says what epochs such as {quote(f'{typical:.10g}')} count from; give --epoch-format mjd or rjd, or "
-            "the column's role as epoch[JD-2450000], or as relative_time_year for years from J2017.5",
+            f"nothing says what epochs such as {quote(f'{typical:.10g}')} count from; give --epoch-format mjd or rjd, "
+            "or the column's role as epoch[JD-2450000], or as relative_time_year for years from J2017.5",
             line,
         )
     if system in ZERO or system in YEAR_FORMATS[1:]:

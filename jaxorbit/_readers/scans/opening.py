@@ -45,6 +45,14 @@ def _guarded(blocks: Iterator[Block]) -> Iterator[Block]:
         yield from blocks
 
 
+@contextmanager
+def _unpacked(stream: BinaryIO) -> Iterator[BinaryIO]:
+    with tempfile.TemporaryFile() as copy:
+        shutil.copyfileobj(stream, copy)
+        copy.seek(0)
+        yield cast(BinaryIO, copy)
+
+
 def _table(stream: BinaryIO, options: Options, files: ExitStack) -> Table | None:
     is_packed = stream.read(len(GZIP)) == GZIP
     stream.seek(0)
@@ -59,8 +67,7 @@ def _table(stream: BinaryIO, options: Options, files: ExitStack) -> Table | None
     stream.seek(0)
     if is_fits(head):
         if is_packed:  # its arrays lie after all its rows, and a packed file cannot be read back and forth
-            shutil.copyfileobj(stream, stream := cast(BinaryIO, files.enter_context(tempfile.TemporaryFile())))
-            stream.seek(0)
+            stream = files.enter_context(_unpacked(stream))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             return fits_table(stream, options)

@@ -113,8 +113,8 @@ def one_source(table: Table, options: Options) -> Measurements:
             break
     if options.pair is None and len(names) > 1:
         raise Problem(
-            f"there are several sources, such as {listing(names[:3])}; take one with --pair {names[0]}, or fit them all "
-            "with `jaxorbit survey`"
+            f"there are several sources, such as {listing(names[:3])}; take one with --pair {names[0]}, or fit them "
+            "all with `jaxorbit survey`"
         )
     if found is None:
         raise Problem(

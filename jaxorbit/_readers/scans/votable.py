@@ -31,7 +31,7 @@ class _Field(NamedTuple):
     name: str
     unit: str
     datatype: str
-    count: int  # of its values; with `varies`, of those in each of as many parts as the row says
+    length: int  # in values; with `varies`, of those in each of as many parts as the row says
     varies: bool
     null: str | None = None
 
@@ -119,7 +119,7 @@ def _text_rows(reader: _Reader, steps: Iterator[None], layout: Layout) -> Iterat
             if len(cells) != len(reader.fields):
                 raise Problem(_DAMAGED)
             for k, each in own.items():
-                if each.datatype not in _TEXT and (each.varies or each.count > 1):
+                if each.datatype not in _TEXT and (each.varies or each.length > 1):
                     words = cells[k].replace(" ", "") if each.datatype == "bit" else cells[k].split()
                     cells[k] = f"[{' '.join('nan' if word == each.null else word for word in words)}]"
                 elif cells[k] == each.null:
@@ -135,7 +135,7 @@ def _binary_row(content: bytes, at: int, fields: list[_Field], has_mask: bool) -
     width = -(-len(fields) // 8) * has_mask
     mask, at, cells = int.from_bytes(content[at : at + width]), at + width, []
     for k, each in enumerate(fields):
-        count = each.count
+        count = each.length
         if each.varies:
             count, at = count * int.from_bytes(content[at : at + 4]), at + 4
         end = at + each.size(count)

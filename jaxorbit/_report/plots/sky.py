@@ -33,7 +33,8 @@ def draw(fit: FitRecord) -> Figure:
     )
 
     def steady(when: np.ndarray) -> np.ndarray:
-        return np.outer([best.pmdec, best.pmra], when - REFERENCE_EPOCH) + [[best.dec_offset], [best.ra_offset]]
+        moved = np.outer([best.pmdec, best.pmra], when - REFERENCE_EPOCH)
+        return moved + np.array([[best.dec_offset], [best.ra_offset]])
 
     figure = style.new_figure(10, 5.6)
     panels = [style.tidy(axes) for axes in figure.subplots(1, 2)]

@@ -1,0 +1,159 @@
+"""Many sources at a time, each with its own epochs, on every device of this process.
+
+A source is padded to one of a few sizes, and goes through a program for that size. Nothing else in its batch reaches
+it, so its row does not depend on its neighbours or on the number of devices.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxorbit._data.measurements import Scans
+from jaxorbit._data.transits import ScanObservations, Transits
+from jaxorbit._fit.binary.false_alarm import noise_key
+from jaxorbit._fit.binary.setup import padded_transits
+from jaxorbit._fit.searcher import Period
+from jaxorbit._models.building import problem_of
+from jaxorbit._models.problem import Problem
+from jaxorbit._models.reporting import quantities_of
+from jaxorbit._models.scans.model import Astrometric
+from jaxorbit._models.swept import swept
+from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.lanes import to_host
+from jaxorbit._numerics.sharding import SPLIT, WHOLE, mesh_of, placed, sharded, sharded_scan
+from jaxorbit._numerics.stages import stage
+from jaxorbit._search import shortlist
+from jaxorbit._search.noise import NoiseGains, circular_gains
+from jaxorbit._search.sweep import Cells
+
+_CPU_BATCH, _LARGEST_BATCH = 8, 1024  # sources for each device in a step
+_SOLVES_A_SOURCE = 400_000  # the room that one takes on an accelerator, in the units of `Tuning.slab`
+_LEAST_CAPACITY = 256  # blocks: enough for ten days in the 5.5 years of DR4
+
+
+@cache
+def elements() -> tuple[str, ...]:
+    """Those of a row, in order."""
+    return tuple(quantities_of(Astrometric(), ()))
+
+
+class Task(NamedTuple):
+    scans: Scans
+    period: Period
+
+
+class Packed(NamedTuple):
+    """One source, or with a leading axis, a batch."""
+
+    transits: Any  # (fields of Transits, padded size)
+    period: Any  # (2,)
+    extra: Any = None  # what one program needs besides
+
+    @property
+    def problem(self) -> Problem:
+        return problem_of(ScanObservations(Transits(*self.transits)), (self.period[0], self.period[1]))
+
+
+def _each(function: Callable[[Packed], Any], tuning: Tuning, batch: Packed) -> Any:
+    """A CPU does best with one source in its cache, and with each descent no longer than that source needs."""
+    return lax.map(function, batch) if tuning.blocked else jax.vmap(function)(batch)
+
+
+@stage(kind="scan")
+def _cells(source: Packed) -> Cells:
+    """They are the same for every source."""
+    problem = source.problem
+    return Cells.of(swept(problem).series(problem), problem.limits)
+
+
+def starts_batch(tuning: Tuning, capacity: int, cells: Cells, batch: Packed) -> Array:
+    return _each(lambda source: shortlist.starts(source.problem, cells, capacity, tuning), tuning, batch)
+
+
+def best_batch(tuning: Tuning, batch: Packed) -> Array:
+    """(sources, 1 + elements): the least χ², and the orbit."""
+
+    def one(source: Packed) -> Array:
+        problem = source.problem
+        best = shortlist.lowest(problem, source.extra)
+        orbit = problem.elements(best.node, best.psi)
+        named = problem.model.quantities(problem, orbit, orbit, {})
+        return jnp.stack([best.chi2, *(named[name] for name in elements())])
+
+    return _each(one, tuning, batch)
+
+
+def noise_batch(tuning: Tuning, is_scaled: Array, batch: Packed) -> NoiseGains:
+    def one(source: Packed) -> NoiseGains:
+        problem = source.problem
+        return circular_gains(problem, problem.limits, source.extra, is_scaled)
+
+    return _each(one, tuning, batch)
+
+
+def _packed(task: Task, extra: Any = None) -> Packed:
+    count = len(task.scans)
+    transits = np.zeros((len(Transits._fields), padded_transits(count)))
+    transits[:, :count] = task.scans.transits
+    Transits(*transits).epoch[count:] = task.scans.epoch[0]
+    return Packed(transits, np.array(task.period), extra)
+
+
+def _capacity(task: Task) -> int:
+    blocks = np.ptp(task.scans.epoch) / task.period[0] + 1
+    return max(_LEAST_CAPACITY, 1 << int(blocks).bit_length())
+
+
+class Devices:
+    """Those of this process. Call its methods with 64-bit floats."""
+
+    def __init__(self, tuning: Tuning) -> None:
+        self._mesh = mesh_of(jax.local_devices())
+        batch = _CPU_BATCH if tuning.blocked else int(np.clip(tuning.slab // _SOLVES_A_SOURCE, 1, _LARGEST_BATCH))
+        self._tuning = tuning if tuning.blocked else tuning._replace(slab=tuning.slab // batch)
+        self.step = batch * self._mesh.size
+
+    @cached_property
+    def _cells(self) -> Cells:
+        blank = Packed(np.ones((len(Transits._fields), padded_transits(0))), np.array([1.0, 2.0]))
+        return placed(_cells(blank), self._mesh, WHOLE)
+
+    def _run(self, program: Callable[[Any, Packed], Any], sources: Sequence[Packed], kinds: Sequence[Any]) -> list[Any]:
+        """`program(kind, batch)` for those of each kind and size. Every step is sent before any is awaited."""
+        alike = defaultdict(list)
+        for k, (source, kind) in enumerate(zip(sources, kinds, strict=True)):
+            alike[kind, source.transits.shape].append(k)
+        running = []
+        for (kind, _), members in alike.items():
+            for start in range(0, len(members), self.step):
+                some = members[start : start + self.step]
+                batch = jax.tree.map(lambda *x: np.stack(x), *(sources[k] for k in np.resize(some, self.step)))
+                running.append((some, program(kind, placed(batch, self._mesh, SPLIT))))
+        found: dict[int, Any] = {}
+        for some, outcome in running:
+            leaves, tree = jax.tree.flatten(to_host(outcome))
+            found |= {k: jax.tree.unflatten(tree, [x[place] for x in leaves]) for place, k in enumerate(some)}
+        return [found[k] for k in range(len(sources))]
+
+    def best_orbits(self, tasks: Sequence[Task]) -> list[np.ndarray]:
+        """For each, the least χ² and then its `elements`."""
+
+        def program(capacity: int, batch: Packed) -> Array:
+            starts = sharded_scan(starts_batch, (self._tuning, capacity), self._mesh, (self._cells,), batch)
+            return sharded(best_batch, (self._tuning,), self._mesh, (), batch._replace(extra=starts))
+
+        return self._run(program, [_packed(task) for task in tasks], [_capacity(task) for task in tasks])
+
+    def noise_gains(self, tasks: Sequence[Task], seed: int, is_scaled: bool) -> list[NoiseGains]:
+        shared = (placed(is_scaled, self._mesh, WHOLE),)
+
+        def program(_: None, batch: Packed) -> NoiseGains:
+            return sharded_scan(noise_batch, (self._tuning,), self._mesh, shared, batch)
+
+        return self._run(program, [_packed(task, noise_key(task.scans, seed)) for task in tasks], [None] * len(tasks))

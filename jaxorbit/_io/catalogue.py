@@ -1,0 +1,66 @@
+"""The rows of a survey as JSON objects, and as a table that astropy reads."""
+
+import csv
+import io
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from jaxorbit._catalogue.batches import elements
+from jaxorbit._catalogue.rows import Row
+from jaxorbit._io.objects import estimate_object
+from jaxorbit._report.numbers import plain_unit
+from jaxorbit._report.plain import printable
+
+FORMAT_VERSION = 1  # of the table, and of the checkpoint beside it
+
+_SUMMARY = {"source": str, "n_scans": int, "chi2_min": float, "chi2_single": float, "false_alarm": float}
+_ENDS = tuple(itertools.product(("confidence", "credible"), ("1", "2"), enumerate(("lower", "upper"))))
+
+
+def row_object(row: Row) -> dict[str, Any]:
+    """Each best value stands by its name, as in the table, and in `elements`, as in the JSON of a fit."""
+    summary = {name: getattr(row, name) for name in _SUMMARY}
+    if row.best is None:
+        return summary | {"file": row.file, "error": row.error}
+    best: dict[str, Any] = row.best | ({} if row.best["parallax"] > 0 else {"mass_function": None})
+    each = {
+        name: (estimate_object(row.intervals[name]) if row.intervals else {}) | {"best": best[name]} for name in best
+    }
+    return summary | best | {"elements": each, "warnings": [x._asdict() for x in row.warnings], "file": row.file}
+
+
+def _columns(with_intervals: bool) -> Iterator[tuple[str, type, str]]:
+    """Names, types and units."""
+    yield from ((name, kind, "") for name, kind in _SUMMARY.items())
+    yield from ((name, float, plain_unit(name).name) for name in elements())
+    yield from ((name, str, "") for name in ("warnings", "error", "file"))
+    for name, (kind, level, (_, end)) in itertools.product(elements() * with_intervals, _ENDS):
+        yield f"{name}_{kind}_{level}_{end}", float, plain_unit(name).name
+
+
+def table_head(with_intervals: bool) -> str:
+    from astropy.table import Table
+
+    names, types, units = zip(*_columns(with_intervals), strict=True)
+    table = Table(names=names, dtype=types, units=[x or None for x in units], meta={"format_version": FORMAT_VERSION})
+    table.write(text := io.StringIO(), format="ascii.ecsv", delimiter=",")
+    return text.getvalue().replace("\r\n", "\n")
+
+
+def _cells(row: dict[str, Any], with_intervals: bool) -> Iterator[Any]:
+    """None for what a row lacks, and an infinity for an open end."""
+    codes = ",".join(warning["code"] for warning in row.get("warnings", ()))
+    for x in (*map(row.get, (*_SUMMARY, *elements())), codes, row.get("error"), row["file"]):
+        yield printable(x) if isinstance(x, str) else x
+    for name, (kind, level, (side, _)) in itertools.product(elements() * with_intervals, _ENDS):
+        ends = row.get("elements", {}).get(name, {}).get(kind, {}).get(level)
+        yield ends and ((-math.inf, math.inf)[side] if ends[side] is None else ends[side])
+
+
+def table_lines(rows: Iterable[dict[str, Any]], with_intervals: bool) -> str:
+    """Of what `row_object` gives. Text is quoted, so that no name is taken for a comment."""
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows(_cells(row, with_intervals) for row in rows)
+    return text.getvalue()
