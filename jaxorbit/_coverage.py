@@ -49,10 +49,5 @@ def coverage(
     if "log_prior" in experiment.unsaved_code:
         raise InputError("this fit had a log_prior, which is not saved: fit again in Python and pass that result")
     given = {"trials": own_data.TRIALS, "seed": 0} | given
-    return Coverage(
-        **vars(
-            (own_data if experiment.measurements.has_only_positions else own_binary).run(
-                experiment, out=folder, progress=progress, **given
-            )
-        )
-    )
+    kind = own_data if experiment.measurements.has_only_positions else own_binary
+    return Coverage(**vars(kind.run(experiment, out=folder, progress=progress, **given)))

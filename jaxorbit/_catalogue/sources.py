@@ -43,7 +43,7 @@ def inputs_of(given: Any) -> list[Input]:
             raise InputError(f"{file}: {problem}") from None
 
     if not (found := [one(each) for each in (given if isinstance(given, list | tuple | Iterator) else [given])]):
-        raise InputError("name a file of scans, or try `jaxorbit example gaia`")
+        raise InputError("name a file of scans, or try `jaxorbit example --kind gaia`")
     return found
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
 from jaxorbit._data.spectra import VelocityObservations
@@ -28,6 +29,10 @@ class Transits(NamedTuple):
         """(N, 5) in the order of SINGLE_STAR, for epochs in Julian years. `xp` is the array library."""
         elapsed = self.epoch - REFERENCE_EPOCH
         return xp.stack([self.parallax_factor, elapsed * self.east, elapsed * self.north, self.east, self.north], -1)
+
+    def sets_a_single_star(self) -> bool:
+        """On the host: whether the dates and the angles can tell those five apart."""
+        return bool(np.linalg.matrix_rank(self.single_star_columns(np), 1e-6) == len(SINGLE_STAR))
 
 
 @jax.tree_util.register_dataclass

@@ -9,7 +9,8 @@ from jaxorbit._errors import InputError
 def example(kind: str = "positions") -> Path:
     """The path of a simulated native CSV file. The first kind is 16 positions of a 23-year binary, with its parallax.
 
-    "single-lined" is a planet's star, "double-lined" a close pair, and "joint" the velocities of the first binary.
+    "single-lined" is a planet's star, "double-lined" a close pair, "joint" the velocities of the first binary, and
+    "gaia" the scans of a star with a dark companion.
     """
     if kind not in EXAMPLES:
         raise InputError(f"there is no example {kind!r}: choose from {', '.join(EXAMPLES)}")

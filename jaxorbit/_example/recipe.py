@@ -4,9 +4,11 @@ import sys
 
 import numpy as np
 
-from jaxorbit._fit.binary.curves import orbital
+from jaxorbit._data.measurements import Scans
+from jaxorbit._fit.binary.curves import abscissae, orbital
 from jaxorbit._fit.sky import offsets, polar
 from jaxorbit._models.elements import Elements
+from jaxorbit._models.scans import law
 from jaxorbit._models.velocities.elements import BinaryElements
 
 TRUTH = Elements(P=23.4, e=0.46, T=2013.3, a=0.23, i=52.0, omega=118.0, Omega=37.0)
@@ -23,6 +25,26 @@ _CAMPAIGNS = {
     "double-lined": (2020, 2023, 14, 0.4),
     "joint": (2002, 2024, 16, 0.15),
 }
+# A dark companion of 1.4 suns beside a star of 0.9, 200 parsecs away.
+SCANNED = BinaryElements(
+    1.7,
+    0.4,
+    2017.1,
+    250.0,
+    i=55.0,
+    Omega=70.0,
+    a0=5.72,
+    parallax=5.0,
+    pmra=-6.0,
+    pmdec=9.0,
+    ra_offset=0.0,
+    dec_offset=0.0,
+)
+_TRANSITS, _SCAN_ERROR = 70, 0.15  # mas
+
+
+def _stated(truth: BinaryElements) -> str:
+    return "# A simulated orbit: " + ", ".join(f"{k} {x:g}" for k, x in truth._asdict().items() if isinstance(x, float))
 
 
 def simulate() -> str:
@@ -44,8 +66,7 @@ def simulate() -> str:
 def simulate_velocities(kind: str) -> str:
     """The companion's errors are twice the primary's. A second instrument takes over halfway."""
     rng, truth, (start, end, nights, error) = np.random.RandomState(SEED), WITH_VELOCITIES[kind], _CAMPAIGNS[kind]
-    named = (f"{name} {x:g}" for name, x in truth._asdict().items() if isinstance(x, float))
-    lines = [f"# A simulated orbit: {', '.join(named)}", "epoch,rv,rv_err,star,group"]
+    lines = [_stated(truth), "epoch,rv,rv_err,star,group"]
     for k, epoch in enumerate(np.round(np.sort(rng.uniform(start, end, nights)), 6)):
         group = k * len(truth.gamma) // nights
         for star in (1,) if truth.K2 is None else (1, 2):
@@ -54,5 +75,19 @@ def simulate_velocities(kind: str) -> str:
     return "\n".join(lines) + "\n"
 
 
+def simulate_scans() -> str:
+    rng = np.random.RandomState(SEED)
+    epoch, angle, factor = map(np.round, law.schedule(*law.USUAL_PLACE).thinned(_TRANSITS, rng), (6, 3, 4))
+    error = np.round(_SCAN_ERROR * rng.uniform(0.8, 1.2, _TRANSITS), 3)
+    exact = abscissae(SCANNED, Scans(epoch, 0 * epoch, error, angle, factor, *np.ones((2, _TRANSITS), int)))
+    rows = zip(epoch, rng.normal(exact, error), error, angle, factor, strict=True)
+    lines = [_stated(SCANNED), "source_id,epoch,abscissa,abscissa_err,scan_angle,parallax_factor"]
+    return "\n".join(lines + ["1,{:.6f},{:.3f},{:.3f},{:.3f},{:.4f}".format(*row) for row in rows]) + "\n"
+
+
+def made(kind: str) -> str:
+    return simulate() if kind == "positions" else simulate_scans() if kind == "gaia" else simulate_velocities(kind)
+
+
 if __name__ == "__main__":
-    print(simulate_velocities(sys.argv[1]) if sys.argv[1:] else simulate(), end="")
+    print(made(sys.argv[1] if sys.argv[1:] else "positions"), end="")

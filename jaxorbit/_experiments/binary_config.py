@@ -1,42 +1,60 @@
-"""A coverage experiment on velocities, alone or with positions, checked key by key."""
+"""A coverage experiment with velocities or scans, checked key by key. docs/experiments.md lists the keys."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxorbit._choices import EXAMPLES, PRECISIONS
+from jaxorbit._data.transits import SINGLE_STAR, Transits
 from jaxorbit._errors import InputError
-from jaxorbit._experiments.keys import COUNTS, bounds, number, positive, section
+from jaxorbit._experiments import keys
+from jaxorbit._experiments.keys import bounds, each, number, positive, section
 from jaxorbit._fit.settings import MOST_GAMMAS, whole_number
+from jaxorbit._models.building import kind_of
 from jaxorbit._models.keplerian import E_MAX
 from jaxorbit._models.reporting import quantities_of
+from jaxorbit._models.scans import law
+from jaxorbit._models.swept import Swept
 from jaxorbit._models.velocities.elements import BinaryElements
-from jaxorbit._models.velocities.joint import LEAST_I, Joint
-from jaxorbit._models.velocities.model import Spectroscopic
+from jaxorbit._models.velocities.joint import LEAST_I
 from jaxorbit._search import sweep
 
-MODELS = EXAMPLES[1:]
-
-_CHOICES = {"model": MODELS, "method": ("accurate", "credible", "calibrated"), "precision": PRECISIONS}
-_COUNTED = ("trials", "seed", "simulations")
+_METHODS = ("accurate", "credible", "calibrated", "linearised")
+_CHOICES = {"model": EXAMPLES[1:], "method": _METHODS, "precision": PRECISIONS}
+_KEYS = ("truth", "velocities", "campaign", "scans", "period", "quantities", *_CHOICES, "trials", "seed", "simulations")
+_SECTIONS = {"joint": ("velocities", "campaign"), "gaia": ("scans",)}  # that a model needs, if not velocities alone
+_ELEMENTS = {"double-lined": ("K2",), "joint": ("a", "i", "Omega"), "gaia": ("a0", "i", "Omega", "parallax")}
+_DATED = ("f_orb", "n_obs", "epochs", "sigma")
+_LISTED = ("epochs", "scan_angle", "parallax_factor")
 _MOST_DATES = 2000
 _GOLDEN = (5**0.5 - 1) / 2
-_NOT_BY_DEFAULT = ("omega1", "mass1_sin3_i", "mass2_sin3_i")
+_NOT_BY_DEFAULT = ("omega1", "mass1_sin3_i", "mass2_sin3_i", *SINGLE_STAR[1:])
+
+Numbers = tuple[float, ...]
+
+
+class Scanning(NamedTuple):
+    epoch: Numbers
+    sigma: Numbers
+    scan_angle: Numbers
+    parallax_factor: Numbers
 
 
 @dataclass(frozen=True)
 class BinaryConfig:
-    """Epochs and T count from the first epoch. Each date has a velocity of every star that has a K."""
+    """Each date has a velocity of every star that has a K. Times count from the first, unless there are scans."""
 
     model: str
     truth: BinaryElements
-    dates: tuple[float, ...]
-    rv_err: tuple[tuple[float, ...], ...]  # for each star, at each date
-    epochs: tuple[float, ...]  # of the positions
-    sigma: tuple[float, ...]
+    dates: Numbers
+    rv_err: tuple[Numbers, ...]  # for each star, at each date
+    epochs: Numbers  # of the positions
+    sigma: Numbers
     period: tuple[float, float]
     quantities: tuple[str, ...]
+    scans: Scanning | None = None
     method: str = "accurate"
     precision: str = "auto"
     trials: int = 2000
@@ -44,104 +62,112 @@ class BinaryConfig:
     simulations: int = 87
 
 
-def model_of(truth: BinaryElements) -> Spectroscopic:
-    stars = (1,) if truth.K2 is None else (1, 2)
-    return (Spectroscopic if truth.a is None else Joint)(stars, len(truth.gamma))
+def model_of(truth: BinaryElements) -> Swept:
+    stars = tuple(star for star, K in ((1, truth.K1), (2, truth.K2)) if K is not None)
+    return kind_of(bool(stars), truth.a is not None, truth.a0 is not None)(stars, len(truth.gamma))
 
 
-def _dates(name: str, given: dict[str, Any], P: float, fewest: int) -> np.ndarray:
+def _dates(name: str, given: dict[str, Any], P: float, fewest: int, start: float = 0.0) -> np.ndarray:
     if "epochs" not in given:
         section(name, given, given, ("f_orb", "n_obs"))
         n = whole_number(f"{name}.n_obs", given["n_obs"], fewest, _MOST_DATES)
         # Unevenly, since even steps would give every period exact aliases.
         steps = np.arange(n) + np.arange(n) ** 2 * _GOLDEN % 1
-        return positive(f"{name}.f_orb", given["f_orb"]) * P * steps / max(steps[-1], 1)
+        return start + positive(f"{name}.f_orb", given["f_orb"]) * P * steps / max(steps[-1], 1)
     listed = given["epochs"]
-    if (
-        given.keys() & {"f_orb", "n_obs"}
-        or not isinstance(listed, list | tuple)
-        or not fewest <= len(listed) <= _MOST_DATES
-    ):
+    is_a_list = isinstance(listed, list | tuple) and fewest <= len(listed) <= _MOST_DATES
+    if given.keys() & {"f_orb", "n_obs"} or not is_a_list:
         raise InputError(f"{name}.epochs must list {fewest} to {_MOST_DATES:,} years, in place of f_orb and n_obs")
     return np.array([number(f"{name}.epochs", x) for x in listed])
 
 
-def _each(key: str, value: Any, n: int) -> tuple[float, ...]:
-    values = value if isinstance(value, list | tuple) else [value] * n
-    if len(values) != n:
-        raise InputError(f"{key} must be one number or a list of {n}, not of {len(values)}")
-    return tuple(positive(key, x) for x in values)
+def _scanning(raw: Any) -> Scanning:
+    """As listed, or as many as are asked for of those that the scanning law gives."""
+    given = section("scans", raw, ("n_obs", "sigma", *_LISTED), ("sigma",))
+    if given.keys() & set(_LISTED):
+        section("scans", given, given, _LISTED)
+        epoch = tuple(_dates("scans", given, 0.0, len(SINGLE_STAR)).tolist())
+        angle = each("scans.scan_angle", given["scan_angle"], len(epoch), number)
+        factor = partial(number, low=-1.1, high=1.1, rule="number from -1.1 to 1.1")
+        factors = each("scans.parallax_factor", given["parallax_factor"], len(epoch), factor)
+    else:
+        whole = law.schedule(*law.USUAL_PLACE)
+        count = whole_number("scans.n_obs", given.get("n_obs"), len(SINGLE_STAR), len(whole.epoch))
+        epoch, angle, factors = (tuple(x.tolist()) for x in whole.thinned(count, np.random.RandomState(0)))
+    turn = np.radians(angle)
+    if not Transits(np.array(epoch), None, None, np.cos(turn), np.sin(turn), np.array(factors)).sets_a_single_star():
+        raise InputError("these scans cannot tell position, motion and parallax apart: vary their angles and factors")
+    return Scanning(epoch, each("scans.sigma", given["sigma"], len(epoch)), angle, factors)
 
 
-def _truth(model: str, raw: Any, groups: int) -> tuple[BinaryElements, float | None]:
-    """With τ, if that is given in place of T."""
-    needed = ("P", "e", "omega", "K1", *["K2"] * (model == "double-lined"), *("a", "i", "Omega") * (model == "joint"))
-    given = section("truth", raw, (*needed, "tau", "T", *["K2"] * (model == "joint")), needed)
-    if ("tau" in given) == ("T" in given):
-        raise InputError("give one of truth.tau (T/P from the first epoch) and truth.T")
+def _truth(top: dict[str, Any], groups: int) -> BinaryElements:
+    """With no T yet."""
+    model = top["model"]
+    needed = ("P", "e", "omega", *["K1"] * ("velocities" in top), *_ELEMENTS.get(model, ()))
+    given = section("truth", top["truth"], (*needed, "tau", "T", *["K2"] * (model == "joint")), needed)
     ranges = {"e": (0, E_MAX), "i": (LEAST_I, 180 - LEAST_I)}
-    values = {}
-    for name, x in given.items():
+    values = dict.fromkeys(("T", *SINGLE_STAR * (model == "gaia")), 0.0)
+    for name, x in ((name, x) for name, x in given.items() if name not in ("tau", "T")):
         limits = (*ranges[name], "number from {:g} to {:g}".format(*ranges[name])) if name in ranges else ()
-        values[name] = (
-            positive(f"truth.{name}", x) if name in ("P", "a", "K1", "K2") else number(f"truth.{name}", x, *limits)
-        )
-    tau = values.pop("tau", None)
-    return BinaryElements(**{"T": 0.0} | values, gamma=(0.0,) * groups), tau
+        is_scale = name in ("P", "a", "a0", "parallax", "K1", "K2")
+        values[name] = positive(f"truth.{name}", x) if is_scale else number(f"truth.{name}", x, *limits)
+    return BinaryElements(**values, gamma=(0.0,) * groups)
+
+
+def _top(raw: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The config with the sections that its model needs, and its options."""
+    top = section("", raw, _KEYS)
+    options = keys.options(top, _CHOICES)
+    section("", top, _KEYS, ("truth", *_SECTIONS.get(top["model"], ("velocities",))))
+    for name, holds, model in (("campaign", "positions", "joint"), ("scans", "Gaia's measures", "gaia")):
+        if name in top and top["model"] != model:
+            raise InputError(f"{name} holds {holds}, so it needs model: {model}")
+    return top, options
+
+
+def _period(top: dict[str, Any], every: np.ndarray, truth: BinaryElements) -> tuple[float, float]:
+    given = "period" in top
+    low, high = (
+        bounds("period", top["period"], 1e-9, 1e12) if given else sweep.default_periods(every, model_of(truth).kind)
+    )
+    sweep.check_periods(every, (low, high))
+    if not low < truth.P < high:
+        raise InputError(f"truth.P is outside the periods searched, {low:g} to {high:g}: set period")
+    return float(low), float(high)
 
 
 def parse(raw: Any) -> BinaryConfig:
-    keys = ("truth", "velocities", "campaign", "period", "quantities", *_CHOICES, *_COUNTED)
-    top = section("", raw, keys, ("truth", "velocities", *["campaign"] * (raw["model"] == "joint")))
-    options: dict[str, Any] = {key: whole_number(key, top[key], *COUNTS[key]) for key in _COUNTED if key in top}
-    for key in (key for key in _CHOICES if key in top):
-        if top[key] not in _CHOICES[key]:
-            raise InputError(f"{key} must be one of {', '.join(_CHOICES[key])}, not {top[key]!r}")
-        options[key] = top[key]
-    if "campaign" in top and top["model"] != "joint":
-        raise InputError("campaign holds positions, so it needs model: joint")
-    spectra = section(
-        "velocities", top["velocities"], ("f_orb", "n_obs", "epochs", "sigma", "sigma2", "groups"), ("sigma",)
-    )
-    groups = whole_number("velocities.groups", spectra.get("groups", 1), 1, MOST_GAMMAS)
-    truth, tau = _truth(top["model"], top["truth"], groups)
-    model = model_of(truth)
+    top, options = _top(raw)
+    spectra, groups = {}, 0
+    if "velocities" in top:
+        spectra = section("velocities", top["velocities"], (*_DATED, "sigma2", "groups"), ("sigma",))
+        groups = whole_number("velocities.groups", spectra.get("groups", 1), 1, MOST_GAMMAS)
+    truth, scans = _truth(top, groups), _scanning(top["scans"]) if "scans" in top else None
+    model, transits = model_of(truth), np.array(scans.epoch if scans else ())
     if "sigma2" in spectra and not model.is_double:
         raise InputError("velocities.sigma2 is the companion's error, so it needs truth.K2")
-    dates, epochs = _dates("velocities", spectra, truth.P, groups + 1), np.zeros(0)
-    sigma: tuple[float, ...] = ()
-    errors = (spectra["sigma"], spectra.get("sigma2", spectra["sigma"]))[: len(model.stars)]
-    if "campaign" in top:
-        campaign = section("campaign", top["campaign"], ("f_orb", "n_obs", "epochs", "sigma"), ("sigma",))
-        epochs = _dates("campaign", campaign, truth.P, 1)
-        sigma = _each("campaign.sigma", campaign["sigma"], len(epochs))
-    numbers, unknowns = (
-        len(model.stars) * len(set(dates)) + 2 * len(set(epochs)),
-        model.node_size + model.linear_size + groups,
-    )
-    if numbers < unknowns:
-        raise InputError(f"the dates give {numbers} numbers, and this model has {unknowns} parameters: add some")
+    campaign = section("campaign", top["campaign"], _DATED, ("sigma",)) if "campaign" in top else {}
+    dates = _dates("velocities", spectra, truth.P, groups + 1, min(transits, default=0.0)) if spectra else np.zeros(0)
+    epochs = _dates("campaign", campaign, truth.P, 1) if campaign else np.zeros(0)
+    numbers = len(model.stars) * len(set(dates)) + 2 * len(set(epochs)) + len(set(transits))
+    if numbers < model.parameter_count:
+        raise InputError(
+            f"the dates give {numbers} numbers, and this model has {model.parameter_count} parameters: add some"
+        )
 
-    every = np.concatenate([dates, epochs])
-    period = (
-        bounds("period", top["period"], 1e-9, 1e12) if "period" in top else sweep.default_periods(every, model.kind)
-    )
-    sweep.check_periods(every, period)
-    if not period[0] < truth.P < period[1]:
-        raise InputError(f"truth.P is outside the periods searched, {period[0]:g} to {period[1]:g}: set period")
-    available = list(quantities_of(model, ()))
-    asked = top.get(
-        "quantities", [name for name in available if name not in _NOT_BY_DEFAULT and not name.startswith("gamma")]
-    )
-    if not isinstance(asked, list | tuple) or not asked or any(name not in available for name in asked):
-        raise InputError(f"quantities must be a list from {', '.join(available)}, not {asked!r}")
+    every, available = np.concatenate([dates, epochs, transits]), quantities_of(model, ())
+    first = float(every.min())
+    origin = 0.0 if scans else first
+    errors = [spectra.get(key, spectra.get("sigma")) for key in ("sigma", "sigma2")][: len(model.stars)]
+    usual = [name for name in available if name not in _NOT_BY_DEFAULT and not name.startswith("gamma")]
     return BinaryConfig(
-        truth=truth._replace(T=(truth.T - float(every.min()) if tau is None else tau * truth.P) % truth.P),
-        dates=tuple((dates - every.min()).tolist()),
-        rv_err=tuple(_each("velocities.sigma", x, len(dates)) for x in errors),
-        epochs=tuple((epochs - every.min()).tolist()),
-        sigma=sigma,
-        period=(float(period[0]), float(period[1])),
-        quantities=tuple(name for name in available if name in asked),
+        truth=truth._replace(T=keys.periastron(top["truth"], first) + (first - origin)),
+        dates=tuple((dates - origin).tolist()),
+        rv_err=tuple(each("velocities.sigma", x, len(dates)) for x in errors),
+        epochs=tuple((epochs - origin).tolist()),
+        sigma=each("campaign.sigma", campaign.get("sigma"), len(epochs)),
+        period=_period(top, every, truth),
+        quantities=keys.quantities(top.get("quantities", usual), available),
+        scans=scans,
         **options,
     )

@@ -1,20 +1,20 @@
-"""The trials of an experiment with velocities. They run the functions of a fit, at its sizes."""
+"""The trials of an experiment with velocities or scans. They run the functions of a fit, at its sizes."""
 
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from jaxorbit._data.observations import observations
-from jaxorbit._data.spectra import velocity_observations
+from jaxorbit._data.spectra import VelocityObservations, velocity_observations
+from jaxorbit._data.transits import scan_observations
 from jaxorbit._experiments.binary_config import BinaryConfig, model_of
 from jaxorbit._experiments.judging import AS_A_FIT, Outcome, Trial, simulate
 from jaxorbit._experiments.trial import Searched, Shared, seed_of
 from jaxorbit._inference import crowded
 from jaxorbit._inference.posterior import COMPONENTS
-from jaxorbit._models.building import prior_of, problem_of
+from jaxorbit._models.building import SweptData, prior_of, problem_of
 from jaxorbit._models.problem import Problem
 from jaxorbit._models.reporting import quantities_of
 from jaxorbit._models.simulation import Truth, truth_of
@@ -40,22 +40,30 @@ def recipe(config: BinaryConfig) -> Recipe:
     return Recipe(config.method, tuple(own[name] for name in config.quantities), config.simulations)
 
 
-@stage("truth", "campaign", kind="glue")
-def _blank(truth: BinaryElements, campaign: tuple[Any, ...]) -> tuple[Problem, Truth]:
-    """The problem with no values yet: each trial measures them anew. The groups follow one another in time."""
-    dates, rv_err, epochs, sigma, period = map(np.array, campaign)
-    model, zero = model_of(truth), np.zeros(len(epochs))
+def _velocities(config: BinaryConfig) -> VelocityObservations:
+    """The groups follow one another in time."""
+    dates, epochs, sigma = map(np.array, (config.dates, config.epochs, config.sigma))
+    model, zero = model_of(config.truth), np.zeros(len(epochs))
     group = np.argsort(np.argsort(dates)) * model.groups // len(dates)
     positions = observations(epochs, zero, zero, sigma, sigma) if len(epochs) else None
     epoch, star = np.tile(dates, len(model.stars)), np.repeat(model.stars, len(dates))
-    obs = velocity_observations(epoch, 0 * epoch, rv_err.ravel(), star, np.resize(group, len(epoch)), positions)
-    problem = problem_of(obs, (period[0], period[1]))
-    return problem, truth_of(problem, jax.tree.map(jnp.float64, truth))
+    error = np.ravel(config.rv_err)
+    return velocity_observations(epoch, 0 * epoch, error, star, np.resize(group, len(epoch)), positions)
+
+
+@stage(kind="glue")
+def _blank(obs: SweptData, period: tuple[float, float], truth: BinaryElements) -> tuple[Problem, Truth]:
+    """The problem with no values yet: each trial measures them anew."""
+    problem = problem_of(obs, period)
+    return problem, truth_of(problem, truth)
 
 
 def prepare(config: BinaryConfig) -> Shared:
-    campaign = (config.dates, config.rv_err, config.epochs, config.sigma, config.period)
-    return Shared(*_blank(config.truth, campaign), None, seed_of(config.seed))
+    obs: Any = _velocities(config) if config.dates else None
+    if config.scans is not None:
+        epoch, sigma, angle, factor = map(np.array, config.scans)
+        obs = scan_observations(epoch, 0 * epoch, sigma, angle, factor, obs)
+    return Shared(*_blank(obs, config.period, config.truth), None, seed_of(config.seed))
 
 
 def search_batch(tuning: Tuning, shared: Shared, index: Array) -> Searched:
@@ -77,6 +85,8 @@ def judge_batch(recipe: Recipe, tuning: Tuning, blank: Problem, truth: Truth, ba
             outcome = trial.by_draws(draws.elements, draws.outside, draws.log_weight)
         elif recipe.method == "calibrated":
             outcome = trial.calibrated(survey, recipe.simulations, searched.key)
+        elif recipe.method == "linearised":
+            outcome = trial.linearised(survey)
         else:
             outcome = trial.confidence(survey, AS_A_FIT)
         return trial.checked(outcome, searched.true_chi2)

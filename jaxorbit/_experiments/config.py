@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxorbit._choices import PRECISIONS, PRIORS
 from jaxorbit._errors import InputError
+from jaxorbit._experiments import keys
 from jaxorbit._experiments.keys import COUNTS, bounds, number, positive, section
 from jaxorbit._fit.settings import whole_number
 from jaxorbit._models.elements import Elements
@@ -65,14 +66,13 @@ def _epochs(campaign: dict[str, Any], P: float) -> np.ndarray:
     return epochs
 
 
+def _correlation(key: str, value: Any) -> float:
+    return number(key, value, -0.9999, 0.9999, "number between -1 and 1")
+
+
 def _errors(campaign: dict[str, Any], n: int) -> dict[str, Any]:
     def each(key: str) -> tuple[float, ...]:
-        values = campaign[key] if isinstance(campaign[key], list | tuple) else [campaign[key]] * n
-        if len(values) != n:
-            raise InputError(f"campaign.{key} must be one number or a list of {n}, not of {len(values)}")
-        if key == "corr":
-            return tuple(number("campaign.corr", x, -0.9999, 0.9999, "number between -1 and 1") for x in values)
-        return tuple(positive(f"campaign.{key}", x) for x in values)
+        return keys.each(f"campaign.{key}", campaign[key], n, _correlation if key == "corr" else positive)
 
     given = [key for key in ("sigma", "north_err", "east_err") if key in campaign]
     if given not in (["sigma"], ["north_err", "east_err"]):
@@ -85,14 +85,11 @@ def _errors(campaign: dict[str, Any], n: int) -> dict[str, Any]:
 
 
 def _truth(truth: dict[str, Any], first_epoch: float) -> Elements:
-    P = positive("truth.P", truth["P"])
-    if ("tau" in truth) == ("T" in truth):
-        raise InputError("give one of truth.tau (T/P from the first epoch) and truth.T")
-    T = number("truth.tau", truth["tau"]) * P if "tau" in truth else number("truth.T", truth["T"]) - first_epoch
+    P, T = positive("truth.P", truth["P"]), keys.periastron(truth, first_epoch)
     return Elements(
         P,
         number("truth.e", truth["e"], 0, E_MAX, f"number from 0 to {E_MAX}"),
-        T % P,
+        T,
         positive("truth.a", truth["a"]),
         number("truth.i", truth["i"], 0, 180, "number from 0 to 180"),
         *(number(f"truth.{name}", truth[name]) for name in ("omega", "Omega")),
@@ -147,14 +144,7 @@ def parse(raw: Any) -> Config:
         "campaign", top["campaign"], ("f_orb", "n_obs", "sigma", "epochs", "north_err", "east_err", "corr")
     )
     grid = section("grid", top.get("grid", {}), Grid._fields)
-    options: dict[str, Any] = {key: whole_number(key, top[key], *COUNTS[key]) for key in COUNTS if key in top}
-    chosen: dict[str, Any] = {key: top[key] for key in _CHOICES if key in top}
-    for key, value in chosen.items():
-        if value not in _CHOICES[key]:
-            raise InputError(f"{key} must be one of {', '.join(_CHOICES[key])}, not {value!r}")
-    quantities = top.get("quantities", PAPER)
-    if not isinstance(quantities, list | tuple) or not quantities or any(q not in PAPER for q in quantities):
-        raise InputError(f"quantities must be a list from {', '.join(PAPER)}, not {quantities!r}")
+    chosen, quantities = keys.options(top, _CHOICES), keys.quantities(top.get("quantities", PAPER), PAPER)
 
     epochs = _epochs(campaign, positive("truth.P", truth["P"]))
     orbit = _truth(truth, epochs.min())
@@ -165,8 +155,7 @@ def parse(raw: Any) -> Config:
         epochs=tuple((epochs - epochs.min()).tolist()),
         grid=box,
         period=(10 ** box.log_P[0], 10 ** box.log_P[1]) if "log_P" in grid else None,
-        quantities=tuple(q for q in PAPER if q in quantities),
+        quantities=quantities,
         **_errors(campaign, len(epochs)),
         **chosen,
-        **options,
     )

@@ -1,19 +1,23 @@
 """One trial of any model: simulate its data, and see whether each kind of interval holds the truth."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.linalg import solve_triangular
 
 from jaxorbit._inference.confidence import STARTS, exact_ends
 from jaxorbit._inference.neyman import margins
 from jaxorbit._inference.posterior import COMPONENTS, DRAWS, effective_size, sample
 from jaxorbit._inference.surface import CHILDREN, PARENTS, sample_surface
+from jaxorbit._models.general import predicted
 from jaxorbit._models.problem import ModelElements, Problem, Quantity
 from jaxorbit._models.quantities import evaluate
 from jaxorbit._models.simulation import Truth, deviates, numbers_needed, simulated
+from jaxorbit._numerics.lanes import pieces, take
 from jaxorbit._numerics.levels import probabilities, thresholds
 from jaxorbit._search.survey import Best, Survey
 
@@ -119,6 +123,24 @@ class Trial(NamedTuple):
         normal = _normal(jax.random.fold_in(key, 1), 1, numbers_needed(self.problem), simulations)
         margin = margins(self.problem, survey, self.quantities, self.best.elements, self.truth, normal, NOMINAL)
         return Outcome(margin >= 0, self._residual(), jnp.isnan(margin).any(), margin)
+
+    def linearised(self, survey: Survey) -> Outcome:
+        """The errors that catalogues give: from the slopes at the best fit alone, and the same on either side."""
+        problem, best = self.problem, take(survey.minima, survey.minima.chi2.argmin())
+
+        def at(parameters: Array) -> tuple[Array, Array]:
+            node, psi = pieces(parameters[:, None], len(best.node))
+            values = self._values(problem.elements(node, psi), self.best.outside[:, None])
+            return predicted(problem, node, psi)[:, 0], values[:, 0]
+
+        parameters = jnp.concatenate([best.node, best.psi])
+        (_, value), (of_rows, of_values) = at(parameters), jax.jacfwd(at)(parameters)
+        error = jnp.linalg.norm(solve_triangular(jnp.linalg.qr(of_rows, "r"), of_values.T, trans=1), axis=0)
+        step = np.array(SIGMAS)[:, None, None] * error[:, None] * np.array([-1, 1])
+        # A catalogue's errors are of the quantity itself, where we work with its logarithm.
+        is_log = np.array([[str(quantity).startswith("log_")] for quantity in self.quantities])
+        step = jnp.where(is_log, jnp.log10(jnp.maximum(1 + math.log(10) * step, 0)), step)
+        return self.by_ends(value[:, None] + step)
 
     def checked(self, outcome: Outcome, true_chi2: Array) -> Outcome:
         """A minimum above the truth's own χ² shows that the search missed. A failed trial covers nothing."""

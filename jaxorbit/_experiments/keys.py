@@ -2,10 +2,11 @@
 
 import difflib
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from jaxorbit._errors import InputError
+from jaxorbit._fit.settings import whole_number
 
 MOST_TRIALS = 10**9
 COUNTS = {
@@ -52,3 +53,38 @@ def bounds(key: str, value: Any, low: float, high: float) -> tuple[float, float]
     if lower >= upper:
         raise InputError(f"{key} must be [lower, upper] with lower < upper, not {value!r}")
     return lower, upper
+
+
+def each(key: str, value: Any, n: int, check: Callable[[str, Any], float] = positive) -> tuple[float, ...]:
+    """One number for all of n measures, or one for each."""
+    values = value if isinstance(value, list | tuple) else [value] * n
+    if len(values) != n:
+        raise InputError(f"{key} must be one number or a list of {n}, not of {len(values)}")
+    return tuple(check(key, x) for x in values)
+
+
+def options(top: Mapping[str, Any], choices: Mapping[str, Collection[str]]) -> dict[str, Any]:
+    """The counts and the choices that are given."""
+    found: dict[str, Any] = {key: whole_number(key, top[key], *COUNTS[key]) for key in COUNTS if key in top}
+    for key in (key for key in choices if key in top):
+        if top[key] not in choices[key]:
+            raise InputError(f"{key} must be one of {', '.join(choices[key])}, not {top[key]!r}")
+        found[key] = top[key]
+    return found
+
+
+def quantities(asked: Any, available: Collection[str]) -> tuple[str, ...]:
+    """In the order of those that are available."""
+    if not isinstance(asked, list | tuple) or not asked or any(name not in tuple(available) for name in asked):
+        raise InputError(f"quantities must be a list from {', '.join(available)}, not {asked!r}")
+    return tuple(name for name in available if name in asked)
+
+
+def periastron(truth: Mapping[str, Any], first_epoch: float) -> float:
+    """The first, counted from the first epoch."""
+    P = positive("truth.P", truth["P"])
+    if ("tau" in truth) == ("T" in truth):
+        raise InputError("give one of truth.tau (T/P from the first epoch) and truth.T")
+    return (
+        number("truth.tau", truth["tau"]) * P if "tau" in truth else number("truth.T", truth["T"]) - first_epoch
+    ) % P

@@ -14,7 +14,7 @@ from jaxorbit._experiments.config import Config
 
 
 def parse(raw: Any) -> Config | BinaryConfig:
-    """One that names a `model` has velocities."""
+    """One that names a `model` has velocities or scans."""
     return binary_config.parse(raw) if isinstance(raw, Mapping) and "model" in raw else config.parse(raw)
 
 

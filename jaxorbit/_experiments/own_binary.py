@@ -1,4 +1,4 @@
-"""Coverage for a user's own velocities, with any positions."""
+"""Coverage for a user's own velocities or scans, with any positions."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from jaxorbit._data.measurements import velocities_of
+from jaxorbit._data.measurements import scans_of, velocities_of
 from jaxorbit._experiments.own_data import ESS, Refits, tested
 from jaxorbit._experiments.summary import Coverage
 from jaxorbit._fit.binary import curves, pipeline, posterior
@@ -29,11 +29,17 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
     xi = np.array([(x - value) / (error or np.inf) for x, (value, error) in zip(outside, measured, strict=True)])
     with float64():
         problem = setup.problem(data, fit.period_range)
-    on_sky, along = offsets(truth.visual, data.epoch).T if fit.n_obs else data.position, curves.computed(truth, data)
+    on_sky = offsets(truth.visual, data.epoch).T if fit.n_obs else data.position
+    along, scans = curves.computed(truth, data) if own else own.rv, scans_of(data)
+    abscissae = curves.abscissae(truth, scans) if scans else scans.abscissa
 
     def solved(rng: np.random.Generator) -> pipeline.Solved:
         north, east = (on_sky + (np.linalg.cholesky(fit.cov) @ rng.standard_normal((fit.n_obs, 2, 1)))[..., 0]).T
-        velocities = replace(velocities_of(fit.measurements), rv=rng.normal(along, own.error))
+        again = replace(fit.measurements, north=north, east=east)
+        if own:
+            again = replace(again, velocities=replace(velocities_of(again), rv=rng.normal(along, own.error)))
+        if scans:
+            again = replace(again, scans=replace(scans_of(again), abscissa=rng.normal(abscissae, scans.error)))
         known = {
             name: (rng.normal(best[name], error) if error else value, error)
             for name, (value, error) in setup.measurements.items()
@@ -41,9 +47,18 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
         known |= {name: (abs(known[name][0]), known[name][1]) for name in setup.outside}
         options = {"parallax": known.pop("parallax", None), "known": known, "seed": int(rng.integers(2**32))}
         settings = replace(fit.settings, calibrate=False, ess=ESS, **options)  # type: ignore[arg-type]
-        return pipeline.solve(replace(fit.measurements, north=north, east=east, velocities=velocities), settings)
+        return pipeline.solve(again, settings)
 
-    arrays = (data.every_epoch, fit.cov, own.error, own.star, own.group_index, np.array(jax.tree.leaves(truth)))
+    of_scans = (scans.error, scans.angle, scans.parallax_factor)
+    arrays = (
+        data.every_epoch,
+        fit.cov,
+        own.error,
+        own.star,
+        own.group_index,
+        np.array(jax.tree.leaves(truth)),
+        *of_scans,
+    )
     refits = Refits(
         solved, lambda centre: posterior.one_orbit(setup, problem, truth, xi, centre), truth, outside or None, arrays
     )

@@ -28,7 +28,7 @@ from jaxorbit._questions.restored import require_known_functions
 TRIALS = 400
 ESS = 2000  # enough to place the truth in or out of a credible interval
 # These are part of a checkpoint's identity only when they are set, so that one from before them still resumes.
-_LATER_SETTINGS = ("known", "jitter", "robust", "systematics", "frame", "most_probable", "trend")
+_LATER_SETTINGS = ("known", "jitter", "robust", "systematics", "frame", "most_probable", "trend", "dark")
 
 
 def _truth(fit: FitRecord) -> tuple[dict[str, float], float | None]:

@@ -6,7 +6,6 @@ from jaxorbit._choices import DEFAULT_PRIOR
 from jaxorbit._data.measurements import Scans, Velocities, velocities_of
 from jaxorbit._errors import InputError
 from jaxorbit._fit.binary.setup import Setup
-from jaxorbit._fit.binary.single_star import is_determined
 from jaxorbit._fit.checks import NOT_DARK, SPARE_TO_ESTIMATE, check_known_period, check_parallax_option
 from jaxorbit._fit.searcher import MOST_POSITIONS
 from jaxorbit._fit.settings import MOST_GAMMAS, check_functions
@@ -121,7 +120,7 @@ def check_scans(scans: Scans) -> None:
         )
     if len(scans) > MOST_TRANSITS:
         raise InputError(f"a fit takes up to {MOST_TRANSITS} transits, and there are {len(scans)}: is this one source?")
-    if not is_determined(scans):
+    if not scans.transits.sets_a_single_star():
         raise InputError(
             "the scan angles and parallax factors cannot tell position, motion and parallax apart: check those columns"
         )

@@ -28,11 +28,6 @@ def residuals(scans: Scans, star: SingleStar) -> np.ndarray:
     return scans.abscissa - scans.transits.single_star_columns(np) @ [star.best[name] for name in SINGLE_STAR]
 
 
-def is_determined(scans: Scans) -> bool:
-    """Whether the dates and the angles can tell the five parameters apart."""
-    return bool(np.linalg.matrix_rank(scans.transits.single_star_columns(np), 1e-6) == len(SINGLE_STAR))
-
-
 def single_star(scans: Scans) -> SingleStar:
     (columns, values), angle = _whitened(scans), np.radians(scans.angle)
     basis, triangle = np.linalg.qr(columns)

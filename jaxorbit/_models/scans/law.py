@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 PRECESSION = 5.8  # turns of the spin axis about the Sun in a year: one in 63 days
+USUAL_PLACE = (100.0, 30.0)  # in ecliptic degrees: it is scanned about as often as most
 
 _SPAN = (2014.57, 2020.05)  # of the fourth data release
 _EQUINOX = 2015.216  # when the Sun's longitude is 0
