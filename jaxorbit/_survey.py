@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import math
 import numbers
 import os
 import time
@@ -15,6 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 
 from jaxorbit._catalogue.batches import Devices
+from jaxorbit._catalogue.hosts import from_every_process
 from jaxorbit._catalogue.rows import Ready, Row, prepared, rows_of
 from jaxorbit._catalogue.sources import Input, inputs_of, sources_of
 from jaxorbit._choices import SURVEY_ESS
@@ -24,7 +26,6 @@ from jaxorbit._io.catalogue import row_object, table_head, table_lines
 from jaxorbit._io.exchange import strict_json
 from jaxorbit._io.journal import Journal
 from jaxorbit._numerics.device import tuning
-from jaxorbit._numerics.sharding import from_every_process
 from jaxorbit._progress import bar
 from jaxorbit._readers.options import Options, check_options
 
@@ -123,7 +124,7 @@ def _fitted(plan: Plan, done: int, size: int, closing: ExitStack) -> Iterator[li
     pending = reader.submit(own_chunk)
     while True:
         chunk, pending = pending.result(), reader.submit(own_chunk)
-        rows = rows_of(chunk, devices, plan.settings, plan.intervals or 0.0)
+        rows = rows_of(chunk, devices, plan.settings, plan.intervals)
         own = "".join(strict_json(row_object(row)) + "\n" for row in rows)
         if not (lines := b"".join(from_every_process(own.encode())).decode().splitlines()):
             return
@@ -136,7 +137,7 @@ def chunks(plan: Plan, progress: bool) -> Generator[Chunk, None, None]:
         journal, done, size = _start(plan, closing)
         yield from map(Chunk.of, journal.earlier() if journal else ())
         counter = closing.enter_context(bar(progress and jax.process_index() == 0, initial=done, unit=" sources"))
-        saved = time.monotonic()
+        saved = -math.inf
         for chunk in map(Chunk.of, _fitted(plan, done, size, closing)):
             if journal:
                 journal.add(*chunk)

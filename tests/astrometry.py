@@ -6,7 +6,13 @@ from binaries import log_uniform
 from scipy.optimize import least_squares
 
 BH3_COLUMNS = "transit,-,epoch,abscissa,abscissa_err,parallax_factor,scan_angle,outlier"
+ROLES = ("epoch", "abscissa", "abscissa_err", "scan_angle", "parallax_factor")
 STAR = {"parallax": 5.0, "pmra": -12.0, "pmdec": 31.0, "ra_offset": 0.7, "dec_offset": -1.1}
+
+
+def table_in(path):
+    """Of a native file of one source, below its comment and its header."""
+    return dict(zip(ROLES, np.loadtxt(path, delimiter=",", skiprows=2)[:, 1:].T, strict=True))
 
 
 def real_schedule(real):
@@ -79,8 +85,7 @@ def random_source(scans, seed, strength=(6, 60), days=(20, 1800), most_e=0.8):
 
 def catalogue(tables, names=None):
     """The text of a native file."""
-    roles = ("epoch", "abscissa", "abscissa_err", "scan_angle", "parallax_factor")
-    lines = [",".join(("source_id", *roles))]
+    lines = [",".join(("source_id", *ROLES))]
     for name, table in zip(names or range(1, len(tables) + 1), tables, strict=True):
-        lines += [",".join(map(str, (name, *row))) for row in np.transpose([table[role] for role in roles]).tolist()]
+        lines += [",".join(map(str, (name, *row))) for row in np.transpose([table[role] for role in ROLES]).tolist()]
     return "\n".join(lines) + "\n"

@@ -12,6 +12,7 @@ import pytest
 from test_experiments import experiment
 
 import jaxorbit as jo
+from jaxorbit._catalogue import batches
 from jaxorbit._experiments import binary_trial, config, loading, runner, trial
 from jaxorbit._fit import bayes, curves, searcher, sky
 from jaxorbit._fit.errors import history, mixture, robust
@@ -111,6 +112,15 @@ def test_the_stages_of_known_values_and_messy_errors_lower():
         )
 
     assert "stablehlo.while" in lowered(stages, problem, rows)
+
+
+def test_the_stages_of_a_survey_lower():
+    def step(batch):
+        cells = batches._cells(jax.tree.map(lambda x: x[0], batch))
+        best = batches.best_batch(gpu(), batch._replace(extra=batches.starts_batch(gpu(), 256, cells, batch)))
+        return best, batches.noise_batch(gpu(), np.False_, batch._replace(extra=np.zeros((2, 2), np.uint32)))
+
+    assert "f32" in lowered(step, batches.Packed(np.ones((2, 6, 80)), np.ones((2, 2))))
 
 
 def test_the_stages_of_velocities_lower():

@@ -87,14 +87,18 @@ finally:
 """
 
 
-def test_two_processes_on_loopback(expected, tmp_path, monkeypatch):
+def isolation():
     isolate = ["unshare", "--net", "--uts", *["--map-root-user"] * (os.name == "posix" and os.geteuid() != 0)]
     if not shutil.which("unshare") or subprocess.run([*isolate, "true"]).returncode:
         pytest.skip("needs Linux network namespaces")
+    return isolate
+
+
+def test_two_processes_on_loopback(expected, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXORBIT_CACHE_DIR", str(tmp_path))
     entries = []
     for _ in ("compiling", "loading"):
-        check(finish(start(1, before=[*isolate, sys.executable, "-c", PAIR])), expected)
+        check(finish(start(1, before=[*isolation(), sys.executable, "-c", PAIR])), expected)
         entries.append({path: path.stat().st_ino for path in tmp_path.glob("_sharded*")})
     assert entries[0] and entries[0] == entries[1]
 

@@ -1,12 +1,15 @@
 """Many sources at a time, each with its own epochs, on every device of this process.
 
 A source is padded to one of a few sizes, and goes through a program for that size. Nothing else in its batch reaches
-it, so its row does not depend on its neighbours or on the number of devices.
+it, and every device runs the same program by itself. So its row depends on neither its neighbours nor the number of
+devices. With `shard_map` it would: XLA rounds differently for one device than for several.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from functools import cache, cached_property
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import jax
@@ -24,15 +27,16 @@ from jaxorbit._models.problem import Problem
 from jaxorbit._models.reporting import quantities_of
 from jaxorbit._models.scans.model import Astrometric
 from jaxorbit._models.swept import swept
-from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.cache.environment import cores
+from jaxorbit._numerics.device import Tuning, float64
 from jaxorbit._numerics.lanes import to_host
-from jaxorbit._numerics.sharding import SPLIT, WHOLE, mesh_of, placed, sharded, sharded_scan
 from jaxorbit._numerics.stages import stage
 from jaxorbit._search import shortlist
 from jaxorbit._search.noise import NoiseGains, circular_gains
 from jaxorbit._search.sweep import Cells
 
-_CPU_BATCH, _LARGEST_BATCH = 8, 1024  # sources for each device in a step
+_CPU_BATCH, _LARGEST_BATCH = 8, 1024  # sources in one call
+_MOST_THREADS = 8  # on a CPU: the one thread that reads cannot feed more
 _SOLVES_A_SOURCE = 400_000  # the room that one takes on an accelerator, in the units of `Tuning.slab`
 _LEAST_CAPACITY = 256  # blocks: enough for ten days in the 5.5 years of DR4
 
@@ -72,10 +76,18 @@ def _cells(source: Packed) -> Cells:
     return Cells.of(swept(problem).series(problem), problem.limits)
 
 
+@cache
+def _cells_on(device: Any) -> Cells:
+    with jax.default_device(device):
+        return _cells(Packed(np.ones((len(Transits._fields), padded_transits(0))), np.array([1.0, 2.0])))
+
+
+@stage("tuning", "capacity", kind="scan")
 def starts_batch(tuning: Tuning, capacity: int, cells: Cells, batch: Packed) -> Array:
     return _each(lambda source: shortlist.starts(source.problem, cells, capacity, tuning), tuning, batch)
 
 
+@stage("tuning")
 def best_batch(tuning: Tuning, batch: Packed) -> Array:
     """(sources, 1 + elements): the least χ², and the orbit."""
 
@@ -89,6 +101,7 @@ def best_batch(tuning: Tuning, batch: Packed) -> Array:
     return _each(one, tuning, batch)
 
 
+@stage("tuning", kind="scan")
 def noise_batch(tuning: Tuning, is_scaled: Array, batch: Packed) -> NoiseGains:
     def one(source: Packed) -> NoiseGains:
         problem = source.problem
@@ -111,49 +124,47 @@ def _capacity(task: Task) -> int:
 
 
 class Devices:
-    """Those of this process. Call its methods with 64-bit floats."""
+    """Those of this process, with threads that feed them. A CPU runs as many programs at once as it has cores."""
 
     def __init__(self, tuning: Tuning) -> None:
-        self._mesh = mesh_of(jax.local_devices())
-        batch = _CPU_BATCH if tuning.blocked else int(np.clip(tuning.slab // _SOLVES_A_SOURCE, 1, _LARGEST_BATCH))
-        self._tuning = tuning if tuning.blocked else tuning._replace(slab=tuning.slab // batch)
-        self.step = batch * self._mesh.size
+        self._devices = jax.local_devices()
+        fits = tuning.slab // _SOLVES_A_SOURCE
+        self._batch = _CPU_BATCH if tuning.blocked else int(np.clip(fits, 1, _LARGEST_BATCH))
+        self._tuning = tuning if tuning.blocked else tuning._replace(slab=tuning.slab // self._batch)
+        self._threads = max(len(self._devices), min(cores(), _MOST_THREADS) * tuning.blocked)
+        self.step = self._batch * self._threads  # sources that keep them all busy
 
-    @cached_property
-    def _cells(self) -> Cells:
-        blank = Packed(np.ones((len(Transits._fields), padded_transits(0))), np.array([1.0, 2.0]))
-        return placed(_cells(blank), self._mesh, WHOLE)
+    def each(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        """Side by side."""
+        with ThreadPoolExecutor(self._threads) as pool:
+            return list(pool.map(function, items))
 
     def _run(self, program: Callable[[Any, Packed], Any], sources: Sequence[Packed], kinds: Sequence[Any]) -> list[Any]:
-        """`program(kind, batch)` for those of each kind and size. Every step is sent before any is awaited."""
+        """`program(kind, batch)` for those of each kind and size."""
         alike = defaultdict(list)
         for k, (source, kind) in enumerate(zip(sources, kinds, strict=True)):
             alike[kind, source.transits.shape].append(k)
-        running = []
-        for (kind, _), members in alike.items():
-            for start in range(0, len(members), self.step):
-                some = members[start : start + self.step]
-                batch = jax.tree.map(lambda *x: np.stack(x), *(sources[k] for k in np.resize(some, self.step)))
-                running.append((some, program(kind, placed(batch, self._mesh, SPLIT))))
-        found: dict[int, Any] = {}
-        for some, outcome in running:
-            leaves, tree = jax.tree.flatten(to_host(outcome))
-            found |= {k: jax.tree.unflatten(tree, [x[place] for x in leaves]) for place, k in enumerate(some)}
+        batches = [own[k : k + self._batch] for own in alike.values() for k in range(0, len(own), self._batch)]
+
+        def one(job: tuple[list[int], Any]) -> dict[int, Any]:
+            members, device = job
+            batch = jax.tree.map(lambda *x: np.stack(x), *(sources[k] for k in np.resize(members, self._batch)))
+            with float64(), jax.default_device(device):
+                leaves, tree = jax.tree.flatten(to_host(program(kinds[members[0]], batch)))
+            return {k: jax.tree.unflatten(tree, [x[place] for x in leaves]) for place, k in enumerate(members)}
+
+        found = {k: x for part in self.each(one, zip(batches, cycle(self._devices))) for k, x in part.items()}
         return [found[k] for k in range(len(sources))]
 
     def best_orbits(self, tasks: Sequence[Task]) -> list[np.ndarray]:
         """For each, the least χ² and then its `elements`."""
 
         def program(capacity: int, batch: Packed) -> Array:
-            starts = sharded_scan(starts_batch, (self._tuning, capacity), self._mesh, (self._cells,), batch)
-            return sharded(best_batch, (self._tuning,), self._mesh, (), batch._replace(extra=starts))
+            cells = _cells_on(jax.config.values["jax_default_device"])
+            return best_batch(self._tuning, batch._replace(extra=starts_batch(self._tuning, capacity, cells, batch)))
 
         return self._run(program, [_packed(task) for task in tasks], [_capacity(task) for task in tasks])
 
     def noise_gains(self, tasks: Sequence[Task], seed: int, is_scaled: bool) -> list[NoiseGains]:
-        shared = (placed(is_scaled, self._mesh, WHOLE),)
-
-        def program(_: None, batch: Packed) -> NoiseGains:
-            return sharded_scan(noise_batch, (self._tuning,), self._mesh, shared, batch)
-
-        return self._run(program, [_packed(task, noise_key(task.scans, seed)) for task in tasks], [None] * len(tasks))
+        sources = [_packed(task, noise_key(task.scans, seed)) for task in tasks]
+        return self._run(partial(noise_batch, self._tuning), sources, [is_scaled] * len(tasks))

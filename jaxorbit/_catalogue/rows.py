@@ -21,7 +21,6 @@ from jaxorbit._fit.review.words import period_words
 from jaxorbit._fit.settings import Settings
 from jaxorbit._models.scans.model import Astrometric
 from jaxorbit._models.velocities.elements import BinaryElements
-from jaxorbit._numerics.device import float64
 from jaxorbit._numerics.levels import chi2_tail
 from jaxorbit._search.sweep import check_periods, default_periods
 
@@ -120,23 +119,30 @@ def _with_intervals(row: Row, data: Measurements, settings: Settings) -> Row:
     return row._replace(chi2_min=fit.chi2_min, best=best, intervals=fit.elements, warnings=fit.warnings)
 
 
-def _fitted(sources: Sequence[Ready], devices: Devices, settings: Settings, below: float) -> Iterator[Row]:
-    with float64():
-        found = [x.tolist() for x in devices.best_orbits([source.task for source in sources])]
-        chances = _false_alarms(sources, [chi2 for chi2, *_ in found], devices, settings)
+def _fitted(sources: Sequence[Ready], devices: Devices, settings: Settings) -> Iterator[Row]:
+    found = [x.tolist() for x in devices.best_orbits([source.task for source in sources])]
+    chances = _false_alarms(sources, [chi2 for chi2, *_ in found], devices, settings)
     for source, (chi2, *values), chance in zip(sources, found, chances, strict=True):
         if not np.isfinite([chi2, chance, *values]).all():
             yield source.row._replace(error="no orbit gives a finite χ²: check the units of the data and their errors")
             continue
         best = dict(zip(elements(), values, strict=True))
         warnings = tuple(FitWarning(*each) for each in _warnings(source, best, chi2, chance, settings))
-        row = source.row._replace(
+        yield source.row._replace(
             chi2_min=chi2, chi2_single=source.star.chi2, false_alarm=chance, best=best, warnings=warnings
         )
-        yield _with_intervals(row, source.data, settings) if chance < below or below == 1 else row
 
 
-def rows_of(chunk: Sequence[Ready | Row], devices: Devices, settings: Settings, below: float) -> list[Row]:
+def rows_of(chunk: Sequence[Ready | Row], devices: Devices, settings: Settings, below: float | None) -> list[Row]:
     """Those whose false alarm is `below` this get intervals; with 1, all do."""
-    fitted = _fitted([each for each in chunk if isinstance(each, Ready)], devices, settings, below)
-    return [next(fitted) if isinstance(each, Ready) else each for each in chunk]
+    sources = [each for each in chunk if isinstance(each, Ready)]
+
+    def completed(job: tuple[Ready, Row]) -> Row:
+        (source, row), chance = job, job[1].false_alarm
+        is_chosen = below and chance is not None and (chance < below or below == 1)
+        return _with_intervals(row, source.data, settings) if is_chosen else row
+
+    rows = _fitted(sources, devices, settings)
+    if below:
+        rows = iter(devices.each(completed, zip(sources, rows, strict=True)))
+    return [next(rows) if isinstance(each, Ready) else each for each in chunk]

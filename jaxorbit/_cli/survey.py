@@ -47,7 +47,6 @@ def run(args: argparse.Namespace) -> int:
         from jaxorbit._io.journal import TABLE
         from jaxorbit._survey import chunks, planned
 
-        runtime.one_device_a_core()
         plan = planned(args.files, **{name: x for name in _OPTIONS if (x := getattr(args, name)) is not None})
     with runtime.quiet_stdout(), working("waiting for the other processes"):
         cluster.join(args)

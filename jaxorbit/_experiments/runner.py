@@ -3,12 +3,14 @@
 import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxorbit._errors import InputError
 from jaxorbit._experiments import binary_trial, tally
@@ -20,7 +22,7 @@ from jaxorbit._experiments.tally import Tally
 from jaxorbit._experiments.trial import Shared, judge_batch, prepare, recipe, search_batch
 from jaxorbit._numerics.device import Tuning, float64, tuning
 from jaxorbit._numerics.lanes import to_host
-from jaxorbit._numerics.sharding import SPLIT, WHOLE, mesh_of, placed, sharded
+from jaxorbit._numerics.stages import stage
 from jaxorbit._progress import bar
 
 _CHECKPOINT_SECONDS = 2.0
@@ -42,6 +44,16 @@ def batch_size(config: Config, shared: Shared, scan: Tuning) -> int:
     # On an accelerator the slab is a fair share of memory, in Kepler solves.
     simulated = config.simulations * _SOLVES_A_SIMULATION if config.method == "calibrated" else 0
     return int(np.clip(scan.slab // (epochs * max(cells, simulated, 40_000)), 1, 4096))
+
+
+@stage("function", "static", "mesh")
+def _sharded(
+    function: Callable[..., Any], static: tuple[Any, ...], mesh: Mesh, shared: tuple[Any, ...], own: Any
+) -> Any:
+    """`function(*static, *shared, own)`, where each device gets `shared` whole, and its own part of `own`."""
+    specs = (PartitionSpec(),) * len(shared) + (PartitionSpec("trials"),)
+    mapped = jax.shard_map(partial(function, *static), mesh=mesh, in_specs=specs, out_specs=specs[-1], check_vma=False)
+    return mapped(*shared, own)
 
 
 class _Programs(NamedTuple):
@@ -68,13 +80,18 @@ def _programs(config: Config | BinaryConfig, scan: Tuning) -> _Programs:
 
 def stepper(config: Config | BinaryConfig) -> tuple[Step, int]:
     """A function that runs a step of trials, one batch on each device, and the size of that step."""
-    scan, mesh = tuning(config.precision), mesh_of(jax.devices())
+    scan, mesh = tuning(config.precision), Mesh(np.array(jax.devices()), ("trials",))
+
+    def placed(x: Any, spec: PartitionSpec) -> jax.Array:
+        x = np.asarray(x)
+        return jax.make_array_from_callback(x.shape, NamedSharding(mesh, spec), lambda where: x[where])
+
     shared, batch, search, judge = _programs(config, scan)
-    shared = placed(shared, mesh, WHOLE)
+    shared = jax.tree.map(lambda x: placed(x, PartitionSpec()), shared)
 
     def step(index: np.ndarray) -> Outcome:
-        searched = sharded(*search, mesh, (shared,), placed(np.uint32(index), mesh, SPLIT))
-        return sharded(*judge, mesh, (shared.noiseless, shared.truth), searched)
+        searched = _sharded(*search, mesh, (shared,), placed(np.uint32(index), PartitionSpec("trials")))
+        return _sharded(*judge, mesh, (shared.noiseless, shared.truth), searched)
 
     return step, batch * mesh.size
 

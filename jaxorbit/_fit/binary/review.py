@@ -318,8 +318,7 @@ def _warnings(solved: pipeline.Solved, fit: FitRecord, slip: slips.Slip | None) 
     yield from _geometry(fit)
 
 
-def _advice(solved: pipeline.Solved, codes: set[str], slip: slips.Slip | None) -> Advice | None:
-    fit = solved.record
+def _advice(solved: pipeline.Solved, fit: FitRecord, codes: set[str], slip: slips.Slip | None) -> Advice | None:
     if slip and slip.kind == "row":
         return Advice(
             "nothing", f"The velocity on {_rows(fit, slip.rows)} seems to be wrong. Check that: see poor_fit."
@@ -362,4 +361,4 @@ def reviewed(solved: pipeline.Solved) -> FitRecord:
             scan_fit=fit.scan_fit and fit.scan_fit._replace(suspects=() if slip else slips.wild_transit(solved)),
         )
         warnings = tuple(FitWarning(code, " ".join(text.split())) for code, text in _warnings(solved, fit, slip))
-    return replace(fit, warnings=warnings, advice=_advice(solved, {each.code for each in warnings}, slip))
+    return replace(fit, warnings=warnings, advice=_advice(solved, fit, {each.code for each in warnings}, slip))

@@ -18,8 +18,9 @@ from jaxorbit._readers.sheet import Row
 
 _CHUNK = 1 << 16  # bytes of XML at a time
 _LONGEST_ROW = 1 << 22  # bytes
+_LOOSE_BIT, _ASTROPY_TRUE = "loose bit", 8  # a bit with a byte of its own, and that byte if it is set
 _TYPES = {
-    **dict.fromkeys(("boolean", "bit", "unsignedByte", "char"), "u1"),
+    **dict.fromkeys(("boolean", "bit", _LOOSE_BIT, "unsignedByte", "char"), "u1"),
     **{"unicodeChar": ">u2", "short": ">i2", "int": ">i4", "long": ">i8", "float": ">f4", "double": ">f8"},
     **{"floatComplex": ">c8", "doubleComplex": ">c16"},
 }
@@ -144,19 +145,47 @@ def _binary_row(content: bytes, at: int, fields: list[_Field], has_mask: bool) -
     return cells, at
 
 
-def _binary_rows(reader: _Reader, steps: Iterator[None]) -> Iterator[list[Cell]]:
-    letters, content = "", b""
+def _decoded(reader: _Reader, steps: Iterator[None]) -> Iterator[bytes]:
+    letters = ""
     for _ in steps:
         if reader.text:
             letters, reader.text[:] = letters + "".join("".join(reader.text).split()), []
-        whole, at = len(letters) // 4 * 4, 0
-        content, letters = content + base64.b64decode(letters[:whole]), letters[whole:]
-        while (row := _binary_row(content, at, reader.fields, reader.encoding == "BINARY2"))[1] <= len(content):
-            cells, at = row
-            yield cells
-        if len(content := content[at:]) > _LONGEST_ROW:
+        whole = len(letters) // 4 * 4
+        yield base64.b64decode(letters[:whole])
+        letters = letters[whole:]
+    if letters:
+        raise Problem(_DAMAGED)
+
+
+def _whole_rows(content: bytes, fields: list[_Field], has_mask: bool) -> tuple[list[list[Cell]], bytes]:
+    """And what is left."""
+    rows, at = [], 0
+    while (row := _binary_row(content, at, fields, has_mask))[1] <= len(content):
+        cells, at = row
+        rows.append(cells)
+    return rows, content[at:]
+
+
+def _as_written(fields: list[_Field], start: bytes, has_mask: bool) -> list[_Field]:
+    """The standard packs eight bits into a byte. astropy gives each its own, in an array of varying length."""
+    loose = [each._replace(datatype=_LOOSE_BIT) if each.datatype == "bit" and each.varies else each for each in fields]
+    rows, rest = _whole_rows(start, loose, has_mask)
+    bits = {
+        x for row in rows for (cell, _), own in zip(row, loose, strict=True) if own.datatype == _LOOSE_BIT for x in cell
+    }
+    return loose if rows and bits <= {0, _ASTROPY_TRUE} and len(rest) * len(rows) <= 2 * len(start) else fields
+
+
+def _binary_rows(reader: _Reader, steps: Iterator[None]) -> Iterator[list[Cell]]:
+    parts, has_mask = _decoded(reader, steps), reader.encoding == "BINARY2"
+    start, rest = b"".join(itertools.islice(parts, 2)), b""
+    reader.fields = _as_written(reader.fields, start, has_mask)
+    for part in itertools.chain([start], parts):
+        rows, rest = _whole_rows(rest + part, reader.fields, has_mask)
+        yield from rows
+        if len(rest) > _LONGEST_ROW:
             break
-    if content or letters:
+    if rest:
         raise Problem(_DAMAGED)
 
 
@@ -166,7 +195,7 @@ def _binary_column(cells: list[Cell], own: _Field, is_label: bool) -> np.ndarray
         return text if is_label else np.where(text == "", "nan", text).astype(float)[:, None]
     if is_label:
         return np.array([str(np.frombuffer(x, _TYPES[own.datatype])[0]) if count else "" for x, count in cells])
-    if own.datatype == "bit":
+    if own.datatype == "bit" and (own.varies or own.length > 1):  # of a lone bit's byte, any bit counts
         raw = np.concatenate([np.unpackbits(np.frombuffer(content, "u1"))[:count] for content, count in cells])
     else:
         raw = np.frombuffer(b"".join(content for content, _ in cells), _TYPES[own.datatype])
