@@ -1,6 +1,6 @@
 """Time jaxorbit beside its peers, in one run on one machine, and print the ratios.
 
-The peers are the `peers` extra. Timings vary between runs, so compare only the ratios within one.
+The peers are the `benchmark` extra. Timings vary between runs, so compare only the ratios within one.
 """
 
 import sys
@@ -19,10 +19,11 @@ os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # the timed pro
 
 import jax
 
-from scripts.benchmarks import against, kernels, messy, processes, samplers, spectra
+from scripts.benchmarks import against, catalogue, kernels, messy, processes, samplers, spectra
 from scripts.benchmarks.checkout import Checkout
 
-PARTS = ("kepler", "scan", "startup", "fit", "robust", "trials", "samplers", "velocities")
+PARTS = ("kepler", "scan", "startup", "fit", "robust", "trials", "samplers", "velocities", "survey")
+ON_REQUEST = ("scale",)  # it takes a quarter of an hour and 1 GB of disk
 
 
 def describe() -> None:
@@ -30,14 +31,14 @@ def describe() -> None:
     lines = info.read_text().splitlines() if info.exists() else []
     model = next((line.split(": ")[1] for line in lines if line.startswith("model name")), platform.processor())
     print(f"{model}, {samplers.cores()} cores; JAX runs on: {jax.devices()[0].device_kind}")
-    wanted = ("jax", "jaxlib", "numpy", "jaxoplanet", "orbitize", "radvel")
+    wanted = ("jax", "jaxlib", "numpy", "jaxoplanet", "orbitize", "radvel", "kepmodel")
     found = {d.name: d.version for d in metadata.distributions() if d.name in wanted}
     print(f"Python {platform.python_version()}, " + ", ".join(f"{n} {found.get(n, 'absent')}" for n in wanted))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--only", nargs="+", choices=PARTS + ON_REQUEST, default=PARTS)
     parser.add_argument("--trials", type=int, default=10_000, help="of each experiment")
     parser.add_argument("--baseline", type=Path, metavar="SCRIPT", help="take B from what this script prints")
     parser.add_argument("--gj504", type=Path, metavar="CSV", help="orbitize!'s GJ504.csv; by default its own copy")
@@ -52,7 +53,7 @@ def main() -> None:
         against.compare(here, Checkout(args.against), args.only, args.trials, gj504)
         return
     B = math.nan
-    if {"scan", "fit", "robust", "trials", "velocities"} & set(args.only):
+    if {"scan", "fit", "robust", "trials", "velocities", "survey"} & set(args.only):
         B = float(here.timed(str(args.baseline.resolve())).output) if args.baseline else kernels.plain_scan()
         print(f"B, a plain 100^3 scan of 15 epochs with jaxoplanet's solver: {B:.3f} s", flush=True)
     parts = {
@@ -64,6 +65,8 @@ def main() -> None:
         "trials": lambda: processes.trials(here, B, args.trials),
         "samplers": lambda: samplers.compare(here, gj504),
         "velocities": lambda: spectra.compare(here, B, args.data and args.data.resolve()),
+        "survey": lambda: catalogue.rates(here, B),
+        "scale": lambda: catalogue.scale(here),
     }
     for name in args.only:
         parts[name]()

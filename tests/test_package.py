@@ -118,6 +118,7 @@ def test_the_notebook_runs_on_a_cpu(notebook, monkeypatch, capsys):
         exec(cell, names)
     out = capsys.readouterr().out
     assert names["experiment"].trials == 48 and names["result"].n_obs > 4 and "scan, float32" in out
+    assert list(names["table"]["n_scans"]) == [70]
 
 
 def test_the_figure_script_draws_and_prints_the_examples(tmp_path):
