@@ -44,6 +44,12 @@ def test_random_orbits_with_velocities_reach_the_truth(model):
     assert len(misses) <= len(seeds) // 100
 
 
+@long
+@pytest.mark.parametrize("seed", [394, 439])
+def test_an_eccentric_orbit_that_a_periodogram_ranks_poorly_is_found(seed):
+    assert missed("joint", seed) < 0.01
+
+
 @pytest.mark.parametrize(
     ("config", "method"),
     [("single-lined", "accurate")]

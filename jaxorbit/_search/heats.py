@@ -19,6 +19,9 @@ LANES = 136  # of a heat, and of the final
 _FEW_DATES = 16
 _FEW_TRANSITS = 10  # a circular orbit ranks them better: a path on the sky keeps 80% of its power in one harmonic
 _DEPTH, _LEAST_DEPTH = 16_000, 32  # blocks that get eccentric cells: with so few dates, and with very many
+# The velocities of an eccentric orbit may be spikes, which a circular one ranks no higher than noise. So up to this
+# many of the slowest blocks get cells besides: with a prior that is flat in ln P, they hold most orbits.
+_SLOWEST = 64
 _HEATS = 16  # likewise. With many dates there are none, and the best cells go straight to the final
 _HEAT, _FINAL = (10, 1e-3), (300, 1e-8)  # iterations and tolerance
 _TWINNED = 12  # of the best, whose twins join the final
@@ -42,6 +45,9 @@ def sweep_starts(problem: Problem, band: Limits, tuning: Tuning) -> Array:
     heats = int(_HEATS * min(most, _FEW_DATES / len(live)))
     count = heats * LANES or LANES - ARC_STARTS
     depth = sweep.Depth(wanted, max(int(_DEPTH * most), _LEAST_DEPTH))
+    if not model.has_scans:
+        slowest = jnp.minimum(wanted // 2, _SLOWEST)
+        depth = sweep.Depth(wanted + slowest, depth.most + _SLOWEST, slowest=slowest)
     dips = sweep.dips(series, sweep.Blocks.of(band, baseline), sweep.Cells.of(series, band), depth, count, tuning)
     return model.completed(problem, series, jnp.concatenate([dips, sweep.arcs(series, band, baseline, tuning)], 1))
 

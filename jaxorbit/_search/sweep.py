@@ -127,8 +127,10 @@ def _filled(part: Callable[[Array], Array], size: int, used: Array, table: Array
     return lax.fori_loop(0, -(-used // size), step, table)
 
 
-def ranked_blocks(series: list[Series], blocks: Blocks, count: int, tuning: Tuning, capacity: int) -> Array:
-    """(sets, count): the blocks in which a circular orbit gains most, the best first."""
+def ranked_blocks(
+    series: list[Series], blocks: Blocks, count: int, tuning: Tuning, capacity: int, first: Array | int = FIRST_BLOCKS
+) -> Array:
+    """(sets, count): the `first` blocks, and then those in which a circular orbit gains most."""
     sets, offsets = series[0].values.shape[1], blocks.frequencies(jnp.arange(_FINE_BLOCKS), CIRCULAR_STEPS)
     fine = [[phasors(each.epoch, harmonic * offsets) for harmonic in (1, 2)] for each in series]
     size = _FINE_BLOCKS * _power_of_two_below(tuning.slab / (len(offsets) * (sets + _SUMS)))
@@ -137,7 +139,7 @@ def ranked_blocks(series: list[Series], blocks: Blocks, count: int, tuning: Tuni
     def best_in(block: Array) -> Array:
         coarse = blocks.width * block[::_FINE_BLOCKS]
         gain = add_all(each.gain(_circular_sums(each, coarse, own)) for each, own in zip(series, fine, strict=True))
-        return jnp.where(block < FIRST_BLOCKS, jnp.inf, gain.reshape(sets, size, CIRCULAR_STEPS).max(2)).T
+        return jnp.where(block < first, jnp.inf, gain.reshape(sets, size, CIRCULAR_STEPS).max(2)).T
 
     gains = _filled(best_in, size, blocks.used, jnp.full((capacity, sets), -jnp.inf, jnp.float32))
     return lax.top_k(gains.T, count)[1]
@@ -176,6 +178,7 @@ class Depth(NamedTuple):
     wanted: Array | int
     most: int  # a bound on that
     capacity: int = MOST_BLOCKS  # and on the number of blocks that there are
+    slowest: Array | int = FIRST_BLOCKS  # of those wanted, how many are the slowest, however they rank
 
 
 def dips(series: list[Series], blocks: Blocks, cells: Cells, depth: Depth, count: int, tuning: Tuning) -> Array:
@@ -183,7 +186,7 @@ def dips(series: list[Series], blocks: Blocks, cells: Cells, depth: Depth, count
     most = max(depth.most, count / BANDS)
     size = _power_of_two_below(min(tuning.slab / (STEPS * CELLS * rows_of(series)), most))
     most = size * math.ceil(most / size)
-    chosen = ranked_blocks(series, blocks, most, tuning, depth.capacity)[0]
+    chosen = ranked_blocks([each.centred() for each in series], blocks, most, tuning, depth.capacity, depth.slowest)[0]
     used = jnp.minimum(jnp.minimum(blocks.used, depth.wanted), most)
 
     def best_in(index: Array) -> Array:

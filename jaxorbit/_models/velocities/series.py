@@ -66,6 +66,12 @@ class Series:
         fixed = jnp.linalg.qr(factor * self.fixed)[0] if self.fixed.size else self.fixed
         return replace(self, design=factor * self.design, fixed=fixed).with_values(factor * self.values)
 
+    def centred(self) -> "Series":
+        """For circular orbits, whose centre must be free: on the sky an eccentric one lies to one side of its focus."""
+        if self.of_velocities or self.fixed.size:
+            return self
+        return replace(self, fixed=jnp.linalg.qr(self.design)[0]).with_values(self.values)
+
     def factors(self, dtype: Any) -> tuple[Array, Array]:
         """What multiplies products of two basis functions, (pairs, N); and single ones, (m, sets + fixed, N)."""
         weights = jnp.stack([self.design[:, i] * self.design[:, j] for i, j in self._pairs])
