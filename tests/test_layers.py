@@ -7,7 +7,7 @@ from conftest import ROOT
 
 # From the bottom. The command line and the public names stand above them all.
 LAYERS = (
-    ("_errors", "_choices", "_atomic", "_progress", "_source"),
+    ("_errors", "_choices", "_atomic", "_checkpoint", "_progress", "_source"),
     ("_data", "_numerics"),
     ("_models",),
     ("_search",),

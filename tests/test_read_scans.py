@@ -180,6 +180,7 @@ def with_cell(column, cell, line=5):
     ("text", "words"),
     [
         (with_cell(2, "1.2x"), "line 5: .*'1.2x'"),
+        (with_cell(2, "(1.2)"), "line 5: .*a negative number"),
         (with_cell(3, "0"), "line 5: the abscissa_err is 0"),
         (with_cell(5, "7"), "line 5: the parallax_factor is 7"),
         (with_cell(1, "15.3"), "line 5: the epoch is 15.3"),

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxorbit._atomic import replace_files
+from jaxorbit._checkpoint import read_checkpoint
 from jaxorbit._errors import InputError
 from jaxorbit._experiments.judging import Outcome
 
@@ -49,18 +50,9 @@ def save(folder: Path, identity: dict[str, Any], tally: Tally) -> None:
 
 def resume(folder: Path, identity: dict[str, Any], blank: Tally) -> Tally:
     """The folder's checkpoint, or `blank` if it has none."""
-    path = folder / _NAME
-    if not path.exists():
-        return blank
-    try:
-        saved = json.loads(path.read_text())
-        if saved["format_version"] > FORMAT_VERSION:
-            raise InputError(f"{path} has format version {saved['format_version']}: upgrade jaxorbit to resume it")
-        changed = [key for key, value in json.loads(json.dumps(identity)).items() if saved["config"].get(key) != value]
-        if changed:
-            raise InputError(f"{path} is from a different config ({', '.join(changed)}): give another --out folder")
+
+    def tally_of(saved: dict[str, Any]) -> Tally:
         return Tally(*(np.array(saved[name], x.dtype).reshape(x.shape) for name, x in blank._asdict().items()))
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(f"{path} is not a readable checkpoint: give another --out folder") from None
+
+    path = folder / _NAME
+    return read_checkpoint(path, FORMAT_VERSION, "config", identity, tally_of) if path.exists() else blank

@@ -9,7 +9,6 @@ from jaxorbit._fit.settings import ANY_ORBIT, Settings, check_functions
 from jaxorbit._fit.terms import FOCUS, Terms
 from jaxorbit._search.adaptive import plan
 
-FEWEST_DATES = 4  # for seven elements and a degree of freedom
 FEWEST_TO_ESTIMATE = 5  # dates, to estimate errors from residuals
 SPARE_TO_ESTIMATE = 3  # the numbers that those leave over
 NOT_DARK = "--dark ties the velocities of the primary alone to its scans: give both, or leave it out"

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from jaxorbit._atomic import replace_files
+from jaxorbit._checkpoint import ANOTHER_FOLDER, read_checkpoint
 from jaxorbit._errors import InputError
 from jaxorbit._io.catalogue import FORMAT_VERSION, table_head, table_lines
 from jaxorbit._io.files import check_writable
 
 TABLE, LINES, CHECKPOINT = "survey.ecsv", "survey.jsonl", "survey.checkpoint.json"
 _REPLAYED = 1024  # rows at a time
-_ANOTHER = "give another --out folder"
 
 
 def _lock(file: BinaryIO) -> None:
@@ -26,7 +26,7 @@ def _lock(file: BinaryIO) -> None:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise InputError(f"another survey is writing {file.name}: wait for it, or {_ANOTHER}") from None
+            raise InputError(f"another survey is writing {file.name}: wait for it, or {ANOTHER_FOLDER}") from None
 
 
 class Journal:
@@ -38,7 +38,7 @@ class Journal:
         check_writable(folder, (TABLE, LINES, CHECKPOINT), overwrite=True)
         if not (folder / CHECKPOINT).exists():
             for name in (name for name in (TABLE, LINES) if os.path.lexists(folder / name)):
-                raise InputError(f"{folder / name} exists, with no checkpoint to go on from: {_ANOTHER}")
+                raise InputError(f"{folder / name} exists, with no checkpoint to go on from: {ANOTHER_FOLDER}")
             folder.mkdir(parents=True, exist_ok=True)
             self._save({TABLE: 0, LINES: 0})
         self._saved_sizes()  # a folder that is refused is left as it is
@@ -55,22 +55,15 @@ class Journal:
         return self._identity["intervals"] is not None
 
     def _saved_sizes(self) -> dict[str, int]:
-        path = self._folder / CHECKPOINT
-        try:
-            saved = json.loads(path.read_text())
-            if saved["format_version"] > FORMAT_VERSION:
-                raise InputError(f"{path} has format version {saved['format_version']}: upgrade jaxorbit to resume it")
-            wanted = json.loads(json.dumps(self._identity))
-            if changed := [key for key, value in wanted.items() if saved["survey"].get(key) != value]:
-                raise InputError(f"{path} is from a different survey ({', '.join(changed)}): {_ANOTHER}")
-            self.done, sizes = int(saved["done"]), {name: int(saved["bytes"][name]) for name in (TABLE, LINES)}
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
-            raise InputError(f"{path} is not a readable checkpoint: {_ANOTHER}") from None
+        def state_of(saved: dict[str, Any]) -> tuple[int, dict[str, int]]:
+            return int(saved["done"]), {name: int(saved["bytes"][name]) for name in (TABLE, LINES)}
+
+        self.done, sizes = read_checkpoint(
+            self._folder / CHECKPOINT, FORMAT_VERSION, "survey", self._identity, state_of
+        )
         for file, size in ((self._folder / name, size) for name, size in sizes.items()):
             if size > (file.stat().st_size if file.exists() else 0):
-                raise InputError(f"{file} is missing, or shorter than its checkpoint says: {_ANOTHER}")
+                raise InputError(f"{file} is missing, or shorter than its checkpoint says: {ANOTHER_FOLDER}")
         return sizes
 
     def _save(self, sizes: dict[str, int]) -> None:

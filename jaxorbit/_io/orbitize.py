@@ -15,15 +15,12 @@ from jaxorbit._fit.result import FitRecord, orbits_of
 from jaxorbit._io.exchange import equal_draws
 from jaxorbit._models.elements import Elements
 from jaxorbit._questions.predict import observed
+from jaxorbit._readers.time.systems import to_mjd
 
 TAU_REF_EPOCH = 58849.0  # MJD
 _NAMES = ("sma", "ecc", "inc", "aop", "pan", "tau", "plx", "mtot")
 # The year of orbitize!'s third law, 365.2568984 days, in Julian years: from the IAU's au and solar GM.
 _YEAR = 2 * math.pi * math.sqrt(1.495978707e11**3 / 1.3271244e20) / 86400 / 365.25
-
-
-def _mjd(year: Any) -> Any:
-    return 51544.5 + (year - 2000) * 365.25
 
 
 def elements_to_orbitize(
@@ -37,7 +34,7 @@ def elements_to_orbitize(
     P, e, T, a, i, omega, Omega, plx = (np.array(x, float) for x in np.broadcast_arrays(*elements, parallax))
     if not (plx > 0).all():
         raise InputError("the parallax must be positive, in mas")
-    sma, tau = 1e3 * a / plx, (_mjd(T) - tau_ref_epoch) / (365.25 * P) % 1
+    sma, tau = 1e3 * a / plx, (to_mjd(T, "jyear") - tau_ref_epoch) / (365.25 * P) % 1
     angles = np.radians([i, omega % 360, Omega % 360])
     values = (sma, e[()], *angles, tau, plx[()], sma**3 * (_YEAR / P) ** 2)
     return dict(zip(_NAMES, values, strict=True))
@@ -75,7 +72,7 @@ def _position_rows(fit: FitRecord) -> dict[str, np.ndarray]:
     north, east = 1e3 * observed(fit).T
     north_err, east_err = np.sqrt(fit.cov[:, 0, 0]), np.sqrt(fit.cov[:, 1, 1])
     return {
-        "epoch": _mjd(fit.measurements.epoch),
+        "epoch": to_mjd(fit.measurements.epoch, "jyear"),
         "object": np.ones(fit.n_obs, np.int64),
         "quant1": east,
         "quant1_err": 1e3 * east_err,
@@ -98,7 +95,7 @@ def _velocity_rows(fit: FitRecord) -> dict[str, np.ndarray]:
     own = velocities_of(fit.adopted)
     kept = fit.best._replace(gamma=(0.0,) * len(own.groups)) if 1 in own.stars else fit.best
     return {
-        "epoch": _mjd(own.epoch),
+        "epoch": to_mjd(own.epoch, "jyear"),
         "object": own.star.astype(np.int64) - 1,
         "quant1": own.rv - systemic(kept, fit.measurements),
         "quant1_err": own.error,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxorbit._errors import InputError
-from jaxorbit._readers.problem import Problem
+from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.scans.layout import FLAGS, LABELS, Layout
 from jaxorbit._readers.sheet import Row
 from jaxorbit._readers.text.cells import check_decimal_marks, is_missing, is_number, number
@@ -53,7 +53,7 @@ def _one_by_one(words: Sequence[str], lines: np.ndarray, role: str, faults: dict
             if role == "epoch" and not is_number(word) and is_epoch_text(word):
                 values[k] = parse_epoch(word)
             elif not is_missing(word):
-                values[k] = number(word, f"the {role}", line, np.inf)
+                values[k] = number(word, f"the {role}{' flag' * (role in FLAGS)}", line, np.inf)
         except InputError as error:
             faults.setdefault(line, Problem(str(error), line))
     if commas := [line for line, word in zip(lines.tolist(), words, strict=True) if "," in word]:
@@ -70,6 +70,9 @@ def numbers(cells: Sequence[str], lines: np.ndarray, role: str, faults: dict[int
     if any(cell.startswith(("(", "[", "{")) for cell in cells):
         each = [cell.translate(_BRACKETS).split()[: MOST_CCDS + 1] for cell in cells]
         words, counts = [word for cell in each for word in cell], np.array([len(cell) for cell in each])
+        for k in (k for k in np.flatnonzero(counts == 1) if cells[k].startswith("(") and role not in FLAGS):
+            cause = f"the {role} is {quote(cells[k])}, which may be a negative number or an array of one"
+            faults.setdefault(int(lines[k]), Problem(f"{cause}; write it without the brackets", int(lines[k])))
     if role in FLAGS:
         words = [_TRUTHS.get(word.lower(), word) for word in words]
     try:

@@ -50,6 +50,12 @@ def _header(sheet: Sheet) -> list[str]:
     return sheet.names if any(sheet.names) else _commented_names(sheet) or sheet.names
 
 
+def observables(sheet: Sheet) -> list[str]:
+    """What each row holds, in a table with orbitize!'s column quant_type. Empty for any other."""
+    keys = [parse_name(name).key for name in sheet.names]
+    return [cell.lower() for cell in sheet.column(keys.index("quanttype"))] if "quanttype" in keys else []
+
+
 def holds_only_velocities(sheet: Sheet, options: Options) -> bool:
     """Coordinates that are called RA and Dec do not count: beside velocities they are the star's place."""
     is_bare = not any(sheet.names) and len(sheet.names) <= len(_BARE)
@@ -57,8 +63,8 @@ def holds_only_velocities(sheet: Sheet, options: Options) -> bool:
         return True
     names = options.columns or _header(sheet)
     filled = [name for k, name in enumerate(names) if k >= len(sheet.names) or not sheet.is_empty(k)]
-    if "quanttype" in (keys := [parse_name(name).key for name in sheet.names]):
-        return {cell.lower() for cell in sheet.column(keys.index("quanttype"))} == {"rv"}
+    if kinds := observables(sheet):
+        return set(kinds) == {"rv"}
     offsets = [name for name in filled if parse_name(name).role not in ("ra", "dec")]
     lone = completeness(filled) < COMPLETE
     found = [column for column in map(parse_column, filled) if column.role == "rv"]
@@ -84,8 +90,8 @@ def is_of_velocities(name: str) -> bool:
 def has_velocities(sheet: Sheet, typed: tuple[str, ...] | None) -> bool:
     """In a table of positions."""
     names = typed or sheet.names
-    if "quanttype" in (keys := [parse_name(name).key for name in sheet.names]):
-        return "rv" in map(str.lower, sheet.column(keys.index("quanttype")))
+    if kinds := observables(sheet):
+        return "rv" in kinds
     return any(is_of_velocities(name) and not sheet.is_empty(k) for k, name in enumerate(names))
 
 

@@ -28,7 +28,7 @@ from jaxorbit._readers.time.split_dates import join_date_columns
 from jaxorbit._readers.time.stated import Stated, stated_epochs
 from jaxorbit._readers.time.systems import YEARS_BELOW, looks_like_a_year, to_jyear
 from jaxorbit._readers.time.zones import in_utc
-from jaxorbit._readers.velocities.layout import Layout, find_layout, units_of
+from jaxorbit._readers.velocities.layout import Layout, find_layout, observables, units_of
 from jaxorbit._readers.velocities.names import KM_S, STARS
 
 VELOCITY = "a radial velocity"  # why a reader of positions skips such a row
@@ -128,14 +128,13 @@ def _epochs(
 
 def _by_quantity(sheet: Sheet) -> Sheet:
     """orbitize!'s layout with a `quant_type`, as its layout with a column for velocities."""
-    keys = [name_key(name) for name in sheet.names]
-    if "quanttype" not in keys:
+    if not (kinds := observables(sheet)):
         return sheet
     names = [
         {"quant1": "rv", "quant1err": "rv_err"}.get(key, key * (key in ("epoch", "object", "instrument")))
-        for key in keys
+        for key in map(name_key, sheet.names)
     ]
-    rows = [row for row in sheet.rows if row.cells[keys.index("quanttype")].lower() == "rv"]
+    rows = [row for row, kind in zip(sheet.rows, kinds, strict=True) if kind == "rv"]
     return replace(sheet, names=names, rows=rows)
 
 
