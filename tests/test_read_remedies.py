@@ -265,6 +265,45 @@ CASES = [
     ),
 ]
 
+SCANS = "epoch,abscissa,abscissa_err,scan_angle,parallax_factor"
+
+
+def scans(header=SCANS, *more, epoch=EPOCH):
+    return table(header, epoch, 1e3 * RHO, 0.1, THETA, 0.5, *more)
+
+
+def has_the_scans(data):
+    np.testing.assert_allclose([data.scans.epoch, data.scans.abscissa], [EPOCH, 1e3 * RHO], rtol=1e-6)
+
+
+def has_the_first_source(data):
+    np.testing.assert_allclose(data.scans.epoch, EPOCH[:5])
+
+
+TWO_SOURCES = scans(f"{SCANS},source_id", np.repeat([7, 8], 5))
+CASES += [
+    Case(*case, has_the_scans)
+    for case in [
+        (scans(f"{SCANS},flux", 1), {"columns": SCANS}, "write - to skip one", {"columns": f"{SCANS},-"}),
+        (scans(f"{SCANS},flux", 1), {"columns": f"{SCANS},flux"}, "for scans, give each", {"columns": f"{SCANS},-"}),
+        (scans(f"{SCANS},abscissa", 1), {}, "2 columns are called", {"columns": f"{SCANS},-"}),
+        (scans(SCANS.replace("parallax_factor", "p")), {}, "scans need a column", {"columns": SCANS}),
+        (scans(SCANS.replace("abscissa,", "abscissa[mas],")), {"unit": "arcsec"}, "which says mas", {"unit": WITHOUT}),
+        (scans(epoch=MJD), {}, "nothing says what epochs", {"epoch_format": "mjd"}),
+        (
+            scans(SCANS.replace("epoch", "relative_time_year"), epoch=EPOCH - 2017.5),
+            {"epoch_format": "jd"},
+            "which has years from",
+            {"epoch_format": WITHOUT},
+        ),
+        (TWO_SOURCES, {}, "names no sources", {"columns": f"{SCANS},-"}),
+    ]
+]
+CASES += [
+    Case(TWO_SOURCES, {}, "several sources", {"pair": "7"}, has_the_first_source),
+    Case(TWO_SOURCES, {"pair": "9"}, "there is no source", {"pair": "7"}, has_the_first_source),
+]
+
 
 def message_of(folder, case):
     try:

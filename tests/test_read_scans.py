@@ -7,6 +7,7 @@ import struct
 import astrometry
 import numpy as np
 import pytest
+from astropy.io import fits, votable
 from astropy.table import Table
 
 import jaxorbit as jo
@@ -110,6 +111,19 @@ def test_an_archive_of_two_sources(format, varying, tmp_path):
         jo.read(source)
 
 
+@pytest.mark.parametrize("format", ["fits", "tabledata", "binary2"])
+def test_each_table_of_a_file_is_read(format, tmp_path):
+    parts, path = (archive()[:70], Table({"flux": [1.0]}), archive()[70:]), tmp_path / "file"
+    if format == "fits":
+        fits.HDUList([fits.PrimaryHDU(), *map(fits.table_to_hdu, parts)]).writeto(path)
+    else:
+        document = votable.from_table(parts[0])
+        document.resources[0].tables.extend(votable.tree.TableElement.from_table(document, x) for x in parts[1:])
+        document.to_xml(str(path), tabledata_format=format)
+    for shift, name in enumerate(NAMES):
+        assert_is_the_example(jo.read(path, pair=name).scans, shift)
+
+
 def test_bits_packed_as_the_votable_standard_has_them(tmp_path):
     table, rows = archive()[:70], b""
     kinds = {"i": ("long", "q"), "f": ("double", "d"), "b": ("bit", "")}
@@ -188,6 +202,10 @@ def with_cell(column, cell, line=5):
         (with_cell(5, "0.1,8"), "line 5: .*6 cells"),
         (with_cell(2, "abscissa[km]", 2), "convert it to mas"),
         (with_cell(5, "other", 2), "need a column for .*parallax_factor"),
+        (TEXT + "source_id,epoch,abscissa_err,abscissa,scan_angle,parallax_factor", "line 73: this header differs"),
+        (astrometry.catalogue([EXAMPLE] * 2).replace("source_id", "name"), "several sources"),
+        (astrometry.catalogue([EXAMPLE] * 2).replace("source_id", "key"), "line 72: the dates start again"),
+        ("\n".join(TEXT.splitlines()[2:]), "If these are Gaia's scans, the roles are epoch, abscissa"),
         (TEXT + TEXT.splitlines()[4], "line 73: this transit is given twice"),
         ("\n".join(TEXT.splitlines()[:2]), "no rows"),
     ],

@@ -138,6 +138,13 @@ def test_false_orbits_are_named_by_a_fit_and_by_a_survey(table, code):
     assert row["false_alarm"] == pytest.approx(result.false_alarm, rel=0.05, abs=1e-9)
 
 
+def test_an_orbit_too_fast_for_the_search_is_a_poor_fit_even_when_rescaled():
+    table = observed(P=9 / 365.25)
+    assert "lower --period" in codes(jo.fit(table, ess=100))["poor_fit"]
+    assert "poor_fit" in jo.survey(table, rescale=True)["warnings"][0]
+    assert jo.survey(table, period=(0.02, 100))["P"][0] == pytest.approx(9 / 365.25, rel=1e-3)
+
+
 def test_a_wild_transit_is_named():
     table = observed()
     table["abscissa"][11] += 1

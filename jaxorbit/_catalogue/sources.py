@@ -2,21 +2,21 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
-from jaxorbit._readers.dispatch import read_source
 from jaxorbit._readers.options import Options
 from jaxorbit._readers.problem import Problem, placed
 from jaxorbit._readers.scans.blocks import Table
+from jaxorbit._readers.scans.layout import NEEDED
 from jaxorbit._readers.scans.memory import memory_table
 from jaxorbit._readers.scans.opening import opened
 from jaxorbit._readers.scans.sources import Entry, entries
-from jaxorbit._readers.text.files import load
+from jaxorbit._readers.text.files import ZIP, load
 
 
 class Input(NamedTuple):
@@ -58,33 +58,28 @@ def _read(entry: Entry, table: Table) -> Measurements:
         raise InputError(placed(str(problem), None, table.counted_in, problem.line)) from None
 
 
-def _read_whole(given: Input, options: Options) -> Source:
-    """What cannot be streamed, such as a spreadsheet, may still hold one source. If not, its reader says why."""
-    try:
-        data = None if isinstance(given.content, bytes) else read_source(given.content, lambda: options)
-    except InputError as error:
-        cause = str(error).removeprefix(given.file).lstrip(":, ")
-        raise Problem(f"no table of Gaia scans was found ({cause})") from None
-    if data is None or data.scans is None:
-        raise Problem("this holds no Gaia scans; for positions and velocities, use `jaxorbit fit`")
-    return Source(data.source.pair or given.file, given.file, lambda: data)
+def _why_no_scans(given: Input) -> Problem:
+    if isinstance(given.content, str):
+        with open(given.content, "rb") as file:
+            if file.read(len(ZIP)) == ZIP:
+                return Problem("this is a zip archive or a workbook; unzip it, or save the table as CSV")
+    return Problem(
+        f"no Gaia scans were found; they need the columns {','.join(NEEDED)}, or the archive's. If there is no header, "
+        "give those roles with --columns. For positions and velocities, use `jaxorbit fit`"
+    )
 
 
 def _sources_in(given: Input, options: Options) -> Iterator[Source]:
+    if isinstance(data := given.content, Measurements) and data.scans:
+        yield Source(data.source.pair or data.source.file, data.source.file, lambda: data)
+        return
     table = None
     try:
-        with ExitStack() as files:
-            table = (
-                files.enter_context(opened(given.content, options))
-                if given.file
-                else memory_table(given.content, options)
-            )
+        with opened(data, options) if given.file else nullcontext(memory_table(data, options)) as table:
             if table is None:
-                yield _read_whole(given, options)
-                return
+                raise _why_no_scans(given)
             for entry in entries(table, options):
-                name = entry.name if "source_id" in table.layout else given.file
-                yield Source(name, given.file, partial(_read, entry, table))
+                yield Source(entry.name or given.file, given.file, partial(_read, entry, table))
     except Problem as problem:
         message = placed(str(problem), given.file, table.counted_in if table else "line", problem.line)
         yield Source(None, given.file, partial(_refuse, message))

@@ -2,16 +2,23 @@
 
 import argparse
 import sys
+import time
 from collections import Counter
+from collections.abc import Iterator
 from contextlib import closing
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jaxorbit._choices import DEFAULT_SEED, SURVEY_ESS
 from jaxorbit._cli import cluster, runtime
 from jaxorbit._cli.terminal import complain, say, working
+from jaxorbit._progress import on_terminal
 from jaxorbit._readers.options import EPOCH_FORMATS
 from jaxorbit._report.catalogue import heading, row_text
 
+if TYPE_CHECKING:
+    from jaxorbit._survey import Chunk
+
+_LOG_SECONDS = 10.0
 _OPTIONS = ("intervals", "out", "columns", "unit", "epoch_format", "period", "rescale", "ess", "seed")
 
 
@@ -39,6 +46,30 @@ def _outcome(row: dict[str, Any]) -> str:
     return "with no signal" if any(x["code"] == "no_signal" for x in row["warnings"]) else "with a signal"
 
 
+def _summary(counts: Counter[str]) -> str:
+    each = ", ".join(f"{count:,} {outcome}" for outcome, count in sorted(counts.items(), reverse=True))
+    return f"{counts.total():,} source{'s' * (counts.total() > 1)}: {each}"
+
+
+def _reported(coming: Iterator["Chunk"], as_json: bool, prints: bool, logs: bool) -> tuple[Counter[str], list[str]]:
+    """Print the rows as they come. Gives the count of each outcome, and the faults of files."""
+    counts, faults, logged = Counter[str](), list[str](), time.monotonic()
+    while True:
+        with runtime.quiet_stdout(), working("Fitting"):
+            lines, rows = next(coming, ([], []))
+        if not rows:
+            return counts, faults
+        faults += [row["error"] for row in rows if row["source"] is None]
+        sources = [row for row in rows if row["source"] is not None]
+        text = lines if as_json else [heading()] * bool(sources and not counts) + list(map(row_text, sources))
+        if prints and text:
+            print("\n".join(text), flush=True)
+        counts.update(map(_outcome, sources))
+        if logs and time.monotonic() > logged + _LOG_SECONDS:
+            say(f"So far {_summary(counts)}")
+            logged = time.monotonic()
+
+
 def run(args: argparse.Namespace) -> int:
     cluster.check(args)
     with working("Starting"):
@@ -51,24 +82,12 @@ def run(args: argparse.Namespace) -> int:
     with runtime.quiet_stdout(), working("waiting for the other processes"):
         cluster.join(args)
         is_first = jax.process_index() == 0
-    prints, status, counts = is_first and (args.json or not args.out), 0, Counter[str]()
-    # Rows on a terminal are their own sign of progress.
-    with closing(chunks(plan, progress=not (prints and sys.stdout.isatty()))) as coming:
-        while True:
-            with runtime.quiet_stdout(), working("Fitting"):
-                lines, rows = next(coming, ([], []))
-            if not rows:
-                break
-            for row in (row for row in rows if row["source"] is None):
-                status = 2
-                complain(row["error"])
-            sources = [row for row in rows if row["source"] is not None]
-            text = lines if args.json else [heading()] * bool(sources and not counts) + list(map(row_text, sources))
-            if prints and text:
-                print("\n".join(text), flush=True)
-            counts.update(map(_outcome, sources))
+    prints = is_first and (args.json or not args.out)
+    # A terminal gets a bar, unless the rows there are their own sign of progress. A log gets a line now and then.
+    with closing(chunks(plan, progress=on_terminal() and not (prints and sys.stdout.isatty()))) as coming:
+        counts, faults = _reported(coming, args.json, prints, is_first and not on_terminal())
+    for fault in faults * is_first:
+        complain(fault)
     if is_first and counts:
-        each = ", ".join(f"{count:,} {outcome}" for outcome, count in sorted(counts.items(), reverse=True))
-        where = f" The table is {plan.out / TABLE}" if plan.out else ""
-        say(f"{counts.total():,} source{'s' * (counts.total() > 1)}: {each}.{where}")
-    return status
+        say(_summary(counts) + (f". The table is {plan.out / TABLE}" if plan.out else ""))
+    return 2 if faults else 0

@@ -28,7 +28,7 @@ from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import Options, refuse_options
 from jaxorbit._readers.positions.assemble import validate
 from jaxorbit._readers.problem import Problem, naming_rv_options, placed
-from jaxorbit._readers.scans.layout import names_scans
+from jaxorbit._readers.scans.layout import NEEDED, names_scans
 from jaxorbit._readers.scans.memory import memory_table, sheet_table
 from jaxorbit._readers.scans.opening import opened
 from jaxorbit._readers.scans.sources import one_source
@@ -174,6 +174,9 @@ def _read_positions(sheet: Sheet, options: Options, log: Log, container: str | N
     try:
         return read_table(sheet, options, log, container)
     except Problem as problem:
-        if any(sheet.names) or options.columns or len(sheet.names) not in (3, 4):
+        if any(sheet.names) or options.columns or len(sheet.names) < 3:
             raise
-        raise Problem(f"{problem}. If these are velocities, give --unit km/s or m/s", problem.line) from None
+        other = "velocities, give --unit km/s or m/s"
+        if len(sheet.names) >= len(NEEDED):
+            other = f"Gaia's scans, the roles are {', '.join(NEEDED)}"
+        raise Problem(f"{problem}. If these are {other}", problem.line) from None

@@ -279,4 +279,6 @@ def _orbits(fit: FitRecord, title: str, modes: tuple[Mode, ...], heading: str, r
         numbers = (format(units[name].of(getattr(mode.elements, name)), digits[name]) for name in names)
         table.append((*numbers, f"{mode.delta_chi2:z.1f}", remark, *[mode.label] * is_labelled))
     more = f"and {len(modes) - _MOST_MODES} more" * (len(modes) > _MOST_MODES)
+    if not fit.measurements.has_only_positions:  # their units depend on the fit
+        names = [f"{name} ({units[name].name})" if name in ("P", "T", "K1", "K2") else name for name in names]
     return Section(title, table, (*names, "Δχ²", heading, *[""] * is_labelled), more)

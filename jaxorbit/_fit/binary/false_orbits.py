@@ -28,12 +28,19 @@ def impossible_parallax(parallax: float) -> str:
     )
 
 
+def shorter_period(shortest: float) -> str:
+    """For a poor fit."""
+    return (
+        f"An orbit of under {period_words(shortest)} would show only as a false one: lower --period to rule that out."
+    )
+
+
 def _periods(orbit: BinaryElements, baseline: float, by_angle: bool) -> Iterator[tuple[str, str]]:
     if abs(1 / orbit.P - 1) * baseline < _NEAR:
         yield (
             "near_one_year",
             f"The period, {period_words(orbit.P)}, cannot be told from a year, so the orbit trades with the parallax. "
-            "Both may be wrong, and the mass with them. Add velocities, or a parallax from elsewhere with --parallax.",
+            "Both may be wrong, and the mass with them. Add a parallax with --parallax, or velocities with --dark.",
         )
     is_near = bool((np.abs(1 / orbit.P - SCAN_FREQUENCIES) * baseline < _NEAR).any())
     causes = [f"The period, {period_words(orbit.P)}, is one at which the angle of Gaia's scans repeats."] * is_near

@@ -9,7 +9,13 @@ from jaxorbit._data.measurements import scans_of, velocities_of
 from jaxorbit._errors import InputError
 from jaxorbit._fit.binary import pipeline, slips
 from jaxorbit._fit.binary.false_alarm import NO_SIGNAL
-from jaxorbit._fit.binary.false_orbits import NEAREST_STAR, SCAN_FREQUENCIES, false_orbits, impossible_parallax
+from jaxorbit._fit.binary.false_orbits import (
+    NEAREST_STAR,
+    SCAN_FREQUENCIES,
+    false_orbits,
+    impossible_parallax,
+    shorter_period,
+)
 from jaxorbit._fit.result import Advice, FitRecord, FitWarning, Mode, on_the_sky, skipped_summary
 from jaxorbit._fit.review import common, plausibility, strain
 from jaxorbit._fit.review.common import Warnings
@@ -129,7 +135,9 @@ def _false_orbits(fit: FitRecord) -> Warnings:
         chi2, baseline = float(fit.scan_fit.point_chi2(1.0).sum()), float(np.ptp(scans_of(fit.measurements).epoch))
         found = false_orbits(fit.best, _outer(fit, "e")[1], fit.single_star, chi2, fit.n_scans, baseline)
         # Velocities or an outside measurement may have settled the orbit that scans alone leave open.
-        yield from ((code, text) for code, text in found if code != "acceleration" or not _is_settled(fit))
+        known = fit.settings.parallax or fit.settings.known.keys() & {"parallax", LIGHT_RATIO}
+        settled = {"acceleration": _is_settled(fit), "near_one_year": bool(known)}
+        yield from ((code, text) for code, text in found if not settled.get(code))
 
 
 def _is_settled(fit: FitRecord) -> bool:
@@ -189,6 +197,8 @@ def _misfit(fit: FitRecord, slip: slips.Slip | None, explained: bool) -> Iterato
         )
     elif not explained and "q" in fit.elements and slips.is_mostly_scatter(fit):
         yield "The scatter is a good part of the motion itself, so the period may be false: check for swapped stars."
+    if fit.scan_fit and is_poor(fit) and not (explained or fit.scan_fit.suspects or fit.n_velocities):
+        yield shorter_period(fit.period_range[0])
     if fit.n_obs and (is_poor(fit) or fit.settings.jitter) and len(rows := strain.strays(fit)) == 1:
         yield f"The residual of {positions(rows)} stands out: check that."
     if fit.n_obs and (turned := strain.turned_rows(fit)):

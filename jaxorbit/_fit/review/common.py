@@ -51,10 +51,12 @@ def multiple_modes(fit: FitRecord, describe: Callable[[Mode], str]) -> Warnings:
     others = [m for m in fit.modes[1:] if m.delta_chi2 < RULED_OUT * excess(fit) or (m.weight or 0) > _NOTABLE_WEIGHT]
     if others:
         named = ", ".join(map(describe, others[:_MODES_NAMED]))
+        can_predict = fit.n_obs or fit.n_velocities
+        more = "observe at the date that `jaxorbit predict` suggests" if can_predict else "add velocities"
         yield (
             "multiple_modes",
             f"{len(others)} other orbit{'s' * (len(others) > 1)} cannot be ruled out: {named}. The intervals span "
-            "all that reach them. Choose with --period, or observe at the date that `jaxorbit predict` suggests.",
+            f"all that reach them. Choose with --period, or {more}.",
         )
 
 
@@ -67,7 +69,7 @@ def unset_ends(fit: FitRecord, level: str) -> Iterator[str]:
     if names := [name for name, x in fit.elements.items() if None in x.confidence[level]]:
         yield (
             f"The data do not set both ends of the {level}σ confidence interval of {', '.join(names)}. "
-            "Quote the other end as a limit."
+            "Quote any end that is set as a limit."
         )
     if names := [name for name, x in fit.elements.items() if x.limited and any(x.limited[level])]:
         yield f"An end of {', '.join(names)} is limited: it would move with the limit of the search."

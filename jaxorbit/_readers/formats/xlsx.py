@@ -13,14 +13,14 @@ from jaxorbit._readers.options import Options
 from jaxorbit._readers.problem import Problem, listing, quote
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.text.delimited import parse_sheet
-from jaxorbit._readers.text.files import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, check_rows, plain
+from jaxorbit._readers.text.files import MAX_BYTES, MAX_COLUMNS, MAX_ROWS, ZIP, check_rows, plain
 from jaxorbit._readers.text.splitting import is_data
 
 _HEAD = 50  # rows in which to look for a sheet's header
 
 
 def is_xlsx(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data
+    return data.startswith(ZIP) and b"xl/workbook.xml" in data
 
 
 def xlsx_sheet(data: bytes, options: Options, log: Log) -> Sheet:

@@ -1,6 +1,6 @@
 """What every container gives: blocks of rows, with numbers by role."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -35,6 +35,9 @@ class Table(NamedTuple):
     layout: Layout
     blocks: Iterator[Block]
     counted_in: str = "row"
+    following: Iterable[
+        "Table"
+    ] = ()  # the file's further tables of scans, each to be taken once the one before is read
 
 
 def ragged(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -70,7 +73,7 @@ def numbers(cells: Sequence[str], lines: np.ndarray, role: str, faults: dict[int
     if any(cell.startswith(("(", "[", "{")) for cell in cells):
         each = [cell.translate(_BRACKETS).split()[: MOST_CCDS + 1] for cell in cells]
         words, counts = [word for cell in each for word in cell], np.array([len(cell) for cell in each])
-        for k in (k for k in np.flatnonzero(counts == 1) if cells[k].startswith("(") and role not in FLAGS):
+        for k in (k for k in np.flatnonzero(counts == 1).tolist() if cells[k].startswith("(") and role not in FLAGS):
             cause = f"the {role} is {quote(cells[k])}, which may be a negative number or an array of one"
             faults.setdefault(int(lines[k]), Problem(f"{cause}; write it without the brackets", int(lines[k])))
     if role in FLAGS:

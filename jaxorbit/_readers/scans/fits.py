@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
@@ -83,22 +84,23 @@ def _blocks(stream: BinaryIO, start: int, header: Any, layout: Layout) -> Iterat
         yield Block(first + 1 + np.arange(size), columns)
 
 
-def fits_table(stream: BinaryIO, options: Options) -> Table | None:
-    """The first binary table of scans, if there is one."""
+def fits_tables(stream: BinaryIO, options: Options) -> Iterator[Table]:
+    """Its binary tables of scans."""
     from astropy.io.fits import Header
 
     while True:
         try:
-            header = Header.fromfile(stream)
+            with warnings.catch_warnings(action="ignore"):
+                header = Header.fromfile(stream)
         except EOFError:
-            return None
+            return
         start = stream.tell()
         if header.get("XTENSION") == "BINTABLE":
             numbers = range(1, header["TFIELDS"] + 1)
             names, units = ([str(header.get(f"{key}{n}", "")) for n in numbers] for key in ("TTYPE", "TUNIT"))
             if names_scans(options.columns or names):
                 layout = find_layout(names, units, options)
-                return Table("fits", layout, _blocks(stream, start, header, layout))
+                yield Table("fits", layout, _blocks(stream, start, header, layout))
         axes = [header[f"NAXIS{n + 1}"] for n in range(header["NAXIS"])]
         size = abs(header["BITPIX"]) // 8 * (header.get("PCOUNT", 0) + math.prod(axes) * bool(axes))
         stream.seek(start + _RECORD * math.ceil(max(size, 0) / _RECORD))

@@ -10,7 +10,7 @@ from jaxorbit._readers.problem import Problem, listing, quote
 
 # Each role's names, in lower case and with letters and digits only. Of several in one table, the first here is taken.
 _NAMES = {
-    "source_id": "sourceid source gaiasourceid gaiaid",
+    "source_id": "sourceid gaiasourceid gaiaid source designation object objectid target name star starid id",
     "transit": "transit transitid",
     "epoch": "relativetimeyear relativetimeday epoch obstimetcb obstime bjd jd mjd time date",
     "correction": "obstimebarycorr",
@@ -22,7 +22,7 @@ _NAMES = {
     "used": "used usedbyagisal",
 }
 _ROLE = {name: role for role, names in _NAMES.items() for name in names.split()}
-_NEEDED = ("epoch", "abscissa", "abscissa_err", "scan_angle", "parallax_factor")
+NEEDED = ("epoch", "abscissa", "abscissa_err", "scan_angle", "parallax_factor")
 LABELS = ("source_id", "transit")  # kept as text: they have more digits than a float
 FLAGS = ("outlier", "used")
 
@@ -109,7 +109,7 @@ def find_layout(names: Sequence[str], units: Sequence[str], options: Options) ->
             raise Problem(f"{len(same)} columns are called {quote(same[0].name)}; choose one with --columns")
         if same:
             layout.setdefault(role, same[0])
-    if missing := [role for role in _NEEDED if role not in layout]:
+    if missing := [role for role in NEEDED if role not in layout]:
         raise Problem(f"scans need a column for {listing(missing)}; name it so, or give the roles with --columns")
     if layout["epoch"].key.startswith("relativetime"):  # it is barycentric already
         layout.pop("correction", None)
@@ -121,4 +121,4 @@ def find_layout(names: Sequence[str], units: Sequence[str], options: Options) ->
     if options.unit and stated and stated != options.unit:
         raise Problem(f"--unit {options.unit} contradicts the file, which says {stated}; leave it out")
     length = stated or options.unit or "mas"
-    return layout | {role: layout[role]._replace(unit=layout[role].unit or length) for role in _NEEDED[1:3]}
+    return layout | {role: layout[role]._replace(unit=layout[role].unit or length) for role in NEEDED[1:3]}

@@ -1,4 +1,4 @@
-"""From a file to its table of scans, if it holds one."""
+"""From a file to its tables of scans, if it holds any."""
 
 import csv
 import gzip
@@ -6,28 +6,28 @@ import io
 import os
 import shutil
 import tempfile
-import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import BinaryIO, cast
+from typing import BinaryIO, TypeVar, cast
 from xml.parsers.expat import ExpatError
 
 from jaxorbit._readers.formats.fits import is_fits
 from jaxorbit._readers.formats.latex import is_latex
 from jaxorbit._readers.formats.votable import is_votable
-from jaxorbit._readers.formats.xlsx import is_xlsx
 from jaxorbit._readers.options import Options, refuse_options
 from jaxorbit._readers.problem import Problem, quote
-from jaxorbit._readers.scans.blocks import Block, Table
-from jaxorbit._readers.scans.fits import fits_table
+from jaxorbit._readers.scans.blocks import Table
+from jaxorbit._readers.scans.fits import fits_tables
 from jaxorbit._readers.scans.layout import MARK, names_scans
 from jaxorbit._readers.scans.text import text_table
-from jaxorbit._readers.scans.votable import votable_table
-from jaxorbit._readers.text.files import GZIP
+from jaxorbit._readers.scans.votable import votable_tables
+from jaxorbit._readers.text.files import GZIP, ZIP
 
 _HEAD = 1 << 18  # bytes in which a table of scans names its columns
 _DAMAGE = (OSError, EOFError, zlib.error, ExpatError, csv.Error, LookupError, ValueError, TypeError, OverflowError)
+
+Item = TypeVar("Item")
 
 
 @contextmanager
@@ -40,9 +40,9 @@ def _as_problem() -> Iterator[None]:
         raise Problem(f"the file is cut short or damaged ({quote(error, 100)}); fetch or export it again") from error
 
 
-def _guarded(blocks: Iterator[Block]) -> Iterator[Block]:
+def _guarded(items: Iterable[Item]) -> Iterator[Item]:
     with _as_problem():
-        yield from blocks
+        yield from items
 
 
 @contextmanager
@@ -53,7 +53,7 @@ def _unpacked(stream: BinaryIO) -> Iterator[BinaryIO]:
         yield cast(BinaryIO, copy)
 
 
-def _table(stream: BinaryIO, options: Options, files: ExitStack) -> Table | None:
+def _tables(stream: BinaryIO, options: Options, files: ExitStack) -> Iterator[Table]:
     is_packed = stream.read(len(GZIP)) == GZIP
     stream.seek(0)
     if is_packed:
@@ -61,30 +61,28 @@ def _table(stream: BinaryIO, options: Options, files: ExitStack) -> Table | None
     try:
         head = stream.read(_HEAD)
     except _DAMAGE:
-        return None  # the reader of other files says what is wrong with it
-    if is_xlsx(head) or not (names_scans(options.columns) or MARK.search(head.replace(b"\0", b""))):
-        return None
+        return  # the reader of other files says what is wrong with it
+    if head.startswith(ZIP) or not (names_scans(options.columns) or MARK.search(head.replace(b"\0", b""))):
+        return
     stream.seek(0)
     if is_fits(head):
         if is_packed:  # its arrays lie after all its rows, and a packed file cannot be read back and forth
             stream = files.enter_context(_unpacked(stream))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return fits_table(stream, options)
-    if is_votable(head):
-        return votable_table(stream, options)
-    return None if is_latex(head.decode("latin-1").splitlines()) else text_table(stream, head, options)
+        yield from fits_tables(stream, options)
+    elif is_votable(head):
+        yield from votable_tables(stream, options)
+    elif not is_latex(head.decode("latin-1").splitlines()) and (table := text_table(stream, head, options)):
+        yield table
 
 
 @contextmanager
 def opened(file: str | bytes, options: Options) -> Iterator[Table | None]:
     """Of a path, or of the content of a pipe. None if it is anything else, or cannot be opened."""
     with ExitStack() as files:
-        table = None
+        tables: Iterator[Table] = iter(())
         if isinstance(file, bytes) or (os.path.isfile(file) and os.access(file, os.R_OK)):
             stream = io.BytesIO(file) if isinstance(file, bytes) else files.enter_context(open(file, "rb"))
-            with _as_problem():
-                table = _table(stream, options, files)
-        if table is not None:
-            refuse_options(options, "these scans", format=(table.format, "native", "table"))
-        yield table and table._replace(blocks=_guarded(table.blocks))
+            tables = (x._replace(blocks=_guarded(x.blocks)) for x in _guarded(_tables(stream, options, files)))
+        if first := next(tables, None):
+            refuse_options(options, "these scans", format=(first.format, "native", "table"))
+        yield first and first._replace(following=tables)

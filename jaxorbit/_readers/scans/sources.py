@@ -1,6 +1,7 @@
 """The sources of a table, one at a time and in the order in which they first appear."""
 
 import hashlib
+import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import NamedTuple
@@ -80,10 +81,11 @@ def _fingerprints(names: list[str]) -> np.ndarray:
     return np.frombuffer(b"".join(hashlib.blake2b(name.encode(), digest_size=8).digest() for name in names), np.uint64)
 
 
-def entries(table: Table, options: Options) -> Iterator[Entry]:
+def entries(first: Table, options: Options) -> Iterator[Entry]:
     """All that grows with the table is eight bytes a source, to tell whether one comes again."""
     seen = np.zeros(1, np.uint64)
-    for window in _windows(table.blocks):
+    tables = itertools.chain([first], first.following)
+    for table, window in ((each, rows) for each in tables for rows in _windows(each.blocks)):
         sources = dict(_by_source(window))
         marks = _fingerprints(list(sources))
         repeated = seen[np.minimum(np.searchsorted(seen, marks), len(seen) - 1)] == marks
@@ -92,7 +94,8 @@ def entries(table: Table, options: Options) -> Iterator[Entry]:
             line = int(rows.line[0])
             if is_repeat:
                 cause = "this source has rows far earlier in the file, which were taken for all of it"
-                rows.faults = {line: Problem(f"{cause}; sort the file by source_id", line)}
+                remedy = "sort the file by source_id, in one table" if name else "give each table a column source_id"
+                rows.faults = {line: Problem(f"{cause}; {remedy}", line)}
             elif not name and "source_id" in rows.columns:
                 rows.faults = {line: rows.faults.get(line) or Problem("this row has no source_id; fill it in", line)}
             yield Entry(name, partial(measurements_of, rows, table, options, name))
@@ -114,7 +117,7 @@ def one_source(table: Table, options: Options) -> Measurements:
     if options.pair is None and len(names) > 1:
         raise Problem(
             f"there are several sources, such as {listing(names[:3])}; take one with --pair {names[0]}, or fit them "
-            "all with `jaxorbit survey`"
+            "all with `jaxorbit survey`. If that column names no sources, skip it with --columns"
         )
     if found is None:
         raise Problem(

@@ -10,7 +10,7 @@ from typing import BinaryIO
 from jaxorbit._readers.options import Options
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.scans.blocks import ROWS, Block, Table, block_of
-from jaxorbit._readers.scans.layout import Layout, find_layout, is_unit, names_scans
+from jaxorbit._readers.scans.layout import MARK, Layout, find_layout, is_unit, names_scans
 from jaxorbit._readers.sheet import Row
 from jaxorbit._readers.text.cells import is_number
 from jaxorbit._readers.text.files import encoding_of, plain
@@ -83,6 +83,8 @@ def _blocks(lines: Iterator[Line], delimiter: str, names: list[str], layout: Lay
             cells = _split(line, delimiter)
             if line.startswith(_COMMENTS) or (cells[0] == names[0] and _header(line, delimiter) == names):
                 continue
+            if MARK.search(line.encode()) and names_scans(_header(line, delimiter)):
+                raise Problem("this header differs from the first; give each table a file of its own", n)
             if len(cells) < count or any(cell.strip() for cell in cells[count:]):
                 faults[n] = Problem(f"{quote(line)} does not have the {count} cells of the table; correct it", n)
                 # Its own source is known only if that comes first, and is followed by something.

@@ -15,6 +15,7 @@ from jaxorbit._readers.scans.layout import DAYS, DEGREES, LABELS, MAS, Column
 _CROSSING = 120 / (86_400 * 365.25)  # years: a source crosses the CCDs in 45 s, and the next transit is 106 minutes on
 _SAME_ANGLE = 0.1  # degrees, within a transit
 _LONGEST_TRANSIT = 1 / 365.25  # years: rows of one label that lie further apart are no transit
+_LONG_RUN = 12  # transits in order of date, which rows in no order all but never give
 _FULL_CIRCLE = 2 * math.pi + 1e-3
 _MOST_FACTOR = 1.1  # of a parallax: Gaia is 1.01 au from the Sun
 _LARGEST = 1e9  # mas
@@ -102,6 +103,18 @@ def _averaged(labels: np.ndarray, line: np.ndarray, *columns: np.ndarray) -> Sca
     return Scans(*means, np.bincount(index)[order], line[first][order])
 
 
+def _require_one_source(scans: Scans) -> None:
+    """Sources that follow one another with no label show as long runs, each of which goes through the years again."""
+    runs = np.split(np.arange(len(scans)), np.flatnonzero(np.diff(scans.epoch) < 0) + 1)
+    whole = [run for run in runs if len(run) >= _LONG_RUN and np.ptp(scans.epoch[run]) > np.ptp(scans.epoch) / 2]
+    if len(whole) > 1:
+        raise Problem(
+            "the dates start again here, as if for another source; call the column that tells them apart source_id, "
+            "or if there is one source, sort its rows by date",
+            int(scans.line[whole[1][0]]),
+        )
+
+
 def measurements_of(rows: Block, table: Table, options: Options, name: str) -> Measurements:
     for line in sorted(rows.faults)[:1]:
         raise rows.faults[line]
@@ -122,6 +135,8 @@ def measurements_of(rows: Block, table: Table, options: Options, name: str) -> M
     _require(np.abs(angle) < 720, ccds, "scan_angle", "that is more than two turns")
     labels = _labels(rows, ccds, epoch, angle)
     scans = _averaged(labels, ccds.line, epoch, abscissa, error, angle, given["parallax_factor"])
+    if "source_id" not in layout:
+        _require_one_source(scans)
     if len(scans) < len(epoch):
         notes.append(f"{len(epoch)} CCDs were averaged by weight into {len(scans)} transits.")
     for k in np.flatnonzero(np.diff(np.sort(scans.epoch + 1j * scans.abscissa)) == 0)[:1]:

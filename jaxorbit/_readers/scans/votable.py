@@ -3,6 +3,7 @@
 import base64
 import itertools
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO, NamedTuple
@@ -50,7 +51,7 @@ class _Field(NamedTuple):
 
 @dataclass
 class _Reader:
-    """The handlers of the XML parser. They gather the content of the first table of scans."""
+    """Gathers the content of one table, if it is of scans."""
 
     options: Options
     fields: list[_Field] = field(default_factory=list)
@@ -61,15 +62,12 @@ class _Reader:
     rows: list[list[str]] = field(default_factory=list)
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
-        tag = tag.rpartition(":")[2]
         if self.is_over:
             return
         if self.encoding:
             if "href" in attributes or attributes.get("encoding", "base64") != "base64":
                 raise Problem("the rows of this VOTable lie elsewhere, or are packed; export it with its rows inside")
             self.text = [] if tag in ("TD", "STREAM") else None
-        elif tag == "TABLE":
-            self.fields = []
         elif tag == "FIELD":
             self.fields.append(_Field.of(attributes))
         elif tag == "VALUES" and self.fields:
@@ -82,7 +80,6 @@ class _Reader:
             self.text.append(text)
 
     def end(self, tag: str) -> None:
-        tag = tag.rpartition(":")[2]
         if not self.encoding or self.is_over:
             return
         if tag == "TD":
@@ -98,17 +95,39 @@ def _refuse_entities(name: str, *_: object) -> None:
     raise Problem(f"the entity {quote(name)} is not supported; export a plain VOTable")
 
 
-def _parsing(stream: BinaryIO, reader: _Reader) -> Iterator[None]:
-    """Pauses after each chunk."""
-    parser = expat.ParserCreate()
-    parser.buffer_text, parser.EntityDeclHandler = True, _refuse_entities
-    parser.StartElementHandler, parser.EndElementHandler = reader.start, reader.end
-    parser.CharacterDataHandler = reader.characters
-    while not reader.is_over and (chunk := stream.read(_CHUNK)):
-        parser.Parse(chunk)
+class _Document:
+    """Parses a chunk at a time, and hands what is in each table to a reader of its own."""
+
+    def __init__(self, stream: BinaryIO, options: Options) -> None:
+        self._stream, self._open = stream, _Reader(options)
+        self.begun: deque[_Reader] = deque()  # the tables of scans whose rows have begun
+        self._parser = parser = expat.ParserCreate()
+        parser.buffer_text, parser.EntityDeclHandler = True, _refuse_entities
+        parser.StartElementHandler = self._start
+        parser.EndElementHandler = lambda tag: self._open.end(tag.rpartition(":")[2])
+        parser.CharacterDataHandler = lambda text: self._open.characters(text)
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        if (tag := tag.rpartition(":")[2]) == "TABLE":
+            self._open = _Reader(self._open.options)
+        had_begun = self._open.encoding
+        self._open.start(tag, attributes)
+        if self._open.encoding and not had_begun:
+            self.begun.append(self._open)
+
+    def advance(self) -> bool:
+        """Whether there was more. A document that breaks off raises an ExpatError."""
+        chunk = self._stream.read(_CHUNK)
+        self._parser.Parse(chunk, not chunk)
+        return bool(chunk)
+
+    def steps(self, reader: _Reader) -> Iterator[None]:
+        """Pauses whenever this reader has more."""
         yield
-    if reader.encoding and not reader.is_over:
-        raise Problem(_DAMAGED)
+        while not reader.is_over:
+            if not self.advance():
+                raise Problem(_DAMAGED)
+            yield
 
 
 def _text_rows(reader: _Reader, steps: Iterator[None], layout: Layout) -> Iterator[list[str]]:
@@ -220,11 +239,11 @@ def _blocks(reader: _Reader, steps: Iterator[None], layout: Layout) -> Iterator[
         first += len(cells)
 
 
-def votable_table(stream: BinaryIO, options: Options) -> Table | None:
-    """The first table of scans, if there is one."""
-    reader = _Reader(options)
-    steps = _parsing(stream, reader)
-    if not any(reader.encoding for _ in steps):
-        return None
-    layout = find_layout([each.name for each in reader.fields], [each.unit for each in reader.fields], options)
-    return Table("votable", layout, _blocks(reader, itertools.chain([None], steps), layout))
+def votable_tables(stream: BinaryIO, options: Options) -> Iterator[Table]:
+    """Those of scans."""
+    document = _Document(stream, options)
+    while document.begun or document.advance():
+        if document.begun:
+            reader = document.begun.popleft()
+            layout = find_layout([each.name for each in reader.fields], [each.unit for each in reader.fields], options)
+            yield Table("votable", layout, _blocks(reader, document.steps(reader), layout))

@@ -15,6 +15,7 @@ MAX_BYTES = 20_000_000
 MAX_ROWS = 100_000
 MAX_COLUMNS = 500
 MAX_LINE = 10_000  # characters
+ZIP = b"PK\x03\x04"
 GZIP = b"\x1f\x8b"  # how a packed file starts
 
 _MARKS = (
@@ -69,8 +70,10 @@ def plain(text: str) -> str:
 
 def decode(data: bytes, notes: list[str]) -> list[str]:
     """The lines of a text file. Line n of the file is item n - 1."""
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise Problem("this is an archive, or a spreadsheet other than .xlsx; save the table as CSV or .xlsx")
+    if data.startswith((ZIP, b"\xd0\xcf\x11\xe0")):
+        raise Problem(
+            "this is an archive, or a spreadsheet other than .xlsx; unzip it, or save the table as CSV or .xlsx"
+        )
     encoding = encoding_of(data)
     try:
         text = data.decode(encoding)
