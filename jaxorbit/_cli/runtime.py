@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 _MOST_DEVICES = 32
+_SHORT_TURN = 2e-4  # seconds
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000  # some 30 MB; Python's default is a few thousand at most
 _SHORTEST_SPIN = "4"  # OpenBLAS's idle threads spin for 2 to this power cycles; by default, 28
 
@@ -29,6 +30,17 @@ def one_device_a_core() -> None:
         return
     with suppress(RuntimeError):  # JAX is already running, in a program that calls main()
         jax.config.update("jax_num_cpu_devices", min(cores(), _MOST_DEVICES))
+
+
+@contextmanager
+def switching_often() -> Iterator[None]:
+    """While one thread reads, those that feed the devices would wait 5 ms for Python's lock at every call."""
+    before = sys.getswitchinterval()
+    sys.setswitchinterval(_SHORT_TURN)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(before)
 
 
 @contextmanager

@@ -84,7 +84,8 @@ def run(args: argparse.Namespace) -> int:
         is_first = jax.process_index() == 0
     prints = is_first and (args.json or not args.out)
     # A terminal gets a bar, unless the rows there are their own sign of progress. A log gets a line now and then.
-    with closing(chunks(plan, progress=on_terminal() and not (prints and sys.stdout.isatty()))) as coming:
+    has_bar = on_terminal() and not (prints and sys.stdout.isatty())
+    with runtime.switching_often(), closing(chunks(plan, has_bar)) as coming:
         counts, faults = _reported(coming, args.json, prints, is_first and not on_terminal())
     for fault in faults * is_first:
         complain(fault)

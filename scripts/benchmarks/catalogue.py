@@ -10,6 +10,7 @@ import tempfile
 import time
 from importlib.util import find_spec
 from pathlib import Path
+from unittest import mock
 
 import jax
 import numpy as np
@@ -71,17 +72,24 @@ def _kepmodel_chi2(source: np.ndarray, frequencies: int) -> float:
 
 
 def _against_kepmodel(sources: np.ndarray, ours: np.ndarray, rate: float) -> None:
-    """One process on each core. It is spared the reading."""
-    with multiprocessing.get_context("spawn").Pool(cores()) as pool:
+    """One process on each core, with one thread each. It is spared the reading."""
+    with mock.patch.dict(os.environ, OMP_NUM_THREADS="1"):
+        pool = multiprocessing.get_context("spawn").Pool(cores())
+    with pool:
         pool.starmap(_kepmodel_chi2, [(source, 10) for source in sources[: 4 * cores()]], 1)  # its imports
         for frequencies in _FREQUENCIES:
-            began = time.perf_counter()
-            excess = pool.starmap(_kepmodel_chi2, [(source, frequencies) for source in sources], 1) - ours
-            theirs = len(sources) / (time.perf_counter() - began)
+            seconds = 0.0
+            for name, rows in (("single stars", slice(0, None, 2)), ("orbits", slice(1, None, 2))):
+                began = time.perf_counter()
+                excess = pool.starmap(_kepmodel_chi2, [(x, frequencies) for x in sources[rows]], 1) - ours[rows]
+                seconds += (taken := time.perf_counter() - began)
+                same, lower, failed = np.sum([np.abs(excess) < _SAME, excess <= -_SAME, ~np.isfinite(excess)], 1)
+                print(
+                    f"  kepmodel on {len(excess)} {name}: {len(excess) / taken:.1f} a second; the same χ² in {same}, "
+                    f"lower than ours in {lower}, no fit in {failed}"
+                )
+            theirs = len(sources) / seconds
             print(f"kepmodel, {frequencies:,} frequencies: {theirs:.1f} sources/s; we are {rate / theirs:.0f}x as fast")
-            for name, own in (("single stars", excess[::2]), ("orbits", excess[1::2])):
-                same, lower, failed = np.sum([np.abs(own) < _SAME, own <= -_SAME, ~np.isfinite(own)], 1)
-                print(f"  of {len(own)} {name}: the same χ² in {same}, lower than ours in {lower}, no fit in {failed}")
 
 
 def _command(path: Path, out: Path, *more: str) -> tuple[str, ...]:
