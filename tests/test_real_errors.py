@@ -111,6 +111,7 @@ def test_systematics_match_the_exact_model():
     assert result.to_dict()["systematics"]["B"]["angle"]["best"] == fitted[4, 0] and "angle of B" in str(result)
 
 
+@long
 def test_all_the_options_together(tmp_path):
     """An offset far beyond the errors, with flips, an outlier, missing errors, three instruments and a known mass."""
     table, options = three_instruments(np.random.default_rng(1))

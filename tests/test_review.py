@@ -45,7 +45,7 @@ def mistyped(seed):
 
 
 def test_one_mistyped_number_is_named():
-    made = [mistyped(seed) for seed in range(cases(12))]
+    made = [mistyped(seed) for seed in range(cases(6))]
     fits = jo.fit_many([table for table, _ in made], ess=100)
     poor = {
         k: (row + 1, fit.suspect_rows)

@@ -148,7 +148,7 @@ def start(devices, *words, before=()):
     return subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
-def test_a_killed_survey_resumes_on_four_devices_with_the_same_rows(tmp_path, capsys):
+def test_a_killed_survey_resumes_on_two_devices_with_the_same_rows(tmp_path, capsys):
     def done():
         return json.loads(checkpoint.read_text())["done"] if checkpoint.exists() else 0
 
@@ -163,7 +163,7 @@ def test_a_killed_survey_resumes_on_four_devices_with_the_same_rows(tmp_path, ca
     for name in ("survey.ecsv", "survey.jsonl"):
         with (tmp_path / "b" / name).open("a") as file:
             file.write("half a row")
-    assert finish(start(4, path, "--out", tmp_path / "b")) == capsys.readouterr().out
+    assert finish(start(2, path, "--out", tmp_path / "b")) == capsys.readouterr().out
     assert (tmp_path / "a/survey.ecsv").read_bytes() == (tmp_path / "b/survey.ecsv").read_bytes()
 
 

@@ -155,6 +155,7 @@ def test_a_single_position_leaves_the_inclination_free():
     assert result.samples["weight"] @ (result.samples["i"] < 90) == pytest.approx(0.5, abs=0.05)
 
 
+@long
 def test_a_circular_orbit_and_the_least_mass_of_its_planet():
     result = jo.fit(jo.example("single-lined"), known={"e": 0, "mass1": (0.9, 0.05)}, ess=2000)
     assert result.dof == 32 - 5 and result.elements["omega1"].confidence["1"] == (180, 180)
