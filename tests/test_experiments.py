@@ -155,7 +155,6 @@ def test_calibration_leaves_a_healthy_fit_nearly_alone(calibrated):
             assert all(0 < error < 0.06 * np.ptp(plain) for error in x["calibrated_error"][level])
 
 
-@long
 def test_coverage_of_a_saved_fit(calibrated, tmp_path, capsys):
     calibrated.save(tmp_path / "fit")
     assert main(["coverage", "--result", str(tmp_path / "fit"), "--trials", "40", "--json"]) == 0
