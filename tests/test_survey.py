@@ -74,8 +74,8 @@ def test_false_alarm_is_uniform_among_single_stars(real, rescale, tmp_path):
     understated = [table | {"abscissa_err": table["abscissa_err"] / (1 + rescale)} for table in tables]
     chance = np.array(jo.survey(written(tmp_path, understated), rescale=rescale)["false_alarm"])
     levels = np.array([0.01, 0.05, 0.2, 0.5])
-    below = (chance[:, None] < levels).sum(0)
-    print(f"{count} single stars: {below / count} below {levels}")
+    below = (chance[:, None] <= levels).sum(0)  # it comes in steps, and one of them is at 0.5
+    print(f"{count} single stars: {below / count} at or below {levels}")
     assert all(stats.binomtest(int(k), count, p).pvalue > 0.002 for k, p in zip(below, levels, strict=True))
 
 
