@@ -50,6 +50,11 @@ def test_an_eccentric_orbit_that_a_periodogram_ranks_poorly_is_found(seed):
     assert missed("joint", seed) < 0.01
 
 
+@pytest.mark.parametrize("seed", [536, *(pytest.param(x, marks=long) for x in (539, 774, 803))])
+def test_the_lowest_of_an_eccentric_orbits_close_minima_is_found(seed):
+    assert missed("double", seed) < 0.01
+
+
 @pytest.mark.parametrize(
     ("config", "method"),
     [("single-lined", "accurate")]

@@ -2,8 +2,10 @@
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
+from jaxorbit._models.keplerian import ANOMALY, E_MAX, ECCENTRICITY, PERIOD, node_at, shape
 from jaxorbit._models.problem import Limits, Problem
 from jaxorbit._models.swept import swept
 from jaxorbit._numerics.device import Tuning
@@ -25,6 +27,11 @@ _SLOWEST = 64
 _HEATS = 16  # likewise. With many dates there are none, and the best cells go straight to the final
 _HEAT, _FINAL = (10, 1e-3), (300, 1e-8)  # iterations and tolerance
 _TWINNED = 12  # of the best, whose twins join the final
+# An eccentric orbit has several minima within one cell, by which dates fall on its periastron. So a last heat starts
+# from all round the best node, this far each way: in revolutions over the data, in artanh e, and in phase.
+_AROUND = (0.12, 0.8, 0.05)
+_STEEPEST = 1.8  # artanh 0.95: the middle of those starts, where the best node has run on towards a parabola
+_EVENLY = 1.2207440846 ** -np.arange(1.0, 4.0)  # the multiples of these fill a cube evenly: the root is of x⁴ = x + 1
 
 
 def _dates(problem: Problem) -> tuple[Array, int]:
@@ -52,6 +59,15 @@ def sweep_starts(problem: Problem, band: Limits, tuning: Tuning) -> Array:
     return model.completed(problem, series, jnp.concatenate([dips, sweep.arcs(series, band, baseline, tuning)], 1))
 
 
+def _around(problem: Problem, node: Array) -> Array:
+    """LANES starts near this node (node, 1)."""
+    turns, steeper, later = (2 * (np.outer(_EVENLY, np.arange(LANES)) % 1) - 1) * np.reshape(_AROUND, (3, 1))
+    at = shape(node)
+    P = jnp.exp(node[PERIOD] + turns / jnp.maximum(at.frequency * problem.baseline, 1))
+    e = jnp.clip(jnp.tanh(jnp.minimum(node[ECCENTRICITY], _STEEPEST) + steeper), 0, E_MAX)
+    return jnp.tile(node, LANES).at[np.array([PERIOD, ECCENTRICITY, ANOMALY])].set(node_at(P, e, at.phase + later))
+
+
 @stage()
 def race(problem: Problem, starts: Array) -> Survey:
     """From what `sweep_starts` gave. One loop runs the heats and the final, so one descent is compiled."""
@@ -76,12 +92,19 @@ def race(problem: Problem, starts: Array) -> Survey:
     )
 
     def run(k: Array, state: tuple[Array, Array, Survey]) -> tuple[Array, Array, Survey]:
-        (node, chi2, _), is_final = state, k == needed
-        start = jnp.where(is_final, finalists(node, chi2), lax.dynamic_slice_in_dim(node, k * LANES, LANES, 1))
+        (node, chi2, _), is_last_heat, is_final = state, k == needed, k > needed
+        start = lax.dynamic_slice_in_dim(node, k * LANES, LANES, 1)
+        start = jnp.where(is_last_heat, _around(problem, node[:, chi2.argmin(), None]), start)
+        start = jnp.where(is_final, finalists(node, chi2), start)
         survey = descend(problem, start, *(jnp.where(is_final, a, b) for a, b in zip(_FINAL, _HEAT, strict=True)))
-        found = zip((node, chi2), survey.minima[:2], strict=True)
-        node, chi2 = (lax.dynamic_update_slice_in_dim(whole, part, k * LANES, -1) for whole, part in found)
+        # Only the winner of the last heat goes on: the rest would crowd other periods out of the final.
+        reached = survey.minima.chi2
+        found = survey.minima.node, jnp.where(is_last_heat & (reached > reached.min()), jnp.inf, reached)
+        node, chi2 = (
+            lax.dynamic_update_slice_in_dim(whole, part, k * LANES, -1)
+            for whole, part in zip((node, chi2), found, strict=True)
+        )
         return node, chi2, survey
 
-    blank = jax.tree.map(jnp.asarray, filled(problem, LANES, 0.0))
-    return lax.fori_loop(0, needed + 1, run, (dips, jnp.full(dips.shape[1], jnp.inf), Survey(blank, blank)))[2]
+    blank, room = jax.tree.map(jnp.asarray, filled(problem, LANES, 0.0)), jnp.concatenate([dips, dips[:, :LANES]], 1)
+    return lax.fori_loop(0, needed + 2, run, (room, jnp.full(room.shape[1], jnp.inf), Survey(blank, blank)))[2]
