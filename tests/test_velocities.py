@@ -194,6 +194,16 @@ def test_jitter_missing_errors_and_outliers(planet):
     assert pytest.approx(planet.best.K1, abs=0.002) == robust.best.K1 and "line 12" in codes(plain)["poor_fit"]
 
 
+def test_a_weak_signal_is_named_whatever_errors_are_stated(planet):
+    own, rng = planet.measurements.velocities, np.random.default_rng(0)
+    faint = binaries.observe(PLANET | {"K1": 0.01}, own.epoch, 0.004, rng, group=own.group_index)
+    at_rest = sum(((rv := faint["rv"][own.group_index == k]) - rv.mean()) @ rv for k in (0, 1)) / 0.004**2
+    result = jo.fit(faint, ess=100)
+    gain = (at_rest - result.chi2_min) / max(result.chi2_min / result.dof, 1)
+    assert f"gains only {gain:.0f} " in codes(result)["weak_signal"]
+    assert "weak_signal" in codes(jo.fit(faint | {"rv_err": faint["rv_err"] / 3}, ess=100))
+
+
 def test_swapped_stars_and_wrong_signs_are_named():
     swap = np.isin(np.arange(28), [6, 7, 20, 21])
     result = jo.fit(changed("double-lined", star=lambda own: np.where(swap, 3 - own.star, own.star)), ess=100)

@@ -14,6 +14,7 @@ from jaxorbit._fit.binary import false_alarm, pipeline, review
 from jaxorbit._fit.binary.checks import check_scans
 from jaxorbit._fit.binary.false_orbits import NEAREST_STAR, false_orbits, impossible_parallax, shorter_period
 from jaxorbit._fit.binary.single_star import SingleStar, single_star
+from jaxorbit._fit.binary.weak_signal import weak_signal
 from jaxorbit._fit.result import Estimate, FitWarning, skipped_summary
 from jaxorbit._fit.review.common import Warnings
 from jaxorbit._fit.review.findings import POOR_P
@@ -99,6 +100,7 @@ def _warnings(source: Ready, best: dict[str, Any], chi2: float, chance: float, s
         yield "no_signal", "Noise alone may gain as much χ², so there may be no orbit at all. Quote none."
     else:
         yield from false_orbits(orbit, orbit.e, source.star, chi2, len(scans), float(np.ptp(scans.epoch)))
+        yield from weak_signal(source.star.chi2 - chi2, chi2, dof, "Fit it by itself, with --calibrate.")
     if chi2_tail(chi2, dof) < POOR_P:
         too_small = "The errors may be too small, and false_alarm with them: use --rescale. " * (not settings.rescale)
         yield "poor_fit", f"χ² is {chi2:.4g} for {dof} degrees of freedom. {too_small}{shorter_period(shortest)}"

@@ -43,6 +43,7 @@ class Solved(NamedTuple):
     setup: Setup
     likelihood: Likelihood
     strain: float  # how much lower χ² would be with nothing known
+    gain: float  # χ² with no orbit, less that with nothing known
     is_crowded: bool
 
     def simulations(self, count: int) -> Simulations:
@@ -200,4 +201,5 @@ def _solve(setup: Setup, pool: Executor) -> Solved:
         single_star=single_star(data.scans) if data.scans else None,
         false_alarm=chance,
     )
-    return Solved(record, setup, likelihood, max(least - free_chi2, 0.0), drawn.is_crowded)
+    gain = false_alarm.chi2_at_rest(problem) - free_chi2
+    return Solved(record, setup, likelihood, max(least - free_chi2, 0.0), gain, drawn.is_crowded)

@@ -16,6 +16,7 @@ from jaxorbit._fit.binary.false_orbits import (
     impossible_parallax,
     shorter_period,
 )
+from jaxorbit._fit.binary.weak_signal import weak_signal
 from jaxorbit._fit.result import Advice, FitRecord, FitWarning, Mode, on_the_sky, skipped_summary
 from jaxorbit._fit.review import common, plausibility, strain
 from jaxorbit._fit.review.common import Warnings
@@ -142,6 +143,14 @@ def _false_orbits(fit: FitRecord) -> Warnings:
 
 def _is_settled(fit: FitRecord) -> bool:
     return bool(fit.n_velocities or fit.settings.known) and _outer(fit, "P")[1] < np.inf
+
+
+def _weak_signal(solved: pipeline.Solved) -> Warnings:
+    """With P and e held, little but the linear part of the model is left, whose intervals hold at any strength."""
+    fit = solved.record
+    if fit.dof and not {"P", "e"} <= fit.settings.held.keys():
+        least = solved.likelihood.least - solved.strain
+        yield from weak_signal(solved.gain, least, fit.dof, common.calibration_advice(fit))
 
 
 def _slips(fit: FitRecord, slip: slips.Slip | None) -> Warnings:
@@ -317,6 +326,7 @@ def _warnings(solved: pipeline.Solved, fit: FitRecord, slip: slips.Slip | None) 
         )
     else:
         yield from _false_orbits(fit)
+        yield from _weak_signal(solved)
     conflict = list(_conflict(solved))
     yield from conflict
     yield from _parallax(fit)
