@@ -2,8 +2,9 @@
 
 from jaxorbit._fit.review.common import Warnings
 
-# The gain in χ² over no orbit. Plain intervals fail at gains of 60 to 110, and hold from about here: docs/coverage.md.
-_STRONG = 150.0
+# The gain in χ² over no orbit. Nine in ten fits of the strongest signal whose plain intervals fail gain 130 to 210,
+# and of the weakest whose intervals hold, 240 to 345: docs/coverage.md.
+_STRONG = 225.0
 
 
 def weak_signal(gain: float, chi2: float, dof: int, advice: str) -> Warnings:
@@ -13,5 +14,5 @@ def weak_signal(gain: float, chi2: float, dof: int, advice: str) -> Warnings:
         yield (
             "weak_signal",
             f"The orbit gains only {gain:.0f} in χ². Below about {_STRONG:.0f}, plain confidence intervals are too "
-            f"narrow: a 1σ one may hold the truth only half of the time, or less. {advice}",
+            f"narrow, and the more so the weaker the signal. {advice}",
         )
