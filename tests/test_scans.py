@@ -139,6 +139,11 @@ def test_false_orbits_are_named_by_a_fit_and_by_a_survey(table, code):
     assert row["false_alarm"] == pytest.approx(result.false_alarm, rel=0.05, abs=1e-9)
 
 
+def test_calibration_is_advised_only_where_it_helps():
+    weak, faint = (codes(jo.fit(observed(a0=a0), ess=100))["weak_signal"] for a0 in (0.1, 0.06))
+    assert weak.endswith("Use --calibrate.") and faint.endswith("treat the orbit as a candidate.")
+
+
 def test_an_orbit_too_fast_for_the_search_is_a_poor_fit_even_when_rescaled():
     table = observed(P=9 / 365.25)
     assert "lower --period" in codes(jo.fit(table, ess=100))["poor_fit"]
