@@ -118,7 +118,7 @@ CASES = [
     Case(polar(""), {}, "no header", {"columns": BARE}),
     Case(ORVARA, YEARS, "no header", {"format": 0}, with_errors),
     Case(polar("a,b,c"), {}, "give no epoch", {"columns": BARE}),
-    Case(NATIVE, {"columns": "epoch,theta"}, "names 2 columns", {"columns": BARE}),
+    Case(NATIVE, {"columns": BARE + ",-" * 6}, "names 9 columns", {"columns": BARE}),
     Case(NATIVE, {"columns": "epoch,theta,size"}, "not a role", {"columns": BARE}),
     Case(polar(f"{BARE},r", 1), {"columns": f"{BARE},rho"}, "twice", {"columns": f"{BARE},-"}),
     Case(polar("", THETA_ERR, RHO_ERR), {"columns": "epoch,theta,-,-,-"}, "no position", {"columns": 1}, with_errors),
@@ -284,24 +284,48 @@ TWO_SOURCES = scans(f"{SCANS},source_id", np.repeat([7, 8], 5))
 CASES += [
     Case(*case, has_the_scans)
     for case in [
-        (scans(f"{SCANS},flux", 1), {"columns": SCANS}, "write - to skip one", {"columns": f"{SCANS},-"}),
-        (scans(f"{SCANS},flux", 1), {"columns": f"{SCANS},flux"}, "for scans, give each", {"columns": f"{SCANS},-"}),
-        (scans(f"{SCANS},abscissa", 1), {}, "2 columns are called", {"columns": f"{SCANS},-"}),
-        (scans(SCANS.replace("parallax_factor", "p")), {}, "scans need a column", {"columns": SCANS}),
+        (scans(f"{SCANS},flux", 1), {"columns": SCANS}, "the rest were skipped", {}),
+        (scans(f"{SCANS},flux", 1), {"columns": f"{SCANS},flux"}, "not a role for scans", {"columns": f"{SCANS},-"}),
+        (scans(f"{SCANS},abscissa", 1), {}, "could be abscissa", {"columns": 0}),
+        (scans(SCANS.replace("parallax_factor", "p")), {}, "give no parallax_factor", {"columns": SCANS}),
         (scans(SCANS.replace("abscissa,", "abscissa[mas],")), {"unit": "arcsec"}, "which says mas", {"unit": WITHOUT}),
-        (scans(epoch=MJD), {}, "nothing says what epochs", {"epoch_format": "mjd"}),
+        (scans(epoch=MJD), {}, "nothing says what system", {"epoch_format": "mjd"}),
         (
             scans(SCANS.replace("epoch", "relative_time_year"), epoch=EPOCH - 2017.5),
             {"epoch_format": "jd"},
             "which has years from",
             {"epoch_format": WITHOUT},
         ),
+        (scans(epoch=MJD), {"epoch_format": "days"}, "velocities alone", {"epoch_format": "mjd"}),
+        (scans(f"{SCANS},relative_time_year", 500), {}, "do not agree", {"columns": SCANS}),
         (TWO_SOURCES, {}, "names no sources", {"columns": f"{SCANS},-"}),
     ]
 ]
 CASES += [
     Case(TWO_SOURCES, {}, "several sources", {"pair": "7"}, has_the_first_source),
     Case(TWO_SOURCES, {"pair": "9"}, "there is no source", {"pair": "7"}, has_the_first_source),
+]
+
+
+def speeds(header="JD,RV,e_RV", *more, epoch=MJD + 2400000.5, **how):
+    return table(header, epoch, 100 * PLACE.real, 0.5, *more, **how)
+
+
+def has_the_velocities(data):
+    np.testing.assert_allclose(data.velocities.rv, 100 * PLACE.real)
+    assert data.source.doubts == ()
+
+
+DAYS = 1890 + 20.5 * np.arange(10)
+CASES += [
+    Case(*case, has_the_velocities)
+    for case in [
+        (speeds(), {}, "what unit the velocities", {"unit": "km/s"}),
+        (speeds(""), {}, "no header names the 3 columns. If", {"unit": "km/s"}),
+        (speeds("", 7, 8), {}, "--unit km/s or m/s, and --columns", {"unit": "km/s", "columns": "epoch,rv,rv_err"}),
+        (speeds("t,RV,e_RV", epoch=DAYS), {"unit": "km/s"}, "may count days", {"epoch_format": "days"}),
+        (speeds("t,RV,e_RV", epoch=DAYS + 400), {"unit": "km/s"}, "may be years or days", {"epoch_format": "days"}),
+    ]
 ]
 
 

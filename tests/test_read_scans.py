@@ -15,6 +15,7 @@ from jaxorbit._fit.binary.single_star import single_star
 from jaxorbit._readers.scans import sources
 
 EXAMPLE = astrometry.table_in(jo.example("gaia"))
+OTHER = EXAMPLE | {"abscissa": EXAMPLE["abscissa"] + 1}
 TEXT = jo.example("gaia").read_text()
 SAMPLE = "gaia/EPOCH_ASTROMETRY-Gaia DR4_INT2 1"
 NAMES = (4318465066420528001, 4318465066420528002)  # as floats, these are one number
@@ -201,12 +202,12 @@ def with_cell(column, cell, line=5):
         (with_cell(0, ""), "line 5: this row has no source_id"),
         (with_cell(5, "0.1,8"), "line 5: .*6 cells"),
         (with_cell(2, "abscissa[km]", 2), "convert it to mas"),
-        (with_cell(5, "other", 2), "need a column for .*parallax_factor"),
+        (with_cell(5, "other", 2), "give no parallax_factor"),
         (TEXT + "source_id,epoch,abscissa_err,abscissa,scan_angle,parallax_factor", "line 73: this header differs"),
         (astrometry.catalogue([EXAMPLE] * 2).replace("source_id", "name"), "several sources"),
-        (astrometry.catalogue([EXAMPLE] * 2).replace("source_id", "key"), "line 72: the dates start again"),
+        (astrometry.catalogue([EXAMPLE, OTHER]).replace("source_id", "key"), "line 72: the dates start again"),
         ("\n".join(TEXT.splitlines()[2:]), "If these are Gaia's scans, the roles are epoch, abscissa"),
-        (TEXT + TEXT.splitlines()[4], "line 73: this transit is given twice"),
+        (TEXT + with_cell(3, "0.7").splitlines()[4], "line 73: this transit is given twice, with different"),
         ("\n".join(TEXT.splitlines()[:2]), "no rows"),
     ],
     ids=lambda x: x[:20] if len(x) < 60 else "",

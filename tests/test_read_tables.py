@@ -218,7 +218,7 @@ HEAD = "epoch,theta,rho,theta_err,rho_err\n"
         ("epoch;theta;rho\n2000.5;10;1,234", {}, "line 2: '1,234' has a comma"),
         ("epoch;theta;rho\n2000;10;1,234", {}, "decimals or thousands"),
         (NATIVE.replace(",0.5\n", ",1\n"), {}, "line 2: the correlation is '1'"),
-        (NATIVE, {"columns": "epoch,north,east"}, "names 3 columns but the table has 6"),
+        (NATIVE, {"columns": "epoch,north,east,-,-,-,-"}, "names 7 columns but the table has 6"),
         (NATIVE, {"columns": "epoch,x,y,-,-,-"}, "'x', which is not a role"),
         (NATIVE, {"columns": "epoch,north,north,-,-,-"}, "north twice"),
         (NATIVE, {"columns": "epoch,north,east,rho_err,-,-"}, "rho_err without"),
@@ -251,10 +251,10 @@ def test_limits(load):
         load(HEAD + "2000,1,2,1,1\n" * MAX_ROWS)
     with pytest.raises(InputError, match="limit of 20 MB"):
         load(gzip.compress(b" " * (MAX_BYTES + 1), compresslevel=1))
-    with pytest.raises(InputError, match="line 2: over the limit of 10,000 characters"):
-        load(HEAD + "1," * 6000)
-    with pytest.raises(InputError, match="line 1: 501 columns are over the limit"):
-        load("1 " * 501)
+    with pytest.raises(InputError, match="line 2: over the limit of 40,000 characters"):
+        load(HEAD + "1," * 21000)
+    with pytest.raises(InputError, match="line 1: 2001 columns are over the limit"):
+        load("1 " * 2001)
 
 
 def test_plain_tables_need_no_heavy_library(tmp_path):

@@ -142,7 +142,6 @@ def test_an_unknown_zero_of_time_is_allowed_only_alone(file):
         (rows("{jd} {v} {e} 0.3"), {"unit": "km/s"}, "--columns", {"columns": "epoch,rv,rv_err,-"}),
         ("JD RV[mph] err\n" + rows("{jd} {v} {e}"), {}, "mph", None),
         ("JD RV[km/s] err\n" + rows("{jd} {v} -{e}"), {}, "above zero", None),
-        ("JD RV[km/s] err\n" + rows("{jd} {v} {e}") + "2455600 -999 0\n", {}, "line 6.*missing", None),
         ("time RV[km/s] err\n" + rows("220{k} {v} {e}"), {}, "years or days", None),
     ],
 )

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
+from jaxorbit._readers.columns.kinds import SCANS
 from jaxorbit._readers.options import Options
 from jaxorbit._readers.problem import Problem, placed
-from jaxorbit._readers.scans.blocks import Table
-from jaxorbit._readers.scans.layout import NEEDED
-from jaxorbit._readers.scans.memory import memory_table
+from jaxorbit._readers.scans.memory import memory_parts
 from jaxorbit._readers.scans.opening import opened
-from jaxorbit._readers.scans.sources import Entry, entries
+from jaxorbit._readers.scans.sources import Seen, entries
 from jaxorbit._readers.text.files import ZIP, load
 
 
@@ -28,6 +27,7 @@ class Source(NamedTuple):
     name: str | None  # None for the rest of a file that cannot be read
     file: str
     read: Callable[[], Measurements]  # it may raise an InputError
+    is_repeat: bool = False  # whether an earlier file had a source of this name
 
 
 def inputs_of(given: Any) -> list[Input]:
@@ -51,21 +51,14 @@ def _refuse(message: str) -> Measurements:
     raise InputError(message)
 
 
-def _read(entry: Entry, table: Table) -> Measurements:
-    try:
-        return entry.read()
-    except Problem as problem:
-        raise InputError(placed(str(problem), None, table.counted_in, problem.line)) from None
-
-
 def _why_no_scans(given: Input) -> Problem:
     if isinstance(given.content, str):
         with open(given.content, "rb") as file:
             if file.read(len(ZIP)) == ZIP:
-                return Problem("this is a zip archive or a workbook; unzip it, or save the table as CSV")
+                return Problem("this is a workbook, or a zip that is damaged or holds no scans; give them as CSV")
     return Problem(
-        f"no Gaia scans were found; they need the columns {','.join(NEEDED)}, or the archive's. If there is no header, "
-        "give those roles with --columns. For positions and velocities, use `jaxorbit fit`"
+        f"no Gaia scans were found; they need the columns {','.join(SCANS.needed)}, or the archive's. If there is "
+        "no header, give those roles with --columns. For positions and velocities, use `jaxorbit fit`"
     )
 
 
@@ -73,18 +66,26 @@ def _sources_in(given: Input, options: Options) -> Iterator[Source]:
     if isinstance(data := given.content, Measurements) and data.scans:
         yield Source(data.source.pair or data.source.file, data.source.file, lambda: data)
         return
-    table = None
+
+    def unread(problem: Problem) -> Source:
+        return Source(None, given.file, partial(_refuse, placed(str(problem), given.file, "line", problem.line)))
+
     try:
-        with opened(data, options) if given.file else nullcontext(memory_table(data, options)) as table:
-            if table is None:
+        with opened(data, options) if given.file else nullcontext(memory_parts(data, options)) as parts:
+            if not parts:
                 raise _why_no_scans(given)
-            for entry in entries(table, options):
-                yield Source(entry.name or given.file, given.file, partial(_read, entry, table))
+            for entry in entries(parts, options):
+                yield (
+                    unread(entry)
+                    if isinstance(entry, Problem)
+                    else Source(entry.name or given.file, given.file, entry.read)
+                )
     except Problem as problem:
-        message = placed(str(problem), given.file, table.counted_in if table else "line", problem.line)
-        yield Source(None, given.file, partial(_refuse, message))
+        yield unread(problem)
 
 
 def sources_of(inputs: Sequence[Input], options: Options) -> Iterator[Source]:
+    seen = Seen()
     for given in inputs:
-        yield from _sources_in(given, options)
+        for source in _sources_in(given, options):
+            yield source._replace(is_repeat=len(inputs) > 1 and bool(source.name) and seen.again(str(source.name)))

@@ -10,34 +10,38 @@ from typing import Any
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
 from jaxorbit._readers.choosing import matching
+from jaxorbit._readers.columns.kinds import KINDS, SCANS, VELOCITIES
+from jaxorbit._readers.formats.archives import unzipped
 from jaxorbit._readers.formats.cds import cds_sheet, is_cds
 from jaxorbit._readers.formats.ecsv import ecsv_sheet, is_ecsv
 from jaxorbit._readers.formats.fits import fits_sheet, is_fits
+from jaxorbit._readers.formats.ipac import ipac_sheet, is_ipac
+from jaxorbit._readers.formats.json_table import is_json, json_table
 from jaxorbit._readers.formats.latex import is_latex, latex_sheet
-from jaxorbit._readers.formats.memory import to_sheet
+from jaxorbit._readers.formats.libraries import best_table
+from jaxorbit._readers.formats.memory import named_columns, tables_in, to_sheet
 from jaxorbit._readers.formats.orbit_inp import is_inp, read_inp
 from jaxorbit._readers.formats.orbitize import is_orbitize, read_orbitize
 from jaxorbit._readers.formats.orvara import is_orvara, read_orvara
 from jaxorbit._readers.formats.spinos import read_spinos, spinos_variant
 from jaxorbit._readers.formats.table import read_table
-from jaxorbit._readers.formats.vizier import describe_columns
+from jaxorbit._readers.formats.vizier import describe_columns, is_plain_vizier, plain_vizier_sheet
 from jaxorbit._readers.formats.votable import is_votable, votable_sheet
 from jaxorbit._readers.formats.wds import is_wds, read_wds
 from jaxorbit._readers.formats.xlsx import is_xlsx, xlsx_sheet
+from jaxorbit._readers.kind import kind_of
 from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import Options, refuse_options
 from jaxorbit._readers.positions.assemble import validate
 from jaxorbit._readers.problem import Problem, naming_rv_options, placed
-from jaxorbit._readers.scans.layout import NEEDED, names_scans
-from jaxorbit._readers.scans.memory import memory_table, sheet_table
+from jaxorbit._readers.scans.memory import memory_parts, sheet_parts
 from jaxorbit._readers.scans.opening import opened
 from jaxorbit._readers.scans.sources import one_source
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.text import files
 from jaxorbit._readers.text.delimited import parse_sheet
-from jaxorbit._readers.velocities.layout import has_velocities, holds_only_velocities, is_of_velocities
+from jaxorbit._readers.velocities.columns import has_velocities, is_of_velocities
 from jaxorbit._readers.velocities.merging import beside_positions
-from jaxorbit._readers.velocities.narrow import narrow_sheet
 from jaxorbit._readers.velocities.table import read_velocities
 
 _BINARY = {"fits": is_fits, "xlsx": is_xlsx, "votable": is_votable}
@@ -60,16 +64,17 @@ def read_source(source: Any, given: Callable[[], Options]) -> Measurements:
         piped = None if os.path.isfile(file) else files.load(Path(file))
         with opened(file if piped is None else piped, options) as scans:
             if scans is not None:
-                counted_in = scans.counted_in
                 return _from_file(one_source(scans, options), file, log)
-        content = files.load(Path(file)) if piped is None else piped
+        content, member = unzipped(files.load(Path(file)) if piped is None else piped, options.pair, log)
         binary = options.format if options.format in _BINARY else _detect_binary(content)
         if binary:
             refuse_options(options, f"a {binary} file", format=(binary, *_LAYOUTS))
             data = _read_binary(content, binary, options, log)
+        elif is_json(content):
+            data = _read_sheet(to_sheet(json_table(content)), options, log, "json")
         else:
             counted_in = "line"
-            data = _read_text(content, Path(file), options, log)
+            data = _read_text(content, Path(file, member), options, log)
         return _from_file(data, file, log)
     except Problem as problem:
         raise InputError(placed(log.with_pair(str(problem)), file, counted_in, problem.line)) from problem.__cause__
@@ -87,9 +92,11 @@ def _read_object(source: Any, options: Options, log: Log) -> Measurements:
         refuse_options(options, "measurements that are already read", **reading)
         return validate(source)
     refuse_options(options, "a table in memory", format=_LAYOUTS)
-    if (scans := memory_table(source, options)) is not None:
+    if scans := memory_parts(source, options):
         return one_source(scans, options)
-    return _read_sheet(to_sheet(source), options, log, "arrays")
+    tables = tables_in(source)
+    heads = [(title, [name for name, _ in named_columns(table)]) for title, table in tables]
+    return _read_sheet(to_sheet(tables[best_table(heads, "VOTable", options.pair, log)][1]), options, log, "arrays")
 
 
 def _detect_binary(content: bytes) -> str | None:
@@ -115,10 +122,13 @@ def _read_text(content: bytes, path: Path, options: Options, log: Log) -> Measur
         return _read_sheet(cds_sheet(lines, path, log), options, log, format)
     if format == "ecsv" or is_ecsv(lines):  # as plain text it would lose its units
         return _read_sheet(ecsv_sheet(lines), options, log, "ecsv")
-    if narrow := narrow_sheet(lines, options.columns, log):
-        return _read_sheet(narrow, options, log)
+    if is_ipac(lines):
+        return _read_sheet(ipac_sheet(lines), options, log, "ipac")
+    if is_plain_vizier(lines):
+        return _read_sheet(plain_vizier_sheet(lines, options.pair, log), options, log)
     sheet = latex_sheet(lines, options.pair, log) if is_latex(lines) else parse_sheet(lines, log, options.columns)
     describe_columns(sheet)
+    sheet.suffix = Path(path.name.lower().removesuffix(".gz")).suffix
     return _read_sheet(sheet, options, log)
 
 
@@ -139,12 +149,14 @@ def _detect(lines: list[str], path: Path) -> str | None:
 
 def _read_sheet(sheet: Sheet, options: Options, log: Log, container: str | None = None) -> Measurements:
     if not sheet.rows:
-        raise log.no_positions()
+        log.kind = next((kind for kind in KINDS if kind.is_named_by(options.columns or sheet.names)), log.kind)
+        raise log.nothing_found()
     if log.table and options.pair is not None and matching([log.table], options.pair):
         options = options._replace(pair=None)  # it has been answered by the choice of the table
-    if names_scans(options.columns or sheet.names):
-        return one_source(sheet_table(sheet, options, container or "table"), options)
-    if options.star or holds_only_velocities(sheet, options):
+    log.kind = kind_of(sheet, options)
+    if log.kind is SCANS:
+        return one_source(sheet_parts(sheet, options, container or "table"), options)
+    if log.kind is VELOCITIES:
         return Measurements.of_velocities(read_velocities(sheet, options, log, container))
     if options.beside is None:
         return _read_positions(sheet, options, log, container)
@@ -155,7 +167,7 @@ def _read_sheet(sheet: Sheet, options: Options, log: Log, container: str | None 
     if not has_velocities(whole, typed):
         return data
     with naming_rv_options("unit"):
-        return beside_positions(data, read_velocities(whole, beside, Log(), container, data.source.pair))
+        return beside_positions(data, read_velocities(whole, beside, Log(VELOCITIES), container, data.source.pair))
 
 
 def _read_positions(sheet: Sheet, options: Options, log: Log, container: str | None) -> Measurements:
@@ -171,12 +183,4 @@ def _read_positions(sheet: Sheet, options: Options, log: Log, container: str | N
         return read_orvara(sheet, options, log)
     if format in ("spinos", "spinos-seppa"):
         return read_spinos(sheet, format, options, log)
-    try:
-        return read_table(sheet, options, log, container)
-    except Problem as problem:
-        if any(sheet.names) or options.columns or len(sheet.names) < 3:
-            raise
-        other = "velocities, give --unit km/s or m/s"
-        if len(sheet.names) >= len(NEEDED):
-            other = f"Gaia's scans, the roles are {', '.join(NEEDED)}"
-        raise Problem(f"{problem}. If these are {other}", problem.line) from None
+    return read_table(sheet, options, log, container)

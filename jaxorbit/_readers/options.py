@@ -23,7 +23,7 @@ FORMATS = (
 )
 VELOCITY_UNITS = ("km/s", "m/s")
 UNITS = ("arcsec", "mas", *VELOCITY_UNITS)
-EPOCH_FORMATS = ("jyear", "byear", "decimalyear", "mjd", "jd", "rjd", "iso", "excel", "excel1904")
+EPOCH_FORMATS = ("jyear", "byear", "decimalyear", "mjd", "jd", "rjd", "iso", "excel", "excel1904", "days")
 
 
 class Options(NamedTuple):

@@ -16,14 +16,16 @@ class Problem(InputError):
 
 
 def placed(message: str, file: str | None, counted_in: str, line: int | None) -> str:
-    """With its file, and its "line" or "row"."""
+    """With its file, and its "line" or "row", unless it starts with that already."""
+    if file and re.match(r"(?:line|row) [0-9]+: ", message):
+        return f"{file}, {message}"
     place = ", ".join(filter(None, (file, None if line is None else f"{counted_in} {line}")))
     return f"{place}: {message}" if place else message
 
 
 def with_rv_options(text: str, *names: str) -> str:
     """With these options spelled as they are for velocities beside the main file."""
-    return re.sub(rf"--(?={'|'.join(names)})", "--rv-", text)
+    return re.sub(rf"--(?={'|'.join(names)})", "--rv-", text) if names else text
 
 
 @contextmanager

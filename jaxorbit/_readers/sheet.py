@@ -23,6 +23,7 @@ class Sheet:
     descriptions: dict[int, str] = field(default_factory=dict)  # by column
     headings: dict[int, str] = field(default_factory=dict)  # by line: text that stands over a block of rows
     breaks: list[int] = field(default_factory=list)  # lines among the rows that are blank, rules or the header again
+    suffix: str = ""  # of the file's name, in lower case
 
     def column(self, index: int) -> list[str]:
         return [row.cells[index] for row in self.rows]
@@ -32,7 +33,8 @@ class Sheet:
         return [value for value in map(to_float, self.column(index)) if value is not None]
 
     def is_empty(self, index: int) -> bool:
-        return all(is_missing(row.cells[index]) for row in self.rows)
+        """Not so in a head whose rows are still to be streamed."""
+        return bool(self.rows) and all(is_missing(row.cells[index]) for row in self.rows)
 
     def label(self, index: int) -> str:
         return self.names[index] or f"column {index + 1}"

@@ -7,6 +7,7 @@ from typing import Any
 from jaxorbit._data.measurements import Measurements, Velocities
 from jaxorbit._errors import InputError
 from jaxorbit._readers.dispatch import read_source
+from jaxorbit._readers.formats.systemic import listed_files
 from jaxorbit._readers.options import Options, check_options
 from jaxorbit._readers.problem import naming_rv_options, with_rv_options
 from jaxorbit._readers.velocities.merging import merged
@@ -15,11 +16,13 @@ _FOR_VELOCITIES = ("unit", "columns", "epoch-format")
 
 
 def _listed(sources: Any) -> list[Any]:
-    return [] if sources is None else list(sources) if isinstance(sources, list | tuple) else [sources]
+    given = [] if sources is None else sources if isinstance(sources, list | tuple) else [sources]
+    return [file for source in given for file in listed_files(source) or [source]]
 
 
-def _further(source: Any, options: Options) -> Velocities:
-    with naming_rv_options(*_FOR_VELOCITIES):
+def _further(source: Any, options: Options, renamed: Sequence[str] = _FOR_VELOCITIES) -> Velocities:
+    """`renamed` are the options that are spelled --rv-… for this source."""
+    with naming_rv_options(*renamed):
         data = read_source(source, lambda: options)
     where = f"{data.source.file}: " * bool(data.source.file)
     if data.velocities is None or len(data.velocities.sources) > 1:
@@ -27,8 +30,9 @@ def _further(source: Any, options: Options) -> Velocities:
     if options.star == 2 and data.velocities.stars != (2,):
         raise InputError(f"{where}--rv2 is for the companion's velocities alone, and this names the primary; use --rv")
     (own,) = data.velocities.sources
-    notes = tuple(with_rv_options(note, *_FOR_VELOCITIES) for note in own.notes)
-    return replace(data.velocities, sources=(replace(own, notes=notes),))
+    notes = tuple(with_rv_options(note, *renamed) for note in own.notes)
+    doubts = tuple(with_rv_options(doubt, *renamed) for doubt in own.doubts)
+    return replace(data.velocities, sources=(replace(own, notes=notes, doubts=doubts),))
 
 
 def _require_dates(parts: list[Velocities], main: Velocities | None) -> None:
@@ -62,9 +66,11 @@ def read(
 
     Args:
         source: A path; an astropy table; a DataFrame; a mapping of names to arrays, Quantities or Times;
-            a structured array; a 2-D array, with `columns`; or `Measurements`, which are only checked.
+            a structured array; a 2-D array, with `columns`; what astroquery's `load_data` returns;
+            or `Measurements`, which are only checked.
         format: One of `FORMATS`, in place of detection from the content.
-        columns: The role of each column in order, as "epoch,theta,rho" or a sequence. "-" skips a column.
+        columns: The role of each column in order, as "epoch,theta,rho" or a sequence. "-" skips a column, and
+            so does the end of the list.
         unit: "arcsec" or "mas", or for a source of velocities alone "km/s" or "m/s", where the source does not say.
         epoch_format: One of `EPOCH_FORMATS`, where the source does not say.
         pair: The pair, companion or source_id to take from a source that holds several.
@@ -81,6 +87,7 @@ def read(
     Raises:
         InputError: The source is unreadable or ambiguous, or an option contradicts it.
     """
+    source, *companions = listed_files(source) or [source]
     further = [(each, star) for star, given in ((1, rv), (2, rv2)) for each in _listed(given)]
     with naming_rv_options(*_FOR_VELOCITIES):
         theirs = check_options(None, rv_columns, rv_unit, rv_epoch_format, None, None)
@@ -98,8 +105,9 @@ def read(
     if data.velocities is not None and len(data.velocities.sources) > 1 and further:
         raise InputError("these measurements already join several sources; give them all to one call of read")
     parts = [data.velocities] * (data.velocities is not None)
+    parts += [_further(each, options()._replace(star=1), ()) for each in companions]
     parts += [_further(each, theirs._replace(star=star)) for each, star in further]
     sound = [part for part in parts if part is not None]
     if len(data) or data.scans or len(sound) > 1:
         _require_dates(sound, data.velocities)
-    return replace(data, velocities=merged(sound)) if further else data
+    return replace(data, velocities=merged(sound)) if further or companions else data

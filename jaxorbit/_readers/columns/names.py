@@ -1,7 +1,6 @@
 """The role and the unit that the name of a column gives."""
 
 import re
-from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -26,8 +25,6 @@ _ROLE = (
     | {name: role for role, names in (VALUES | OTHERS).items() for name in names.split()}
     | dict.fromkeys(SYSTEM, "epoch")
 )
-_NEEDED = ({"epoch"}, {"theta", "north", "south", "dec", "y"}, {"rho", "east", "west", "ra", "x"})
-COMPLETE = len(_NEEDED)
 VARIANCE, WEIGHT = 2, -2
 _AXES = ("north", "south", "east", "west", "ra", "dec", "x", "y")
 _MOMENT = re.compile(r"(?P<before>.*?)(?P<kind>cov(?:ar(?:iance)?)?|var(?:iance)?)(?P<after>.*)")
@@ -49,6 +46,7 @@ class Name(NamedTuple):
     unit: str = ""
     loose: bool = False  # put together from known words, so it gives way to a name that is known whole
     power: int = 1  # of the error that the column holds: VARIANCE (a covariance too) or WEIGHT
+    rank: int = 0  # among names of one role that are all loose or all not, the lowest is the one to use
 
 
 def name_key(text: str) -> str:
@@ -65,14 +63,14 @@ def parse_name(name: str) -> Name:
     if text.endswith(("±", "+/-", "+-")):
         return parse_name(f"{name.rstrip('±+/-')} err")
     if key in _ROLE and not _KEEPS_ITS_SIGN.search(text):
-        return Name(_ROLE[key], key)
+        return Name(_ROLE[key], key, rank=_RANK.get(key, 0))
     if (match := _OFFSET.fullmatch(name) or _SINCE.fullmatch(name)) and _is_time(match[1]):
         inner = parse_name(match[1])
-        return Name("epoch", inner.key, text.replace("_", " "), inner.loose)
+        return inner._replace(role="epoch", unit=text.replace("_", " "))
     if (match := _ZONED.fullmatch(text)) and _is_time(match[1]):
         return parse_name(match[1])._replace(unit=match[2])
     if match := re.fullmatch("([bh]?jd)(24[0-9]{2}000)", key):  # the minus sign is lost where names must be words
-        return Name("epoch", match[1], f"jd-{match[2]}")
+        return parse_name(match[1])._replace(unit=f"jd-{match[2]}")
     for pattern in (_BRACKETED, _SUFFIXED, _MARKED):
         if match := pattern.fullmatch(name):
             inner, unit = parse_name(match[1]), fold(match[2])
@@ -114,26 +112,6 @@ def _is_unit_of(role: str, unit: str) -> bool:
     return name_key(unit) in SYSTEM or unit in DAYS if role == "epoch" else unit in ARCSEC
 
 
-def described(name: str, description: str) -> Name:
-    """As `parse_name`, but a name that says nothing takes its role from the first words of its description."""
-    own = parse_name(name)
-    if own.role or not description:
-        return own
-    role = parse_name(re.split(r"[(\[,;]", description)[0]).role
-    return own._replace(role=role, loose=True) if role not in ("", "error", "group") else own
-
-
 def last_bracket(name: str) -> str:
     """What is in the brackets that end a name, whether or not the name is known."""
     return match[2] if (match := _BRACKETED.fullmatch(name)) else ""
-
-
-def completeness(names: Iterable[str]) -> int:
-    """How many of an epoch and two coordinates the names give."""
-    roles = {parse_name(name).role for name in names}
-    return sum(bool(roles & wanted) for wanted in _NEEDED)
-
-
-def preference(name: Name) -> tuple[bool, int]:
-    """Among columns with the same role, the lowest is the one to use."""
-    return name.loose, _RANK.get(name.key, 0)

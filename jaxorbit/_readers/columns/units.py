@@ -3,6 +3,8 @@
 import math
 import re
 import unicodedata
+from collections.abc import Callable
+from typing import NamedTuple
 
 ARCSEC = {
     spelling: size
@@ -34,13 +36,15 @@ DAYS = {
     for spelling in spellings.split()
 }
 DEGREE = ARCSEC["deg"]
+KM_S = {"km/s": 1.0, "m/s": 1e-3, "cm/s": 1e-5}
+SPEED_UNIT = r"[kc]?m(?: ?/ ?s(?:ec)?|[ ._~*]?s(?:ec)?[ ^*{(]*-1[})]?|ps|_?s)(?![a-z])"
 
 _GREEK = str.maketrans(
     {"θ": "theta", "ρ": "rho", "σ": "sigma", "δ": "delta", "∆": "delta", "α": "alpha", "φ": "phi", "μ": "u"}
     | {"π": "pi", "ε": "eps", "”": '"', "−": "-"}
 )
 _SCALED = re.compile(r"([0-9]\.?[0-9]{0,20}(?:e[-+]?[0-9]{1,2})?|10[-+][0-9]) ?(arcsec|mas|deg|\"|′′)")
-_OF_OTHER_THINGS = re.compile(r"m?mag|[nu]m|angstroms?|k?m ?(?:/ ?s|s-1)|mas ?/ ?yr|pc|k|%|m?jy|dex")
+_OF_OTHER_THINGS = re.compile(r"m?mag|[nu]m|angstroms?|mas ?/ ?yr|pc|k|%|m?jy|dex")
 _OTHER_UNITS = re.compile(r"m|px|pix(?:els?)?|au|\"?[a-z](?::[a-z])+\"?|[(\[].*[)\]]")
 
 
@@ -71,11 +75,47 @@ def angle_name(size: float) -> str:
     return next((name for name in names if ARCSEC[name] == size), f"{size:g} arcsec")
 
 
+def without_tex(text: str) -> str:
+    return re.sub(r"\\(?:mathrm|rm|text|,)|\$", "", text)
+
+
+def km_s_per(unit: str) -> float | None:
+    """The size of a unit of speed, or None if it is not one."""
+    unit = bare_unit(without_tex(unit))
+    return KM_S[f"{unit[: unit.index('m')]}m/s"] if re.fullmatch(SPEED_UNIT, unit) else None
+
+
 def is_of_other_things(unit: str) -> bool:
     """Whether the unit is one that no position has: of a magnitude, a velocity, a wavelength or a time."""
-    return bare_unit(unit) in DAYS or bool(_OF_OTHER_THINGS.fullmatch(bare_unit(unit)))
+    return bare_unit(unit) in DAYS or bool(km_s_per(unit) or _OF_OTHER_THINGS.fullmatch(bare_unit(unit)))
 
 
 def is_unit(cell: str) -> bool:
     """Whether the cell is a unit of anything, or is in brackets as units are."""
     return arcsec_per(root_of(cell)) is not None or is_of_other_things(cell) or bool(_OTHER_UNITS.fullmatch(fold(cell)))
+
+
+class Dimension(NamedTuple):
+    noun: str
+    usual: str  # the units to convert to
+    size: Callable[[str], float | None]  # of a unit, or None if it is not of this dimension
+    name: Callable[[float], str]  # of the unit of that size
+    in_prose: str  # a pattern for the units that a sentence may give, be they known or not
+
+
+OFFSET = Dimension(
+    "an angle on the sky",
+    "arcsec or mas",
+    lambda unit: arcsec_per(unit.replace("seconds of arc", "arcsec")),
+    angle_name,
+    r"(?:milli|micro)?[- ]?arc[- ]?(?:sec(?:ond)?|min(?:ute)?)s?|seconds of arc|mas|m?uas|deg(?:ree)?s?|rad(?:ian)?s?"
+    r"|hours|gons?|grads|gradians|turns|pixels|au",
+)
+DIRECTION = OFFSET._replace(usual="degrees")
+ALONG_SCAN = OFFSET._replace(usual="mas")
+SPEED = Dimension(
+    "a speed", "km/s or m/s", km_s_per, {size: name for name, size in KM_S.items()}.__getitem__, SPEED_UNIT
+)
+DURATION = Dimension(
+    "a time", "days", lambda unit: DAYS.get(bare_unit(unit)), "{:g} d".format, "nanoseconds|seconds|days"
+)

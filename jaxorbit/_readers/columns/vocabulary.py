@@ -3,7 +3,7 @@
 # By the system that each states. Of several epoch columns, the one whose name comes first here is used.
 EPOCHS = {
     "mjd": "mjd mjdobs bmjd hmjd mhjd mbjd mjdutc epochmjd datemjd tmjd timemjd modifiedjuliandate modifiedjulianday",
-    "jd": "jd hjd bjd bjdtdb jdutc epochjd datejd tjd timejd juliandate julianday",
+    "jd": "jd hjd bjd bjdtdb jdb jdutc epochjd datejd tjd timejd juliandate julianday",
     "rjd": "rjd reducedjd reducedjuliandate",
     "byear": "byear byr by besselian besselianyear besselianepoch besseliandate bessyear bepoch epochbesselian",
     "jyear": "jyear jyr jy julianyear julianepoch jepoch",
@@ -43,6 +43,18 @@ OTHERS = {
     "limit": "lrho lsep",
     "month": "month",
     "equinox": "equinox",
+}
+STARS = {
+    **dict.fromkeys(("1", "a", "aa", "p", "pri", "prim", "primary"), 1),
+    **dict.fromkeys(("2", "b", "ab", "s", "sec", "secondary", "companion"), 2),
+}
+# Velocities that their archive has corrected for nightly zero points, best first: HARPS's RVBank, and CARMENES.
+CORRECTED_VELOCITIES = "rvmlcnzp drvmlcnzp avc rvdrsnzp drvdrsnzp"
+# Columns whose makers count days from this Julian date without saying so. In them a full Julian date stays one.
+GAIA_ZERO = 2455197.5
+ORIGINS = {
+    **dict.fromkeys(("obstimerv", "rvobstime"), GAIA_ZERO),
+    **dict.fromkeys(("jdb", "tcb"), 2400000.0),  # the .rdb tables of Geneva, and kima's
 }
 # Hours ahead of UTC. Only abbreviations that observers use in one sense.
 ZONES = {

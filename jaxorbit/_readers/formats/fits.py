@@ -35,7 +35,7 @@ def fits_sheet(data: bytes, pair: str | None, log: Log) -> Sheet:
                 table[name].unit = column.unit
         sheet = to_sheet(table)
         _describe(sheet, hdu.header, hdu.columns.names)
-        sheet.comments = _cards(file[0].header, hdu.header)
+        sheet.comments = telling_cards(file[0].header, hdu.header)
         return sheet
 
 
@@ -57,7 +57,7 @@ def _describe(sheet: Sheet, header: Any, names: list[str]) -> None:
                 raise Problem(f"{key}{n} rescales {quote(name)}, which is not supported; apply it to the column")
 
 
-def _cards(*headers: Any) -> list[str]:
+def telling_cards(*headers: Any) -> list[str]:
     """The cards that may bear on the measures, as comments. A later header's take the place of an earlier one's."""
     cards, prose = {}, []
     for header in headers:

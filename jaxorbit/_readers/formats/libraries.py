@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from jaxorbit._readers.choosing import choose_table, pair_key
-from jaxorbit._readers.columns.names import COMPLETE, completeness
+from jaxorbit._readers.columns.kinds import KINDS
 from jaxorbit._readers.formats.memory import to_sheet
 from jaxorbit._readers.log import Log
 from jaxorbit._readers.problem import Problem, quote
@@ -42,19 +42,25 @@ def text_sheet(lines: list[str], format: str, numbers: list[int]) -> Sheet:
     return sheet
 
 
+def likeness_to_measures(names: Sequence[str]) -> tuple[bool, int]:
+    """Whether a table has all that some kind needs, and a score. Positions go before velocities in one file."""
+    lacking = [len(kind.lacks(kind.parse(name).role for name in names)) for kind in KINDS]
+    return (True, -lacking.index(0)) if 0 in lacking else (False, -lacking[0])
+
+
 def best_table(tables: Sequence[tuple[str, Sequence[str]]], format: str, wanted: str | None, log: Log) -> int:
-    """Which to read, given each table's title and the names of its columns. Each that holds positions is a pair."""
+    """Which to read, given each table's title and the names of its columns. Each that holds measures is a system."""
     if not tables:
-        raise Problem(f"this {format} file holds no table; give a file with a row for each position")
-    scores = [completeness(names) for _, names in tables]
+        raise Problem(f"this {format} file holds no table; give a file with a row for each measurement")
+    scores = [likeness_to_measures(names) for _, names in tables]
     k = scores.index(max(scores))
-    if scores.count(COMPLETE) > 1:
+    if scores[k][0] and scores.count(scores[k]) > 1:
         titles = [textwrap.shorten(title, _LONGEST_TITLE, placeholder="") for title, _ in tables]
         keys = [pair_key(title) for title in titles]
         rivals = {
             title if title and keys.count(keys[j]) == 1 else f"table {j + 1}": j
             for j, title in enumerate(titles)
-            if scores[j] == COMPLETE
+            if scores[j] == scores[k]
         }
         return rivals[choose_table(dict.fromkeys(rivals, 0), wanted, log, by_order=True)]
     if len(tables) > 1:

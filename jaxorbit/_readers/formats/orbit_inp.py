@@ -6,7 +6,7 @@ from itertools import takewhile
 
 from jaxorbit._data.measurements import Measurements, Source, Velocities
 from jaxorbit._readers.choosing import pair_key
-from jaxorbit._readers.columns.names import COMPLETE, completeness
+from jaxorbit._readers.columns.kinds import POSITIONS, VELOCITIES
 from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import Options, refuse_options
 from jaxorbit._readers.positions import geometry, parallax, precession
@@ -18,6 +18,7 @@ from jaxorbit._readers.problem import Problem, listing, quote
 from jaxorbit._readers.text.cells import check_decimal_marks, is_missing, is_number, number, optional_number
 from jaxorbit._readers.time.systems import YEAR_FORMATS, YEARS_BELOW, is_year, to_jyear
 from jaxorbit._readers.velocities import merging, table
+from jaxorbit._readers.velocities.marks import is_nines
 
 _TAG = re.compile(r"(?<![A-Za-z])(I[123]|V[abc])(?![A-Za-z0-9])", re.IGNORECASE)
 _OTHER_VELOCITY = re.compile(r"(?<![A-Za-z])V(?:[12](?![A-Za-z0-9])|:)")  # V2 holds both stars', and V: is left out
@@ -39,7 +40,7 @@ def is_inp(lines: list[str]) -> bool:
     fields = sum(bool(_ELEMENT.match(line) or _FIELD.match(line)) for line in lines[:100])
     tagged = [line.upper().split() for line in lines if re.search("I[12]", line.upper())]
     is_plain = any(_ELEMENT.match(line) or (_FIELD.match(line) and ":" in line) for line in lines[:100])
-    if not is_plain and any(completeness(words) == COMPLETE for words in head):
+    if not is_plain and any(map(POSITIONS.is_named_by, head)):
         return False  # a table with a header, in which I1 is only a label
     if fields >= 7 or (fields and tagged):
         return any(_TAG.search(line) for line in lines)
@@ -71,6 +72,7 @@ def read_inp(lines: list[str], options: Options, log: Log) -> Measurements:
 
 def _velocities(spectra: dict[str, _Rows], name: str, options: Options, log: Log) -> Velocities:
     refuse_options(options, "an ORBIT file", columns=(), unit=("km/s",), epoch_format=_EPOCH_FORMATS)
+    log.kind = VELOCITIES
     epochs, systems, measures = [], set(), []
     for n, text, stars in sorted((n, text, _STARS[tag]) for tag, rows in spectra.items() for n, text in rows):
         cells = list(takewhile(lambda word: is_number(word) or is_missing(word), text.split()))
@@ -78,7 +80,8 @@ def _velocities(spectra: dict[str, _Rows], name: str, options: Options, log: Log
             raise Problem(f"{quote(text)} does not start with an epoch, then a velocity and its error; correct it", n)
         for k, star in enumerate(stars):
             value, error = [*cells, ""][1 + 2 * k : 3 + 2 * k]
-            if is_missing(cells[0]) or is_missing(value):
+            is_mark = is_nines(value) and (is_nines(error) or not optional_number(error, "the error", n))
+            if is_missing(cells[0]) or is_missing(value) or is_mark:
                 log.skip(n, "no epoch" if is_missing(cells[0]) else "no velocity")
                 continue
             epoch, system = _epoch(cells[0], n, options.epoch_format)
@@ -103,7 +106,7 @@ def _positions(fields: dict[str, str], pairs: dict[str, _Rows], name: str, optio
         else:
             rows.append((n, cells))
     if not rows:
-        raise log.no_positions()
+        raise log.nothing_found()
     check_decimal_marks(((n, cell) for n, cells in rows for cell in cells), log.notes)
     epochs, systems = zip(*(_epoch(cells[0], n, options.epoch_format) for n, cells in rows), strict=True)
     if options.epoch_format not in (None, *systems):
@@ -167,7 +170,7 @@ def _sort_lines(lines: list[str], log: Log) -> tuple[dict[str, str], dict[str, _
 def _choose_tag(pairs: dict[str, _Rows], name: str, wanted: str | None, log: Log) -> str:
     """The tag asked for, or else the first: ORBIT itself fits I1."""
     if not pairs:
-        raise log.no_positions()
+        raise log.nothing_found()
     tags = sorted(pairs)
     key = pair_key(wanted or "").removeprefix(pair_key(name)).upper() or tags[0]
     if key not in tags:

@@ -1,12 +1,14 @@
 """Tables with a position on each row: the native format, and home-made tables."""
 
 from jaxorbit._data.measurements import Measurements
+from jaxorbit._readers.columns.resolver import Layout
+from jaxorbit._readers.kind import unnamed
 from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import Options
 from jaxorbit._readers.positions.conventions import Conventions
 from jaxorbit._readers.positions.header import from_header
 from jaxorbit._readers.positions.interpret import interpret
-from jaxorbit._readers.positions.layout import COORDINATES, Layout, from_option
+from jaxorbit._readers.positions.layout import COORDINATES, axes, from_option
 from jaxorbit._readers.problem import Problem, listing
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.time.split_dates import join_date_columns
@@ -23,6 +25,8 @@ def read_table(sheet: Sheet, options: Options, log: Log, container: str | None =
         is_home_made = any(sheet.names) and list(options.columns) != sheet.names
         conventions = Conventions("table", "arcsec", "jyear", unit_is_a_guess=True, zero_is_missing=is_home_made)
     else:
+        if not any(sheet.names):
+            raise unnamed(sheet)
         layout = from_header(sheet, log.notes)
         if _is_native(layout):
             conventions = Conventions("native", "arcsec", "jyear", unit_gives_way=True)
@@ -45,7 +49,7 @@ def _is_native(layout: Layout) -> bool:
 def _is_nearly_native(sheet: Sheet, layout: Layout) -> bool:
     """'epoch' in years and 'rho' of a few units at most, as double-star observers write arcseconds."""
     index = layout.place
-    if layout.axes() or [layout.names[index[role]].key for role in ("epoch", "rho")] != ["epoch", "rho"]:
+    if axes(layout) or [layout.names[index[role]].key for role in ("epoch", "rho")] != ["epoch", "rho"]:
         return False
     largest = {role: max(sheet.numbers(index[role]), default=0) for role in ("epoch", "rho")}
     return largest["epoch"] < YEARS_BELOW and largest["rho"] < _FEW_ARCSEC

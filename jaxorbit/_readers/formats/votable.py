@@ -2,9 +2,10 @@
 
 import io
 import re
+from collections.abc import Iterator
 from typing import Any
 
-from jaxorbit._readers.columns.names import parse_name
+from jaxorbit._readers.columns.kinds import role_in
 from jaxorbit._readers.formats.libraries import best_table, opening
 from jaxorbit._readers.formats.memory import is_telling, to_sheet
 from jaxorbit._readers.log import Log
@@ -54,18 +55,20 @@ def votable_sheet(data: bytes, pair: str | None, log: Log) -> Sheet:
 def _describe_systems(sheet: Sheet, fields: list[Any], xml: str, log: Log) -> None:
     """Put each field's origin of time or equinox in its description. astropy drops them from older VOTables."""
     systems = [{"tag": tag, **dict(_ATTRIBUTE.findall(text))} for tag, text in _SYSTEM.findall(xml)]
+    for k, words in enumerate(system_words(systems, [(field.name, field.ref) for field in fields], log.notes)):
+        sheet.descriptions[k] = "; ".join(filter(None, [words, sheet.descriptions.get(k)]))
+
+
+def system_words(systems: list[dict[str, str]], fields: list[tuple[str, str]], notes: list[str]) -> Iterator[str]:
+    """What the TIMESYS or COOSYS of each field says of it. `fields` are their names and what they refer to."""
     by_id = {system.get("ID"): system for system in systems if "ID" in system}
     clocks = [system for system in systems if system["tag"] == "TIMESYS"]
-    is_spare = len(clocks) == 1 and not any(field.ref and field.ref == clocks[0].get("ID") for field in fields)
-    for k, field in enumerate(fields):
-        system = by_id.get(field.ref) or {}
-        if not system and is_spare and parse_name(field.name).role == "epoch":
-            system = clocks[0]
-        words = []
+    is_spare = len(clocks) == 1 and not any(ref and ref == clocks[0].get("ID") for _, ref in fields)
+    for name, ref in fields:
+        system = by_id.get(ref) or (clocks[0] if is_spare and role_in(name) == "epoch" else {})
         if system.get("tag") == "TIMESYS":
-            time_scale(system.get("timescale", ""), log.notes)
-            if origin := system.get("timeorigin"):
-                words.append(f"since JD {_ORIGINS.get(origin, origin)}")
-        elif "equinox" in system:
-            words.append(f"equinox {system['equinox']}")
-        sheet.descriptions[k] = "; ".join(filter(None, [*words, sheet.descriptions.get(k)]))
+            time_scale(system.get("timescale", ""), notes)
+        if origin := system.get("timeorigin"):
+            yield f"since JD {_ORIGINS.get(origin, origin)}"
+        else:
+            yield f"equinox {system['equinox']}" if "equinox" in system else ""

@@ -93,7 +93,7 @@ def read_wds(lines: list[str], options: Options, log: Log) -> Measurements:
     pairs = _pairs([(n, line) for name, n, line in sections if name == "MEASURES"], _title_coordinates(lines), log)
     counts = {name: len(pair.measures) + len(pair.faults) for name, pair in pairs.items()}
     if not any(counts.values()):
-        raise log.no_positions()
+        raise log.nothing_found()
     listed = {pair_key(line[:14]) for name, _, line in sections if name == "ORBITAL ELEMENTS"}
     # A photocentre's orbit may be listed for a pair with too few positions to give one.
     with_orbit = [

@@ -6,8 +6,7 @@ import zipfile
 from typing import Any
 
 from jaxorbit._readers.choosing import choose_table
-from jaxorbit._readers.columns.names import COMPLETE, completeness
-from jaxorbit._readers.formats.libraries import opening
+from jaxorbit._readers.formats.libraries import likeness_to_measures, opening
 from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import Options
 from jaxorbit._readers.problem import Problem, listing, quote
@@ -28,9 +27,10 @@ def xlsx_sheet(data: bytes, options: Options, log: Log) -> Sheet:
     with opening("xlsx", "openpyxl"):
         grids = _grids(data)
     counts = {title: sum(map(is_data, grid)) for title, grid in grids.items()}
-    scores = {title: max(map(completeness, grid[:_HEAD]), default=0) for title, grid in grids.items()}
-    titles = [title for title in grids if counts[title] and scores[title] == COMPLETE]
-    titles = titles or [title for title in grids if counts[title]]
+    if not any(counts.values()):
+        counts = {title: sum(is_data(cells, 2) for cells in grid) for title, grid in grids.items()}
+    scores = {title: max(map(likeness_to_measures, grids[title][:_HEAD])) for title in grids if counts[title]}
+    titles = [title for title, score in scores.items() if score[0] and score == max(scores.values())] or list(scores)
     if not titles:
         raise Problem(f"none of the sheets {listing(list(grids))} holds rows of numbers; give a table of measures")
     title = choose_table({title: counts[title] for title in titles}, options.pair, log)

@@ -57,7 +57,7 @@ def validate(data: Measurements) -> Measurements:
     count = arrays["epoch"].size
     check_rows(count)
     if count == 0 and data.has_only_positions:
-        raise Log().no_positions()
+        raise Log().nothing_found()
     for name, array in arrays.items():
         shape = (count, 2, 2) if name == "cov" else (count,)
         if array.shape != shape:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxorbit._readers.columns.resolver import Layout
 from jaxorbit._readers.positions import slips
 from jaxorbit._readers.positions.geometry import Position
-from jaxorbit._readers.positions.layout import Layout
 from jaxorbit._readers.positions.scales import POSITIONS, Scales
 
 _UNIT_NAMES = {"rad": "radians", "hourangle": "hours", "turn": "turns"}

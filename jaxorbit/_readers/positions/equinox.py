@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator, Sequence
 
 from jaxorbit._readers.columns.prose import sentences
+from jaxorbit._readers.columns.resolver import Layout
 from jaxorbit._readers.options import Options
 from jaxorbit._readers.positions import precession
 from jaxorbit._readers.positions.geometry import Position
-from jaxorbit._readers.positions.layout import Layout
 from jaxorbit._readers.positions.senses import own_words
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet

@@ -1,19 +1,18 @@
 """The positions of one pair in a table, once the role of each column is known."""
 
 import math
-from collections.abc import Iterator
 from statistics import median
 
 from jaxorbit._data.measurements import Measurements, Source
+from jaxorbit._readers.columns.confidence import sigmas_per_error
+from jaxorbit._readers.columns.resolver import Layout
 from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import Options
 from jaxorbit._readers.positions import parallax
 from jaxorbit._readers.positions.assemble import assemble
-from jaxorbit._readers.positions.confidence import sigmas_per_error
 from jaxorbit._readers.positions.conventions import Conventions
 from jaxorbit._readers.positions.doubts import Reading
 from jaxorbit._readers.positions.equinox import in_j2000
-from jaxorbit._readers.positions.layout import Layout
 from jaxorbit._readers.positions.pairs import select
 from jaxorbit._readers.positions.rows import RowReader
 from jaxorbit._readers.positions.scales import column_scales
@@ -21,14 +20,10 @@ from jaxorbit._readers.positions.senses import refuse_other_senses
 from jaxorbit._readers.problem import Problem, listing
 from jaxorbit._readers.sheet import Row, Sheet
 from jaxorbit._readers.text.cells import check_decimal_marks, is_missing
-from jaxorbit._readers.time.dates import in_stated_order
-from jaxorbit._readers.time.epochs import read_epochs, typical_cell
-from jaxorbit._readers.time.stated import Stated, stated_epochs
-from jaxorbit._readers.time.systems import FIRST_YEAR, ZERO, to_jyear
-from jaxorbit._readers.time.zones import in_utc
+from jaxorbit._readers.time.column import column_epochs
+from jaxorbit._readers.time.systems import FIRST_YEAR
 
 _USUALLY_MAS = 50  # arcsec: few pairs this wide are fitted, though some are
-_DROPPED = 15_000  # days: MJD - 50000 stays below it until 2036, and real MJDs below it are from before 1900
 
 
 def interpret(sheet: Sheet, layout: Layout, conventions: Conventions, options: Options, log: Log) -> Measurements:
@@ -37,7 +32,9 @@ def interpret(sheet: Sheet, layout: Layout, conventions: Conventions, options: O
     _note_unused(sheet, layout, rows, log.notes)
     numeric = [k for role, k in index.items() if role not in ("group", "rv", "limit", "equinox")]
     check_decimal_marks(((row.line, row.cells[k]) for row in rows for k in numeric), log.notes)
-    epochs, epoch_format = _epochs(sheet, layout, rows, conventions, options, log)
+    epochs, epoch_format, _ = column_epochs(sheet, layout, rows, options.epoch_format, conventions.epoch_format, log)
+    if options.place and min(epochs) < FIRST_YEAR:
+        raise Problem(f"--precess needs real dates, and the epoch {min(epochs):g} is not one; leave it out")
     scales = column_scales(sheet, layout, options.unit, conventions, log.notes)
     sigmas = sigmas_per_error(sheet, layout, log.notes)
     reader = RowReader(sheet, layout, scales.factor, conventions.zero_is_missing, log.notes, sigmas)
@@ -60,34 +57,6 @@ def interpret(sheet: Sheet, layout: Layout, conventions: Conventions, options: O
         format=conventions.format, columns=columns, unit=scales.unit, epoch_format=epoch_format, pair=chosen.pair
     )
     return assemble(epochs, positions, source, log, plx)
-
-
-def _epochs(
-    sheet: Sheet, layout: Layout, rows: list[Row], conventions: Conventions, options: Options, log: Log
-) -> tuple[list[float], str]:
-    k, notes = layout.place["epoch"], log.notes
-    cells = [(row.line, row.cells[k]) for row in rows]
-    own = [layout.names[k].unit, sheet.names[k], sheet.units[k], sheet.descriptions.get(k, "")]
-    cells = in_utc(in_stated_order(cells, " ".join(own)), own, sheet.comments, notes)
-    stated = Stated()
-    if typical := typical_cell(cells):
-        stated = stated_epochs(sheet, k, layout.names[k], typical[2], notes)
-    epochs, system = read_epochs(cells, options.epoch_format, notes, stated, conventions.epoch_format)
-    if conventions.epoch_format != "mjd" and stated.system in ZERO and not stated.offset:
-        log.doubts += _doubt_of_origin(epochs, system, layout)
-    if options.place and min(epochs) < FIRST_YEAR:
-        raise Problem(f"--precess needs real dates, and the epoch {min(epochs):g} is not one; leave it out")
-    return epochs, system
-
-
-def _doubt_of_origin(epochs: list[float], system: str, layout: Layout) -> Iterator[str]:
-    """People write "MJD" over days from which they have dropped the leading digits."""
-    if system in ("mjd", "rjd") and to_jyear(0, system) < min(epochs) and max(epochs) < to_jyear(_DROPPED, system):
-        role = "epoch[MJD-50000]" if system == "mjd" else "epoch[JD-2450000]"
-        yield (
-            f"The epochs were read as {system}, which puts them all from {min(epochs):.0f} to {max(epochs):.0f}. "
-            f"If they lack leading digits, say which, as in --columns{layout.spelled({layout.place['epoch']: role})}."
-        )
 
 
 def _note_unused(sheet: Sheet, layout: Layout, rows: list[Row], notes: list[str]) -> None:

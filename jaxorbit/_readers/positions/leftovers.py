@@ -6,9 +6,10 @@ import re
 from jaxorbit._readers.columns.compounds import tokens
 from jaxorbit._readers.columns.errors import Likeness, likeness
 from jaxorbit._readers.columns.names import last_bracket, name_key, parse_name
+from jaxorbit._readers.columns.resolver import Layout
 from jaxorbit._readers.columns.units import arcsec_per, fold, is_of_other_things
 from jaxorbit._readers.columns.vocabulary import VALUES
-from jaxorbit._readers.positions.layout import COORDINATES, ELLIPSE, Layout, has_error
+from jaxorbit._readers.positions.layout import COORDINATES, ELLIPSE, coordinates
 from jaxorbit._readers.problem import Problem, listing, quote
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.text.cells import to_float
@@ -25,8 +26,8 @@ _ROUNDED = 1.1  # the most that rounding spreads the ratio of two columns that h
 
 
 def refuse_unused_errors(sheet: Sheet, layout: Layout, roles: list[str]) -> None:
-    lacking = [role for role in layout.coordinates() if not has_error(role, layout, sheet)]
-    has_errors = len(lacking) < len(layout.coordinates()) - 1 or not lacking or bool({"error", "major"} & set(roles))
+    lacking = [role for role in coordinates(layout) if not layout.has_error(role, sheet)]
+    has_errors = len(lacking) < len(coordinates(layout)) - 1 or not lacking or bool({"error", "major"} & set(roles))
     if not has_errors:
         _refuse_lettered_ellipse(sheet, layout)
     suspects = {k: kind for k in layout.unused(sheet) if (kind := _suspicion(sheet, k, roles, has_errors))}
@@ -37,7 +38,7 @@ def refuse_unused_errors(sheet: Sheet, layout: Layout, roles: list[str]) -> None
             f"{_use(sheet, layout, suspects, lacking)}, or to skip it give --columns{layout.spelled({})}",
             sheet.header_line,
         )
-    lone = [layout.place[f"{role}_err"] for role in layout.coordinates() if f"{role}_err" in layout.place]
+    lone = [layout.place[f"{role}_err"] for role in coordinates(layout) if f"{role}_err" in layout.place]
     if not has_errors and len(lone) == 1 and any(sheet.numbers(lone[0])):
         (k,) = lone
         remedy = f"to have the errors estimated give --columns{layout.spelled({k: '-'})}"
@@ -104,10 +105,10 @@ def _terse_likeness(sheet: Sheet, k: int, roles: list[str], has_errors: bool) ->
 
 def _is_no_radius(sheet: Sheet, k: int, roles: list[str]) -> bool:
     """Whether a column beside two offsets is other than their separation, in any unit."""
-    axes = [j for j, role in enumerate(roles) if role in COORDINATES[:4]]
-    if len(axes) != 2:
+    offsets = [j for j, role in enumerate(roles) if role in COORDINATES[:4]]
+    if len(offsets) != 2:
         return False
-    rows = ([to_float(cells[j]) for j in (k, *axes)] for _, cells in sheet.rows)
+    rows = ([to_float(cells[j]) for j in (k, *offsets)] for _, cells in sheet.rows)
     ratios = [r / math.hypot(x, y) for r, x, y in rows if r and x and y]
     return bool(ratios) and (min(ratios) < 0 or max(ratios) > _ROUNDED * min(ratios))
 

@@ -11,14 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxorbit._readers.choosing import choose_pair, matching, pair_key
+from jaxorbit._readers.choosing import DESIGNATION, choose_pair, matching, pair_key, refuse_rounded
 from jaxorbit._readers.columns.compounds import tokens
 from jaxorbit._readers.columns.errors import likeness
+from jaxorbit._readers.columns.resolver import Layout
+from jaxorbit._readers.columns.sizes import stated_size
 from jaxorbit._readers.columns.units import DEGREE
 from jaxorbit._readers.log import Log
-from jaxorbit._readers.positions.layout import Layout
+from jaxorbit._readers.positions.layout import is_polar
 from jaxorbit._readers.positions.rows import coordinates_of
-from jaxorbit._readers.positions.scales import stated_size
 from jaxorbit._readers.positions.tracks import are_separate
 from jaxorbit._readers.problem import Problem, listing, quote
 from jaxorbit._readers.sheet import Row, Sheet
@@ -31,10 +32,6 @@ Kind = tuple[str, str]  # the roles of a row's two coordinates
 _CIRCUMSTANCE = re.compile(
     r"obs(?:erver|ervator(?:y|ies))s?|instr?\w*|tel(?:escope)?s?|tech\w*|methods?|cam(?:era)?s?|sites?|filt\w*|bands?"
     r"|wave\w*|lambda|refs?|references?|authors?|bibcode|papers?|nights?|runs?|seasons?|cal(?:ib\w*)?|psf|standard"
-)
-_DESIGNATION = re.compile(
-    r"(?:HIP|HD|HR|GJ|Gl|TYC|TIC|ADS|WDS|SAO|KOI|TOI|BD|STF|STT|2MASS|Gaia DR.)[ _]?[-+J]?[0-9].*"
-    r"|J?[0-9]{5}[-+][0-9]{4}.*|(?:[A-Za-z]+ *[0-9]+ *)?(?:A[B-F]|B[C-F]|CD|[A-D][ab]?,[A-F][a-c]?)"
 )
 
 
@@ -60,7 +57,7 @@ def select(sheet: Sheet, layout: Layout, wanted: str | None, log: Log) -> tuple[
         if isinstance(kind, str):
             log.skip(row.line, kind)
     if not kept:
-        raise log.no_positions()
+        raise log.nothing_found()
     used = [_Labels(sheet.label(k), _cells(sheet, k), k) for k in layout.pair]
     used += _loosely_named(sheet, layout, used, kept, wanted)
     hidden = _found_in_the_data(sheet, layout, used, kept, kinds)
@@ -74,6 +71,7 @@ def select(sheet: Sheet, layout: Layout, wanted: str | None, log: Log) -> tuple[
     if any(name and not any(labels.values[j] for labels in used) for j, name in zip(kept, names, strict=True)):
         log.notes.append("A row that names no pair was given to the pair named above it.")
     pair = choose_pair(Counter(names), wanted, log)
+    refuse_rounded(pair, sheet.rows[kept[names.index(pair)]].line)
     rows = []
     for j, name in zip(kept, names, strict=True):
         if name != pair:
@@ -165,7 +163,7 @@ def _found_in_the_data(
     candidates = [labels for labels in _candidates(sheet, layout, used) if len(set(labels.values)) > 1]
     if not candidates:
         return []
-    degrees = (stated_size(sheet, layout, "theta") or DEGREE) / DEGREE if layout.is_polar() else 1.0
+    degrees = (stated_size(sheet, layout, "theta") or DEGREE) / DEGREE if is_polar(layout) else 1.0
     points = {j: point for j in kept if (point := _rough_point(layout, sheet.rows[j], kinds[j], degrees))}
     if not points:
         return []
@@ -181,7 +179,7 @@ def _found_in_the_data(
         if len(set(zip(own, blocks, strict=True))) == len(set(blocks)):
             continue
         is_unlikely = _is_circumstance(sheet, layout, labels.column)
-        are_designations = not is_unlikely and all(map(_DESIGNATION.fullmatch, set(own)))
+        are_designations = not is_unlikely and all(map(DESIGNATION.fullmatch, set(own)))
         if are_designations or are_separate(time, place, own, blocks, beyond_doubt=is_unlikely):
             found.append(labels._replace(values=[name or "unnamed" for name in filled]))
             within = _names([*used, *given, *found], len(sheet.rows))

@@ -3,10 +3,10 @@
 import re
 
 from jaxorbit._readers.columns.prose import mentions
+from jaxorbit._readers.columns.resolver import Layout
+from jaxorbit._readers.columns.sizes import stated_size
 from jaxorbit._readers.columns.units import arcsec_per, fold
-from jaxorbit._readers.positions.layout import Layout
 from jaxorbit._readers.positions.remarks import units_in_comments
-from jaxorbit._readers.positions.scales import stated_size
 from jaxorbit._readers.problem import quote
 from jaxorbit._readers.sheet import Row, Sheet
 from jaxorbit._readers.text.cells import optional_number, value_and_error

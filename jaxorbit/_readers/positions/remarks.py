@@ -5,8 +5,9 @@ from collections import defaultdict
 
 from jaxorbit._readers.columns.names import name_key
 from jaxorbit._readers.columns.prose import Mention, mentions
+from jaxorbit._readers.columns.resolver import Layout
 from jaxorbit._readers.columns.units import DEGREE
-from jaxorbit._readers.positions.layout import Layout
+from jaxorbit._readers.positions.layout import axes, coordinates
 from jaxorbit._readers.sheet import Sheet
 
 _POSITION_ANGLE = re.compile(r"\b(?:p\.? ?a|thetas?|pos(?:ition|\.)?[- ]?angles?|pas)\b")
@@ -31,7 +32,7 @@ _COLUMN_LAST = re.compile(r"(?:^|\b(?:theta|pa|rho|sep(?:aration)?s?|angles?|off
 
 def units_in_comments(sheet: Sheet, layout: Layout) -> dict[str, list[Mention]]:
     """By what they are the unit of: "lengths", "length errors", "angles", "angle errors" or "parallax"."""
-    own = {role: name_key(sheet.names[layout.place[role]]) for role in layout.coordinates()}
+    own = {role: name_key(sheet.names[layout.place[role]]) for role in coordinates(layout)}
     found = defaultdict(list)
     for mention in mentions(sheet.comments):
         words = set(re.findall(r"\w+", mention.subject))
@@ -39,7 +40,7 @@ def units_in_comments(sheet: Sheet, layout: Layout) -> dict[str, list[Mention]]:
         if mention.bare and not _COLUMN_LAST.search(mention.subject):
             continue
         of_absent_offsets = (
-            not layout.axes() and _OF_OFFSETS.search(mention.subject) and not _OF_SEPARATIONS.search(mention.subject)
+            not axes(layout) and _OF_OFFSETS.search(mention.subject) and not _OF_SEPARATIONS.search(mention.subject)
         )
         for target in _targets(mention, named):
             if not (of_absent_offsets and target.startswith("length")):

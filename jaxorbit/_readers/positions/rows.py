@@ -4,26 +4,26 @@ import math
 from dataclasses import dataclass
 
 from jaxorbit._readers.columns.names import VARIANCE, WEIGHT
+from jaxorbit._readers.columns.resolver import Layout
 from jaxorbit._readers.positions import geometry
 from jaxorbit._readers.positions.geometry import Covariance, Polar, Position
-from jaxorbit._readers.positions.layout import COORDINATES, ELLIPSE, Layout
+from jaxorbit._readers.positions.layout import COORDINATES, ELLIPSE, axes, is_polar
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
-from jaxorbit._readers.text.cells import is_missing, is_number, optional_number, to_float, value_and_error
+from jaxorbit._readers.text.cells import is_missing, is_number, is_summary, optional_number, to_float, value_and_error
 
 _POLAR = ("theta", "rho")
 _DISAGREEMENT = 0.2  # of the separation: more than rounding, and less than a wrong unit or direction
-_SUMMARIES = ("mean", "average", "avg", "median", "std", "stdev", "sd", "sem", "rms", "total")  # in place of an epoch
 
 
 def coordinates_of(row: Row, layout: Layout) -> tuple[str, str] | str:
     """The roles of the row's two coordinates (offsets, if it has both kinds), or why it has no position."""
     cell = {role: row.cells[k] for role, k in layout.place.items() if not is_missing(row.cells[k])}
-    if cell.get("epoch", "").lower().rstrip(".:") in _SUMMARIES:
+    if is_summary(cell.get("epoch", "")):
         return "a summary of other rows"
     if layout.power("error") == WEIGHT and to_float(cell.get("error", "")) == 0:
         return "a weight of zero"
-    kinds = [kind for kind in (layout.axes(), layout.is_polar() and _POLAR) if kind]
+    kinds = [kind for kind in (axes(layout), is_polar(layout) and _POLAR) if kind]
     for kind in kinds:
         if all(role in cell for role in kind):
             if any(cell.get(role, "").startswith(("<", ">", "≤", "≥")) for role in (*kind, "limit")):

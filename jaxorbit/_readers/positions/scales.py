@@ -1,14 +1,14 @@
 """The unit of each column: from the header, the option, a comment or the format, in that order."""
 
-import re
 from typing import NamedTuple
 
 from jaxorbit._readers.columns.names import VARIANCE
-from jaxorbit._readers.columns.prose import Mention, mentions, sentences
-from jaxorbit._readers.columns.units import ARCSEC, DEGREE, angle_name, arcsec_per, bare_unit, root_of
+from jaxorbit._readers.columns.prose import Mention
+from jaxorbit._readers.columns.resolver import Layout
+from jaxorbit._readers.columns.sizes import stated_size
+from jaxorbit._readers.columns.units import ARCSEC, DEGREE, angle_name, arcsec_per
 from jaxorbit._readers.options import UNITS
 from jaxorbit._readers.positions.conventions import Conventions
-from jaxorbit._readers.positions.layout import Layout
 from jaxorbit._readers.positions.remarks import is_specific, units_in_comments
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Sheet
@@ -16,10 +16,6 @@ from jaxorbit._readers.sheet import Sheet
 POSITIONS = ("north", "south", "east", "west", "rho")
 _LENGTH_ERRORS = (*(f"{role}_err" for role in POSITIONS), "error", "major", "minor")
 _ANGLES = ("theta", "theta_err", "angle")
-_NOT_UNITS = re.compile(
-    r"e of n|east of north|(?:equinox )?(?:[jb]?(?:19|20)[05]0(?:\.0)?|of date)|icrs|obs(?:erved)?"
-    r"|[1-5][- ]?sigma|^-+$"
-)
 
 
 class Scales(NamedTuple):
@@ -84,32 +80,6 @@ def _inherited(
             unit = angle_name(parent or size)
             notes.append(f"A column with no unit was read in {unit}, like the one that it goes with.")
     return factor
-
-
-def stated_size(sheet: Sheet, layout: Layout, role: str) -> float | None:
-    """The arcsec in the unit that a column's name, unit or description gives, if any does."""
-    k = layout.place[role]
-    texts = [_NOT_UNITS.sub("", bare_unit(text)).strip(" ,") for text in (layout.names[k].unit, sheet.units[k])]
-    sizes = {text: arcsec_per(root_of(text) if layout.power(role) == VARIANCE else text) for text in texts if text}
-    description = sheet.descriptions.get(k, "")
-    said = mentions(sentences(description)[:1] if sizes else [description])
-    described = {m.unit: m.size for m in said if not m.bare or (m.size and not sizes)}
-    # A description may name several units, as in "in mas, or in arcsec if flagged". A scaled unit's names its base.
-    if not sizes or (len(described) == 1 and all(text in ARCSEC for text in sizes)):
-        sizes |= described
-    for text, size in sizes.items():
-        if size is None:
-            raise Problem(
-                f"{quote(sheet.label(k))} is in {quote(text)}, which is not an angle on the sky; "
-                f"convert it to {'degrees' if role in _ANGLES else 'arcsec or mas'}",
-                sheet.header_line,
-            )
-    if len(set(sizes.values())) > 1:
-        raise Problem(
-            f"{quote(sheet.label(k))} is given two units, {' and '.join(sizes)}; remove one",
-            sheet.header_line,
-        )
-    return next(iter(sizes.values()), None)
 
 
 def _from_comments(

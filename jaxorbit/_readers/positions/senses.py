@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterator
 
 from jaxorbit._readers.columns.prose import sentences
+from jaxorbit._readers.columns.resolver import Layout
 from jaxorbit._readers.columns.units import fold
-from jaxorbit._readers.positions.layout import Layout
+from jaxorbit._readers.positions.layout import axes, coordinates, is_polar
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Sheet
 
@@ -30,7 +31,7 @@ def refuse_other_senses(sheet: Sheet, layout: Layout) -> None:
     texts = list(own_words(sheet, layout))
     for comment in sheet.comments:
         where = f"the comment {quote(comment)}"
-        if layout.axes() and _WITHOUT_COSINE.search(fold(comment)):  # `sentences` would drop what is denied
+        if axes(layout) and _WITHOUT_COSINE.search(fold(comment)):  # `sentences` would drop what is denied
             raise Problem(f"{where} says that the offsets in RA lack cos(Dec); multiply them by it, and remove that")
         for sentence in sentences(comment):
             roles = ["theta"] if _OF_ANGLES.search(sentence) else ["east", "north"]
@@ -43,7 +44,7 @@ def refuse_other_senses(sheet: Sheet, layout: Layout) -> None:
             )
         if _SCALED.search(text):
             raise Problem(f"{where} gives the lengths a factor; state their unit in its place, as in 'rho (mas)'")
-        if role == "theta" and layout.is_polar() and (match := _OTHER_SENSE.search(text)):
+        if role == "theta" and is_polar(layout) and (match := _OTHER_SENSE.search(text)):
             raise Problem(f"{where} says {quote(match[0])}; convert the angles to run from north through east")
         opposite = {"east": "west", "north": "south"}.get(role)
         if opposite and role in layout.place and not layout.typed and re.search(_POSITIVE.format(opposite), text):
@@ -55,7 +56,7 @@ def refuse_other_senses(sheet: Sheet, layout: Layout) -> None:
 
 def own_words(sheet: Sheet, layout: Layout) -> Iterator[tuple[str, str, str]]:
     """The role, the text and the column of all that the columns of positions say of themselves."""
-    for role in layout.coordinates():
+    for role in coordinates(layout):
         k = layout.place[role]
         for text in (sheet.names[k], layout.names[k].unit, sheet.units[k], sheet.descriptions.get(k, "")):
             yield role, " ".join(sentences(text)).replace("_", ""), f"the column {quote(sheet.label(k))}"

@@ -1,7 +1,8 @@
 """Columns of weights. Nothing says whether they are inverse variances or only ranks, so the user must."""
 
 from jaxorbit._readers.columns.errors import likeness
-from jaxorbit._readers.positions.layout import Layout, has_error
+from jaxorbit._readers.columns.resolver import Layout
+from jaxorbit._readers.positions.layout import coordinates
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Sheet
 
@@ -12,7 +13,7 @@ def check_weights(sheet: Sheet, layout: Layout, notes: list[str]) -> None:
     if not columns:
         return
     k, name = columns[0], quote(sheet.names[columns[0]])
-    if {"error", "major"} & set(layout.place) or any(has_error(role, layout, sheet) for role in layout.coordinates()):
+    if {"error", "major"} & set(layout.place) or any(layout.has_error(role, sheet) for role in coordinates(layout)):
         zeros = sheet.numbers(k).count(0)
         kept = f" Rows of weight 0 ({zeros} of them) count in full; remove them to leave them out." if zeros else ""
         notes.append(f"The weights in {name} were not applied: the errors alone weight the positions.{kept}")

@@ -1,16 +1,25 @@
 """What every container gives: blocks of rows, with numbers by role."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from jaxorbit._errors import InputError
 from jaxorbit._readers.problem import Problem, quote
-from jaxorbit._readers.scans.layout import FLAGS, LABELS, Layout
+from jaxorbit._readers.scans.head import FLAGS, LABELS, Head
 from jaxorbit._readers.sheet import Row
-from jaxorbit._readers.text.cells import check_decimal_marks, is_missing, is_number, number
+from jaxorbit._readers.text.cells import (
+    TRUTHS,
+    check_decimal_marks,
+    is_missing,
+    is_number,
+    number,
+    plain_number,
+    shows_decimal_comma,
+)
 from jaxorbit._readers.time.dates import is_epoch_text
 from jaxorbit._readers.time.epochs import parse_epoch
 
@@ -18,7 +27,8 @@ ROWS = 4096  # in a block: a few megabytes of the archive's text
 MOST_CCDS = 64  # in one row. Gaia has ten
 
 _BRACKETS = str.maketrans("()[]{},", "       ")
-_TRUTHS = {"true": "1", "t": "1", "yes": "1", "y": "1", "false": "0", "f": "0", "no": "0", "n": "0"}
+
+Item = TypeVar("Item")
 
 
 @dataclass
@@ -32,12 +42,31 @@ class Block:
 
 class Table(NamedTuple):
     format: str
-    layout: Layout
+    head: Head
     blocks: Iterator[Block]
     counted_in: str = "row"
-    following: Iterable[
-        "Table"
-    ] = ()  # the file's further tables of scans, each to be taken once the one before is read
+
+
+class Part(NamedTuple):
+    """A file of an archive, or one of several tables in memory. What is wrong with one leaves the others whole."""
+
+    name: str  # "" for a file that is no archive
+    tables: Iterator[Table]  # each is to be taken once the one before has been read
+
+
+def in_batches(rows: Iterator[Item]) -> Iterator[list[Item]]:
+    """A block's worth at a time. If the file breaks off, the rows before the break come before its error."""
+    batch: list[Item] = []
+    try:
+        for row in rows:
+            batch.append(row)
+            if len(batch) == ROWS:
+                yield batch
+                batch = []
+    except Exception:
+        yield from [batch] * bool(batch)
+        raise
+    yield from [batch] * bool(batch)
 
 
 def ragged(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -51,19 +80,14 @@ def ragged(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 def _one_by_one(words: Sequence[str], lines: np.ndarray, role: str, faults: dict[int, Problem]) -> np.ndarray:
     values = np.full(len(words), np.nan)
-    for k, (word, line) in enumerate(zip(words, lines.tolist(), strict=True)):
+    for k, (word, line) in enumerate(zip(map(plain_number, words), lines.tolist(), strict=True)):
         try:
-            if role == "epoch" and not is_number(word) and is_epoch_text(word):
+            if role in ("epoch", "date") and not is_number(word) and is_epoch_text(word):
                 values[k] = parse_epoch(word)
             elif not is_missing(word):
                 values[k] = number(word, f"the {role}{' flag' * (role in FLAGS)}", line, np.inf)
         except InputError as error:
             faults.setdefault(line, Problem(str(error), line))
-    if commas := [line for line, word in zip(lines.tolist(), words, strict=True) if "," in word]:
-        try:
-            check_decimal_marks(zip(lines.tolist(), words, strict=True), [])
-        except Problem as problem:
-            faults |= {line: Problem(str(problem), line) for line in commas}
     return values
 
 
@@ -77,7 +101,7 @@ def numbers(cells: Sequence[str], lines: np.ndarray, role: str, faults: dict[int
             cause = f"the {role} is {quote(cells[k])}, which may be a negative number or an array of one"
             faults.setdefault(int(lines[k]), Problem(f"{cause}; write it without the brackets", int(lines[k])))
     if role in FLAGS:
-        words = [_TRUTHS.get(word.lower(), word) for word in words]
+        words = [TRUTHS.get(word.lower(), word) for word in words]
     try:
         values = np.array([word or "nan" for word in words], float)
     except ValueError:
@@ -85,10 +109,23 @@ def numbers(cells: Sequence[str], lines: np.ndarray, role: str, faults: dict[int
     return ragged(values, counts)
 
 
-def block_of(rows: Sequence[Row], layout: Layout, faults: dict[int, Problem] | None = None) -> Block:
+def check_commas(columns: list[list[str]], lines: list[int], faults: dict[int, Problem]) -> None:
+    """A column whose commas might group thousands has decimal ones, if another column of the table surely has."""
+    columns = [cells for cells in columns if "," in "".join(cells) and not cells[0].startswith(("(", "[", "{"))]
+    witness = [(0, cell) for cells in columns for cell in itertools.islice(filter(shows_decimal_comma, cells), 1)][:1]
+    for cells in columns:
+        try:
+            check_decimal_marks([*zip(lines, cells, strict=True), *witness], [])
+        except Problem as problem:
+            commas = (line for line, cell in zip(lines, cells, strict=True) if "," in cell and is_number(cell))
+            faults |= {line: Problem(str(problem), line) for line in commas}
+
+
+def block_of(rows: Sequence[Row], head: Head, faults: dict[int, Problem] | None = None) -> Block:
     """From cells of text."""
     block = Block(np.array([row.line for row in rows]), {}, faults or {})
-    for role, column in layout.items():
-        cells = [row.cells[column.position].strip() for row in rows]
+    texts = {role: [row.cells[k].strip() for row in rows] for role, k in head.place.items()}
+    for role, cells in texts.items():
         block.columns[role] = np.array(cells) if role in LABELS else numbers(cells, block.line, role, block.faults)
+    check_commas([cells for role, cells in texts.items() if role not in LABELS], block.line.tolist(), block.faults)
     return block

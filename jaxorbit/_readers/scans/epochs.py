@@ -1,49 +1,67 @@
-"""The times of transits as Julian years. Gaia's few years give distinct numbers in the systems that are told apart."""
-
-import re
+"""The times of transits as Julian years. To what any table may state, this adds the habits of Gaia's archive."""
 
 import numpy as np
 
-from jaxorbit._readers.problem import Problem, quote
-from jaxorbit._readers.scans.layout import DAYS, Column
-from jaxorbit._readers.time.systems import YEAR_FORMATS, ZERO, to_jd, to_jyear
+from jaxorbit._readers.columns.units import DAYS
+from jaxorbit._readers.columns.vocabulary import GAIA_ZERO
+from jaxorbit._readers.problem import Problem
+from jaxorbit._readers.scans.head import RELATIVE, Head
+from jaxorbit._readers.time.epochs import settled
+from jaxorbit._readers.time.stated import Stated, stated_epochs
+from jaxorbit._readers.time.systems import FULL_JD, ZERO, to_jd, to_jyear
 
 YEARS = (1985.0, 2100.0)  # from Hipparcos to Gaia's successors
-_ARCHIVE_ZERO = 2455197.5  # the Julian date from which the archive counts
-_REFERENCE = to_jd(2017.5)
-_RELATIVE = {"relativetimeyear": 365.25, "relativetimeday": 1.0}  # days in each unit
-_OFFSET = re.compile(r"b?jd *- *([0-9.]+)")
-_FULL_JD, _NANOSECONDS = 1e6, 1e15
+_REFERENCE = 2017.5  # DR4's. DR3's is 2016.0
+_LIGHT_TIME = 1e-4  # years: dates that lack the barycentric correction differ by less from times that have it
+_NANOSECONDS = 1e15  # no count of larger steps comes near it
+_STEPS = {DAYS[name]: name for name in ("ns", "ms", "s", "min", "h", "d", "yr")}
 
 
-def _in_days(values: np.ndarray, column: Column, typical: float) -> tuple[np.ndarray, str] | None:
-    """As Julian dates, with the name of the system, if the column says what it counts from."""
-    if column.key in _RELATIVE:
-        return _REFERENCE + _RELATIVE[column.key] * values, f"{column.key.removeprefix('relativetime')}s from J2017.5"
-    if offset := _OFFSET.fullmatch(column.unit):
-        return float(offset[1]) + values, f"JD - {offset[1]}"
-    unit = column.unit or "ns" * (typical > _NANOSECONDS)
-    if unit in DAYS and (unit == "ns" or column.key == "obstimetcb") and not (unit == "d" and typical > _FULL_JD):
-        return _ARCHIVE_ZERO + DAYS[unit] * values, f"{unit} from JD {_ARCHIVE_ZERO}"
-    return None
-
-
-def julian_years(values: np.ndarray, column: Column, option: str | None, line: int) -> tuple[np.ndarray, str]:
+def julian_years(
+    given: dict[str, np.ndarray], head: Head, option: str | None, line: int, notes: list[str]
+) -> tuple[np.ndarray, str]:
     """With the name of their system."""
-    typical = float(np.median(values))
-    if counted := _in_days(values, column, typical):
-        if option:
-            raise Problem(f"--epoch-format {option} contradicts the file, which has {counted[1]}; leave it out")
-        return to_jyear(counted[0], "jd"), counted[1]
-    stated = "mjd" if "mjd" in (column.key, column.unit) else None
-    is_a_year = YEARS[0] < typical < YEARS[1] and column.unit in ("", "yr") and column.key not in ("jd", "bjd")
-    system = option or stated or ("jyear" if is_a_year else "jd" if typical > _FULL_JD else None)
-    if system is None:
-        raise Problem(
-            f"nothing says what epochs such as {quote(f'{typical:.10g}')} count from; give --epoch-format mjd or rjd, "
-            "or the column's role as epoch[JD-2450000], or as relative_time_year for years from J2017.5",
-            line,
-        )
-    if system in ZERO or system in YEAR_FORMATS[1:]:
-        return np.array([to_jyear(x, system) if abs(x) < 1e7 else np.inf for x in values.tolist()]), system
-    return values, "jyear"
+    key = head.layout.names[head.place["epoch"]].key
+    if key not in RELATIVE:
+        return _dates(given["epoch"], head, "epoch", option, line, notes)
+    days, reference = RELATIVE[key] * given["epoch"], _REFERENCE
+    is_dated = np.nan_to_num(given.get("date", 0 * days)) != 0
+    if is_dated.any():
+        dates, _ = _dates(given["date"][is_dated], head, "date", option, line, [])
+        reference = float(np.median(dates - days[is_dated] / DAYS["yr"]))
+        if not YEARS[0] < reference < YEARS[1]:
+            raise Problem(f"{head.label('epoch')} and {head.label('date')} do not agree; skip one with --columns", line)
+        reference = round(reference, 2) if abs(reference - round(reference, 2)) < _LIGHT_TIME else reference
+    system = f"{key.removeprefix('relativetime')}s from J{reference:.6f}".rstrip("0").removesuffix(".")
+    if option and not is_dated.any():
+        raise Problem(f"--epoch-format {option} contradicts the file, which has {system}; leave it out")
+    why = (
+        f"as {head.label('date')} shows"
+        if is_dated.any()
+        else "as in DR4; a role such as 'epoch[years since J2016]' changes that"
+    )
+    notes.append(f"{head.label('epoch')} was read as {system}, {why}.")
+    return to_jyear(to_jd(reference) + days, "jd"), system
+
+
+def _dates(
+    values: np.ndarray, head: Head, role: str, option: str | None, line: int, notes: list[str]
+) -> tuple[np.ndarray, str]:
+    k, typical = head.place[role], float(np.median(values))
+    name = head.layout.names[k]
+    stated = stated_epochs(head.sheet, k, name, typical, notes, bool(option))
+    if not stated.offset and stated.system in ("", "days"):
+        step = DAYS["ns"] if not stated.system and typical > _NANOSECONDS else stated.scale
+        if step == DAYS["ns"] or (stated.system and name.key == "obstimetcb" and step * typical < FULL_JD):
+            stated = Stated("jd", GAIA_ZERO, step)
+    is_a_year = YEARS[0] < typical < YEARS[1]
+    system, stated = settled(stated, option, (line, f"{typical:.10g}"), typical, is_a_year, notes, "jyear" * is_a_year)
+    values = stated.value(values)
+    if system in ("jd", "mjd", "rjd"):
+        origin = stated.offset + (ZERO[system] - ZERO["jd"])
+        words = f"{_STEPS.get(stated.scale, 'steps')} from JD {origin:.10g}"
+        is_plain = stated.scale == 1 and origin != GAIA_ZERO
+        return to_jyear(values, system), system if not stated.offset else f"JD - {origin:.10g}" if is_plain else words
+    if system in ("jyear", "iso"):  # a date in words has become a year with its cell
+        return values, "jyear"
+    return np.array([to_jyear(x, system) if abs(x) < 1e7 else np.inf for x in values.tolist()]), system

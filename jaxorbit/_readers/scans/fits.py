@@ -8,10 +8,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from jaxorbit._readers.columns.kinds import names_scans
+from jaxorbit._readers.formats.fits import telling_cards
 from jaxorbit._readers.options import Options
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.scans.blocks import MOST_CCDS, ROWS, Block, Table
-from jaxorbit._readers.scans.layout import LABELS, Layout, find_layout, names_scans
+from jaxorbit._readers.scans.head import LABELS, Head, head_of
+from jaxorbit._readers.sheet import Sheet
 
 _RECORD = 2880  # bytes, to which every part of a file is padded
 _TYPES = {"L": "u1", "B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8", "C": ">c8", "M": ">c16"}
@@ -55,7 +58,7 @@ def _from_heap(stream: BinaryIO, heap: int, pointers: np.ndarray, code: str) -> 
     return content[first[..., None] + np.arange(kind.itemsize)].view(kind)[..., 0], present
 
 
-def _blocks(stream: BinaryIO, start: int, header: Any, layout: Layout) -> Iterator[Block]:
+def _blocks(stream: BinaryIO, start: int, header: Any, head: Head) -> Iterator[Block]:
     forms, count = _forms(header), header["NAXIS2"]
     row, heap = _row_type(forms), start + header.get("THEAP", header["NAXIS1"] * count)
     if row.itemsize != header["NAXIS1"]:
@@ -73,14 +76,14 @@ def _blocks(stream: BinaryIO, start: int, header: Any, layout: Layout) -> Iterat
         elif code == "X":
             raw = np.unpackbits(raw, 1)[:, :repeat]
         elif code not in _TYPES:
-            raise Problem(f"the column {quote(layout[role].name)} holds no numbers; convert it")
+            raise Problem(f"the column {quote(head.label(role))} holds no numbers; convert it")
         values = np.isin(raw, (ord("T"), 1)) if code == "L" else raw.astype(float) * scale + zero
         return np.where(present & (raw != null), values, np.nan)
 
     for first in range(0, count, ROWS):
         size = min(ROWS, count - first)
         rows = np.frombuffer(_read(stream, start + first * row.itemsize, size * row.itemsize), row)
-        columns = {role: column(role, own.position, rows[str(own.position)]) for role, own in layout.items()}
+        columns = {role: column(role, k, rows[str(k)]) for role, k in head.place.items()}
         yield Block(first + 1 + np.arange(size), columns)
 
 
@@ -88,19 +91,20 @@ def fits_tables(stream: BinaryIO, options: Options) -> Iterator[Table]:
     """Its binary tables of scans."""
     from astropy.io.fits import Header
 
+    primary = None
     while True:
         try:
             with warnings.catch_warnings(action="ignore"):
                 header = Header.fromfile(stream)
         except EOFError:
             return
-        start = stream.tell()
+        start, primary = stream.tell(), primary or header
         if header.get("XTENSION") == "BINTABLE":
             numbers = range(1, header["TFIELDS"] + 1)
             names, units = ([str(header.get(f"{key}{n}", "")) for n in numbers] for key in ("TTYPE", "TUNIT"))
             if names_scans(options.columns or names):
-                layout = find_layout(names, units, options)
-                yield Table("fits", layout, _blocks(stream, start, header, layout))
+                head = head_of(Sheet(names, units, [], telling_cards(primary, header)), options)
+                yield Table("fits", head, _blocks(stream, start, header, head))
         axes = [header[f"NAXIS{n + 1}"] for n in range(header["NAXIS"])]
         size = abs(header["BITPIX"]) // 8 * (header.get("PCOUNT", 0) + math.prod(axes) * bool(axes))
         stream.seek(start + _RECORD * math.ceil(max(size, 0) / _RECORD))

@@ -1,15 +1,17 @@
 """Scans held in Python, or in a sheet that another reader has made."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from jaxorbit._readers.formats.memory import named_columns
+from jaxorbit._readers.columns.kinds import names_scans
+from jaxorbit._readers.formats.memory import comments_of, named_columns, tables_in
 from jaxorbit._readers.options import Options
 from jaxorbit._readers.problem import Problem, quote
-from jaxorbit._readers.scans.blocks import Block, Table, block_of, numbers, ragged
-from jaxorbit._readers.scans.layout import LABELS, find_layout, names_scans
+from jaxorbit._readers.scans.blocks import Block, Part, Table, block_of, check_commas, numbers, ragged
+from jaxorbit._readers.scans.head import LABELS, head_of
 from jaxorbit._readers.sheet import Sheet
 
 
@@ -29,39 +31,50 @@ def _column(role: str, values: Any, block: Block) -> np.ndarray:
     if np.isscalar(values) or getattr(values, "shape", None) == ():
         return np.full((len(block.line), 1), _floats(values))
     if any(isinstance(cell, str | bytes) for cell in values[:100]):
-        return numbers(np.asarray(values).astype(str).tolist(), block.line, role, block.faults)
+        cells = np.asarray(values).astype(str).tolist()
+        check_commas([cells], block.line.tolist(), block.faults)
+        return numbers(cells, block.line, role, block.faults)
     if getattr(values, "dtype", np.dtype(object)).kind != "O":
         return _floats(values).reshape(len(block.line), -1)
     cells = [_floats(cell).ravel() for cell in values]
     return ragged(np.concatenate(cells), np.array([len(cell) for cell in cells]))
 
 
-def memory_table(source: Any, options: Options) -> Table | None:
+def memory_table(source: Any, options: Options, format: str = "arrays") -> Table | None:
     """None unless it holds scans."""
     given = named_columns(source)
     names = [name for name, _ in given]
     if not names_scans(options.columns or names):
         return None
-    columns = [column.jyear if hasattr(column, "jyear") else column for _, column in given]
-    layout = find_layout(names, [str(getattr(column, "unit", None) or "") for column in columns], options)
+    units = ["jyear" if hasattr(column, "jyear") else str(getattr(column, "unit", None) or "") for _, column in given]
+    columns = [getattr(column, "jyear", column) for _, column in given]
+    head = head_of(Sheet(names, units, [], comments_of(source)), options)
 
     def blocks() -> Iterator[Block]:
-        block = Block(1 + np.arange(len(columns[layout["abscissa"].position])), {})
-        for role, own in layout.items() if len(block.line) else ():
+        block = Block(1 + np.arange(len(columns[head.place["abscissa"]])), {})
+        for role, k in head.place.items() if len(block.line) else ():
             try:
-                block.columns[role] = _column(role, columns[own.position], block)
+                block.columns[role] = _column(role, columns[k], block)
                 if len(block.columns[role]) != len(block.line):
                     raise ValueError
             except (TypeError, ValueError) as error:
                 if isinstance(error, Problem):
                     raise
-                raise Problem(f"the column {quote(own.name)} needs a number, or an array, for each row") from None
+                raise Problem(
+                    f"the column {quote(head.label(role))} needs a number, or an array, for each row"
+                ) from None
         if block.columns:
             yield block
 
-    return Table("arrays", layout, blocks())
+    return Table(format, head, blocks())
 
 
-def sheet_table(sheet: Sheet, options: Options, format: str) -> Table:
-    layout = find_layout(sheet.names, sheet.units, options)
-    return Table(format, layout, iter([block_of(sheet.rows, layout)]))
+def memory_parts(source: Any, options: Options) -> list[Part]:
+    """The tables of scans among those that an object holds."""
+    tables = [(title, memory_table(table, options)) for title, table in tables_in(source)]
+    return [Part(title or f"table {n}" * (len(tables) > 1), iter([x])) for n, (title, x) in enumerate(tables, 1) if x]
+
+
+def sheet_parts(sheet: Sheet, options: Options, format: str) -> list[Part]:
+    head, counted_in = head_of(replace(sheet, rows=[]), options), "line" if sheet.header_line else "row"
+    return [Part("", iter([Table(format, head, iter([block_of(sheet.rows, head)]), counted_in)]))]

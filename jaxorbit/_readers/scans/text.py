@@ -7,21 +7,26 @@ import re
 from collections.abc import Iterator
 from typing import BinaryIO
 
+from jaxorbit._readers.columns.kinds import names_scans
+from jaxorbit._readers.columns.units import DAYS, arcsec_per, bare_unit
+from jaxorbit._readers.formats.memory import is_telling
 from jaxorbit._readers.options import Options
 from jaxorbit._readers.problem import Problem, quote
-from jaxorbit._readers.scans.blocks import ROWS, Block, Table, block_of
-from jaxorbit._readers.scans.layout import MARK, Layout, find_layout, is_unit, names_scans
-from jaxorbit._readers.sheet import Row
-from jaxorbit._readers.text.cells import is_number
+from jaxorbit._readers.scans.blocks import Block, Table, block_of, in_batches
+from jaxorbit._readers.scans.head import Head, head_of
+from jaxorbit._readers.sheet import Row, Sheet
+from jaxorbit._readers.text.cells import is_number, is_summary, plain_number
 from jaxorbit._readers.text.files import encoding_of, plain
 
 _DELIMITERS = (";", "\t", "|", ",", " ")  # the comma after those that leave it free to mark decimals
-_COMMENTS = ("#", "%", "!", "//")
+COMMENTS = ("#", "%", "!", "//")
 _LONGEST_HEAD = 5000  # lines before the first row
 _LONGEST_LINE = 100_000  # characters: the archive's rows have some thousands
 _FEWEST_NUMBERS = 4  # in a row: all but its epoch, which may be a date
 _WORD = re.compile(r'"([^"]*)"|((?:[^\s\[(]|\[[^\]]*\]|\([^)]*\)|[\[(])+)')  # an array in brackets may hold blanks
 _CONTENT = re.compile(r"[^\W_]")
+# Whatever else it is, a file of scans has this in its first lines.
+MARK = re.compile(rb"abscissa|centroid.?pos.?al|\bsig.?w\b", re.IGNORECASE)
 
 Line = tuple[int, str]
 
@@ -32,7 +37,7 @@ def _lines(stream: BinaryIO, head: bytes) -> Iterator[Line]:
     for n, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), 1):
         if len(line) == _LONGEST_LINE:
             raise Problem(f"over the limit of {_LONGEST_LINE:,} characters; put each transit on a line", n)
-        if _CONTENT.search(line):
+        if _CONTENT.search(line) or line.rstrip() == "# -":  # as the archive starts each column of its ECSV
             yield n, plain(line).strip("\r\n \0")
 
 
@@ -53,59 +58,91 @@ def _header(line: str, delimiter: str) -> list[str]:
 
 
 def _is_row(cells: list[str]) -> bool:
-    return sum(is_number(cell.strip()) or cell.startswith(("(", "[")) for cell in cells) >= _FEWEST_NUMBERS
+    return (
+        sum(is_number(plain_number(cell.strip())) or cell.startswith(("(", "[")) for cell in cells) >= _FEWEST_NUMBERS
+    )
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(arcsec_per(cell) or bare_unit(cell) in (*DAYS, "jd", "mjd", "jyear"))
 
 
 def _by_its_names(head: list[Line]) -> tuple[int, str] | None:
     """Which line is the header, and its delimiter. One that is no comment goes first."""
-    for k in sorted(reversed(range(len(head))), key=lambda k: head[k][1].startswith(_COMMENTS)):
+    for k in sorted(reversed(range(len(head))), key=lambda k: head[k][1].startswith(COMMENTS)):
         for delimiter in _DELIMITERS:
             if names_scans(_header(head[k][1], delimiter)):
                 return k, delimiter
     return None
 
 
-def _ecsv_units(head: list[Line]) -> dict[str, str]:
+def _ecsv_head(names: list[str], head: list[Line]) -> Sheet:
     import yaml
 
     try:
-        meta = yaml.load("\n".join(line[2:] for _, line in head[1:] if line.startswith("# ")), yaml.BaseLoader)
-        return {column["name"]: column.get("unit", "") for column in meta["datatype"]}
+        text = "\n".join(line[2:] for _, line in head[1:] if line.startswith("# ") and line != "# ---")
+        content = yaml.load(text, yaml.BaseLoader)
+        units = {column["name"]: column.get("unit", "") for column in content["datatype"]}
+        meta = content.get("meta") or {}
+        items = [item for part in (meta if isinstance(meta, list) else [meta]) for item in part.items()]  # an !!omap
     except (yaml.YAMLError, KeyError, TypeError, AttributeError, RecursionError):
         raise Problem("the ECSV header is damaged, so the units are unknown; export the table again") from None
+    cards = [f"{key} = {x.get('value', '') if isinstance(x, dict) else x}" for key, x in items if is_telling(key)]
+    return Sheet(names, [units.get(name, "") for name in names], [], cards)
 
 
-def _blocks(lines: Iterator[Line], delimiter: str, names: list[str], layout: Layout) -> Iterator[Block]:
-    count, last = len(names), [""] * len(names)
-    while some := list(itertools.islice(lines, ROWS)):
+def _owner(cells: list[str], k: int, known: set[str], last: str) -> str:
+    """The source of a row that has lost or gained cells, so that its id may have slipped from column `k`, or be cut."""
+    near = [cell.strip() for j in (k, k - 1, k + 1) for cell in cells[max(j, 0) : j + 1]]
+    if found := next((cell for cell in near if cell in known), None):
+        return found
+    return cells[k].strip() if len(cells) > k + 1 and is_number(cells[k].strip()) else last
+
+
+def _is_hashed_name(cells: list[str], head: Head) -> bool:
+    """Whether a line that starts as a comment does is a whole row, under a name that starts so."""
+    return head.place.get("source_id") == 0 and len(cells) == len(head.sheet.names) and _is_row(cells[1:])
+
+
+def _blocks(lines: Iterator[Line], delimiter: str, head: Head) -> Iterator[Block]:
+    names, k, last = head.sheet.names, head.place.get("source_id"), ""
+    for some in in_batches(lines):
         rows, faults = [], {}
         for n, line in some:
             cells = _split(line, delimiter)
-            if line.startswith(_COMMENTS) or (cells[0] == names[0] and _header(line, delimiter) == names):
+            if line.startswith(COMMENTS) and not _is_hashed_name(cells, head):
+                continue
+            if is_summary(cells[0]) or (cells[0] == names[0] and _header(line, delimiter) == names):
                 continue
             if MARK.search(line.encode()) and names_scans(_header(line, delimiter)):
                 raise Problem("this header differs from the first; give each table a file of its own", n)
-            if len(cells) < count or any(cell.strip() for cell in cells[count:]):
-                faults[n] = Problem(f"{quote(line)} does not have the {count} cells of the table; correct it", n)
-                # Its own source is known only if that comes first, and is followed by something.
-                cells = [cells[0], *last[1:]] if len(cells) > 1 and is_number(cells[0]) else last
-            rows.append(Row(n, last := cells))
+            if len(cells) < len(names) or any(cell.strip() for cell in cells[len(names) :]):
+                faults[n] = Problem(f"{quote(line)} does not have the {len(names)} cells of the table; correct it", n)
+            rows.append(Row(n, cells))
+        known = {last, *(cells[k].strip() for n, cells in rows if k is not None and n not in faults)} - {""}
+        # A row that is commented out among those of its source is no source of its own.
+        rows = [x for x in rows if not (x.cells[0].startswith(COMMENTS) and x.cells[0].lstrip("#%!/ ") in known)]
+        for n, cells in rows:
+            if n in faults:
+                owner = "" if k is None else _owner(cells, k, known, last)
+                cells[:] = [owner * (j == k) for j in range(len(names))]
+            last = "" if k is None else cells[k].strip()
         if rows:
-            yield block_of(rows, layout, faults)
+            yield block_of(rows, head, faults)
 
 
 def text_table(stream: BinaryIO, start: bytes, options: Options) -> Table | None:
     """None if the text has no header of scans, and the user names none."""
     lines, head, first, splits = _lines(stream, start), [], [], []
     for n, line in itertools.islice(lines, _LONGEST_HEAD):
-        splits = [] if line.startswith(_COMMENTS) else [x for x in _DELIMITERS if _is_row(_split(line, x))]
+        splits = [] if line.startswith(COMMENTS) else [x for x in _DELIMITERS if _is_row(_split(line, x))]
         if splits:
             first = [(n, line)]
             break
         head.append((n, line))
     if found := _by_its_names(head):
         k, delimiter = found
-        if head[k][1].startswith(_COMMENTS) and splits and delimiter not in splits:
+        if head[k][1].startswith(COMMENTS) and splits and delimiter not in splits:
             names, delimiter = _header(head[k][1], delimiter), splits[0]
         else:
             names = _header(head[k][1], delimiter)
@@ -120,17 +157,17 @@ def text_table(stream: BinaryIO, start: bytes, options: Options) -> Table | None
         names = names if len(names) == count else [""] * count
     while len(names) > 1 and not names[-1] and any(names):
         names.pop()
-    units, is_ecsv = [""] * len(names), start.lstrip(b"\xef\xbb\xbf").startswith(b"# %ECSV")
-    if is_ecsv:
-        units = [*map(_ecsv_units(head).get, names, units)]
+    is_ecsv = start.lstrip(b"\xef\xbb\xbf").startswith(b"# %ECSV")
+    remarks = [line.lstrip("#%!/ ") for _, line in head[: max(k, 0)]]
+    sheet = _ecsv_head(names, head) if is_ecsv else Sheet(names, [""] * len(names), [], remarks)
     for n, line in head[k + 1 :]:  # between the header and the first whole row
         cells = [cell.strip() for cell in _split(line.lstrip("#% "), delimiter)]
-        if len(cells) >= len(names) and any(map(is_unit, cells)):
-            units = [cell.strip("-") for cell in cells[: len(names)]]
+        if len(cells) >= len(names) and any(map(_is_unit, cells)) and not _is_row(cells):
+            sheet.units = [cell.strip("-") for cell in cells[: len(names)]]
         else:
+            sheet.comments += [line.lstrip("#%!/ ")] * (line.startswith(COMMENTS) and not _is_row(cells))
             first.insert(len(first) - bool(splits), (n, line))
-    layout = find_layout(names, units, options)
-    format = (
-        "ecsv" if is_ecsv else "native" if layout["abscissa"].key == "abscissa" and not options.columns else "table"
-    )
-    return Table(format, layout, _blocks(itertools.chain(first, lines), delimiter, names, layout), "line")
+    own = head_of(sheet, options)
+    is_native = own.layout.names[own.place["abscissa"]].key == "abscissa" and not options.columns
+    format = "ecsv" if is_ecsv else "native" if is_native else "table"
+    return Table(format, own, _blocks(itertools.chain(first, lines), delimiter, own), "line")

@@ -11,11 +11,14 @@ from xml.parsers import expat
 
 import numpy as np
 
+from jaxorbit._readers.columns.kinds import names_scans
+from jaxorbit._readers.formats.memory import is_telling
+from jaxorbit._readers.formats.votable import system_words
 from jaxorbit._readers.options import Options
 from jaxorbit._readers.problem import Problem, quote
-from jaxorbit._readers.scans.blocks import ROWS, Block, Table, block_of, ragged
-from jaxorbit._readers.scans.layout import LABELS, Layout, find_layout, names_scans
-from jaxorbit._readers.sheet import Row
+from jaxorbit._readers.scans.blocks import Block, Table, block_of, in_batches, ragged
+from jaxorbit._readers.scans.head import LABELS, Head, head_of
+from jaxorbit._readers.sheet import Row, Sheet
 
 _CHUNK = 1 << 16  # bytes of XML at a time
 _LONGEST_ROW = 1 << 22  # bytes
@@ -35,15 +38,15 @@ class _Field(NamedTuple):
     datatype: str
     length: int  # in values; with `varies`, of those in each of as many parts as the row says
     varies: bool
+    ref: str  # to its system of time
     null: str | None = None
 
     @classmethod
     def of(cls, attributes: dict[str, str]) -> "_Field":
         axes = attributes.get("arraysize", "1").split("x")
         count = math.prod(int(axis) for axis in axes if not axis.endswith("*"))
-        return cls(
-            attributes.get("name", ""), attributes.get("unit", ""), attributes["datatype"], count, "*" in axes[-1]
-        )
+        name, unit, ref = (attributes.get(key, "") for key in ("name", "unit", "ref"))
+        return cls(name, unit, attributes["datatype"], count, "*" in axes[-1], ref)
 
     def size(self, count: int) -> int:
         return -(-count // 8) if self.datatype == "bit" else count * int(_TYPES[self.datatype].lstrip(">ufic"))
@@ -54,6 +57,7 @@ class _Reader:
     """Gathers the content of one table, if it is of scans."""
 
     options: Options
+    params: dict[str, str] = field(default_factory=dict)  # of the document so far, and of this table
     fields: list[_Field] = field(default_factory=list)
     encoding: str = ""  # the tag that holds its rows, once that has begun
     is_over: bool = False
@@ -101,6 +105,8 @@ class _Document:
     def __init__(self, stream: BinaryIO, options: Options) -> None:
         self._stream, self._open = stream, _Reader(options)
         self.begun: deque[_Reader] = deque()  # the tables of scans whose rows have begun
+        self.systems: list[dict[str, str]] = []
+        self._params: dict[str, str] = {}  # the last of each name
         self._parser = parser = expat.ParserCreate()
         parser.buffer_text, parser.EntityDeclHandler = True, _refuse_entities
         parser.StartElementHandler = self._start
@@ -110,9 +116,14 @@ class _Document:
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if (tag := tag.rpartition(":")[2]) == "TABLE":
             self._open = _Reader(self._open.options)
+        elif tag == "TIMESYS":
+            self.systems.append({"tag": tag, **attributes})
+        elif tag == "PARAM" and is_telling(attributes.get("name", "")):
+            self._params[attributes["name"]] = attributes.get("value", "")
         had_begun = self._open.encoding
         self._open.start(tag, attributes)
         if self._open.encoding and not had_begun:
+            self._open.params = dict(self._params)
             self.begun.append(self._open)
 
     def advance(self) -> bool:
@@ -130,9 +141,9 @@ class _Document:
             yield
 
 
-def _text_rows(reader: _Reader, steps: Iterator[None], layout: Layout) -> Iterator[list[str]]:
+def _text_rows(reader: _Reader, steps: Iterator[None], head: Head) -> Iterator[list[str]]:
     """With arrays in brackets, as the other tables of text have them."""
-    own = {column.position: reader.fields[column.position] for column in layout.values()}
+    own = {k: reader.fields[k] for k in head.place.values()}
     for _ in steps:
         rows, reader.rows = reader.rows, []
         for cells in rows:
@@ -223,17 +234,16 @@ def _binary_column(cells: list[Cell], own: _Field, is_label: bool) -> np.ndarray
     return ragged(values, np.array([count for _, count in cells]))
 
 
-def _blocks(reader: _Reader, steps: Iterator[None], layout: Layout) -> Iterator[Block]:
+def _blocks(reader: _Reader, steps: Iterator[None], head: Head) -> Iterator[Block]:
     if reader.encoding == "TABLEDATA":
-        rows = itertools.starmap(Row, enumerate(_text_rows(reader, steps, layout), 1))
-        while some := list(itertools.islice(rows, ROWS)):
-            yield block_of(some, layout)
+        for rows in in_batches(itertools.starmap(Row, enumerate(_text_rows(reader, steps, head), 1))):
+            yield block_of(rows, head)
         return
-    packed, first = _binary_rows(reader, steps), 1
-    while cells := list(itertools.islice(packed, ROWS)):
+    first = 1
+    for cells in in_batches(_binary_rows(reader, steps)):
         columns = {
-            role: _binary_column([row[own.position] for row in cells], reader.fields[own.position], role in LABELS)
-            for role, own in layout.items()
+            role: _binary_column([row[k] for row in cells], reader.fields[k], role in LABELS)
+            for role, k in head.place.items()
         }
         yield Block(first + np.arange(len(cells)), columns)
         first += len(cells)
@@ -245,5 +255,9 @@ def votable_tables(stream: BinaryIO, options: Options) -> Iterator[Table]:
     while document.begun or document.advance():
         if document.begun:
             reader = document.begun.popleft()
-            layout = find_layout([each.name for each in reader.fields], [each.unit for each in reader.fields], options)
-            yield Table("votable", layout, _blocks(reader, document.steps(reader), layout))
+            sheet = Sheet([each.name for each in reader.fields], [each.unit for each in reader.fields], [])
+            sheet.comments = [f"{name} = {value}" for name, value in reader.params.items()]
+            words = system_words(document.systems, [(each.name, each.ref) for each in reader.fields], [])
+            sheet.descriptions = {k: text for k, text in enumerate(words) if text}
+            head = head_of(sheet, options)
+            yield Table("votable", head, _blocks(reader, document.steps(reader), head))

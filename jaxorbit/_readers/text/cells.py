@@ -12,12 +12,17 @@ _MISSING = frozenset(
 _POINT = re.compile(r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]{1,3})?")
 _COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+(?:[eE][+-]?[0-9]{1,3})?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+# Thousands set off by one mark, where another mark for the decimals leaves no doubt of it.
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?P<mark>[,.' ])[0-9]{3}(?:(?P=mark)[0-9]{3})*(?!(?P=mark))[.,][0-9]+")
+_TRAILING_MINUS = re.compile(r"[0-9]+[.,][0-9]+-")
 _FORMULA = re.compile(r"=[-+(\w$']")
 PLUS_MINUS = re.compile(r" ?(?:±|\+/-|\+-|\\pm) ?")
 _BRACKETED_ERROR = re.compile(
     r"(?P<value>[+-]?[0-9]+(?:[.,](?P<decimals>[0-9]+))?)(?P<gap> ?)\((?P<error>[0-9]*[.,]?[0-9]+)\)"
     r"(?P<power>[eE][+-]?[0-9]{1,3})?"
 )
+_SUMMARIES = ("mean", "average", "avg", "median", "std", "stdev", "sd", "sem", "rms", "total")
+TRUTHS = {"true": "1", "t": "1", "yes": "1", "y": "1", "false": "0", "f": "0", "no": "0", "n": "0"}
 LARGEST = 1e12  # no epoch, angle or length comes near it, and its square is safely finite
 
 
@@ -28,6 +33,18 @@ def is_missing(cell: str) -> bool:
 def is_number(cell: str) -> bool:
     """Whether the cell is a number, with a decimal point or a decimal comma."""
     return bool(_POINT.fullmatch(cell) or _COMMA.fullmatch(cell))
+
+
+def plain_number(cell: str) -> str:
+    """A number as a spreadsheet may show it, '2,458,009.68' or '8.47-', written as usual. Other cells stay."""
+    if match := _GROUPED.fullmatch(cell):
+        return cell.replace(match["mark"], "")
+    return f"-{cell[:-1]}" if _TRAILING_MINUS.fullmatch(cell) else cell
+
+
+def is_summary(cell: str) -> bool:
+    """Whether it heads a row that sums up the others."""
+    return cell.lower().rstrip(".:") in _SUMMARIES
 
 
 def is_formula(cell: str) -> bool:
@@ -78,6 +95,16 @@ def number(cell: str, what: str, line: int | None, largest: float = LARGEST) -> 
 
 def optional_number(cell: str, what: str, line: int) -> float | None:
     return None if is_missing(cell) else number(cell, what, line)
+
+
+def truth(cell: str, what: str, line: int) -> bool | None:
+    """The value of a flag, or None if it is blank."""
+    return None if is_missing(cell) else number(TRUTHS.get(cell.lower(), cell), what, line) != 0
+
+
+def shows_decimal_comma(cell: str) -> bool:
+    """Whether the cell is a number whose comma cannot be one that groups thousands."""
+    return bool(_COMMA.fullmatch(cell)) and not _THOUSANDS.fullmatch(cell)
 
 
 def check_decimal_marks(cells: Iterable[tuple[int, str]], notes: list[str]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from jaxorbit._readers.columns.names import parse_name
+from jaxorbit._readers.columns.kinds import VELOCITIES, role_in
 from jaxorbit._readers.log import Log
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
@@ -15,6 +15,7 @@ from jaxorbit._readers.text.cells import is_missing
 from jaxorbit._readers.text.files import MAX_COLUMNS
 from jaxorbit._readers.text.splitting import (
     BLANKS,
+    USUAL_VALUES,
     find_delimiter,
     gaps_delimit,
     gaps_to_tabs,
@@ -31,7 +32,9 @@ from jaxorbit._readers.text.splitting import (
 
 _COMMENT = re.compile(r"\s*\"?(?:#(?!N/A|[A-Z/0]{3,5}[!?])|%|!|//)[#%]*")  # not a spreadsheet's #REF!
 # A line that only rules the table off, or that gives the types of the columns as in an RDB file.
-_RULE = re.compile(r"(?:[-=_+|:,;\"\s]|\\hline|\\(?:top|mid|bottom)rule)*|(?:[0-9]*[NS]\t){2,}[0-9]*[NS]")
+_RULE = re.compile(
+    r"(?:[-=_+|:,;\"\s]|\\hline|\\(?:top|mid|bottom)rule)*|(?:[0-9]*[NS]\t){2,}[0-9]*[NS]|[0-9]*N\t[0-9]*N"
+)
 _HEAD_ROWS = 3  # at most: two of names, and one of units
 _SURE_HEADER = 7  # known names in a row are a header even if the rows have further numbers, as orvara allows
 _SAMPLE = 300  # lines that decide the delimiter, and that may stand above the first row
@@ -45,16 +48,26 @@ class _Parts(NamedTuple):
     first: int  # the first row of numbers
     above: dict[int, str]  # the remarks and body just before it
     data: list[str]  # a sample of the body from there on
+    fewest: int  # values in a line that make it a row
 
 
 def _parts(lines: list[str], delimiter: str | None) -> tuple[_Parts, str]:
     remarks = {n: line[mark.end() :] for n, line in enumerate(lines, 1) if (mark := _COMMENT.match(line))}
     body = {n: line for n, line in enumerate(lines, 1) if n not in remarks and not _RULE.fullmatch(line)}
-    delimiter = delimiter or find_delimiter(list(body.values())[:_SAMPLE])
-    first = _first_row(body, delimiter) or len(lines) + 1
+    head, given = dict(islice(body.items(), _SAMPLE)), delimiter
+    for fewest in (USUAL_VALUES, 2):
+        delimiter = given or find_delimiter(list(head.values()), fewest)
+        first = _first_row(head, delimiter, fewest) or len(lines) + 1
+        rows = [split(line, delimiter) for n, line in head.items() if n >= first]
+        # One line with a third number, such as a title, does not make a table of three columns.
+        if rows and 2 * sum(len(cells) == 2 and is_data(cells, 2) for cells in rows) <= len(rows):
+            break
+    if first > len(lines) and len(body) > _SAMPLE:
+        raise Problem(f"none of the first {_SAMPLE} lines holds an epoch and a measurement; give a table of measures")
+    assert delimiter is not None
     above = [(n, line) for n, line in sorted((remarks | body).items()) if n < first]
     data = [line for n, line in body.items() if n >= first]
-    return _Parts(remarks, body, first, dict(above[-_SAMPLE:]), data[:_SAMPLE]), delimiter
+    return _Parts(remarks, body, first, dict(above[-_SAMPLE:]), data[:_SAMPLE], fewest), delimiter
 
 
 def _detected(lines: list[str]) -> tuple[_Parts, str]:
@@ -78,11 +91,11 @@ def parse_sheet(lines: list[str], log: Log, roles: Sequence[str] | None, delimit
     `roles` are the user's names for the columns, and `delimiter` is given where the format settles it.
     """
     parts, delimiter = _parts(lines, delimiter) if delimiter else _detected(join_quoted(lines))
-    remarks, body, first, above, data = parts
+    remarks, body, first, above, data, fewest = parts
     sample = [split(line, delimiter) for line in data]
     width = Counter(map(len, sample)).most_common(1)[0][0] if sample else 0
     if width > MAX_COLUMNS:
-        raise Problem(f"{width} columns are over the limit of {MAX_COLUMNS}; put each position on a row", first)
+        raise Problem(f"{width} columns are over the limit of {MAX_COLUMNS}; put each measurement on a row", first)
     sheet, head = _head(above, remarks, delimiter, sample, width)
     start = sheet.header_line or first - 1
     titles = {n: " ".join(filter(None, split(body[n], delimiter))) for n in body if n <= start and n not in head}
@@ -93,7 +106,7 @@ def parse_sheet(lines: list[str], log: Log, roles: Sequence[str] | None, delimit
             log.notes.append(f"Line {n}, {quote(title)}, was taken as a title.")
     for n, line in remarks.items():
         cells = split(line, delimiter) if n > (sheet.header_line or 0) else []
-        if is_data(cells) and (is_value(cells[0]) or len(cells) == width):
+        if is_data(cells, fewest) and (is_value(cells[0]) or len(cells) == width):
             log.skip(n, "commented out")
         elif n not in head and line.strip():
             sheet.comments.append(line.strip())
@@ -131,7 +144,7 @@ def _head(
 
 
 def _distinct_roles(names: list[str]) -> int:
-    return len({parse_name(name).role for name in names} - {""})
+    return len(set(map(role_in, names)) - {""})
 
 
 def _header_of_other_width(
@@ -149,13 +162,11 @@ def _header_of_other_width(
     return None, []
 
 
-def _first_row(body: dict[int, str], delimiter: str) -> int | None:
+def _first_row(lines: dict[int, str], delimiter: str, fewest: int) -> int | None:
     """The first line of numbers, passing over a title with numbers in it that stands above a header."""
-    head = {n: split(line, delimiter) for n, line in islice(body.items(), _SAMPLE)}
-    data = [n for n, cells in head.items() if is_data(cells)]
-    if not data and len(body) > _SAMPLE:
-        raise Problem(f"none of the first {_SAMPLE} lines holds an epoch and a position; give a table of measures")
-    header = next((n for n, cells in head.items() if known_names(cells) >= 3 and n not in data), 0)
+    head = {n: split(line, delimiter) for n, line in lines.items()}
+    data = [n for n, cells in head.items() if is_data(cells, fewest)]
+    header = next((n for n, cells in head.items() if known_names(cells) >= fewest and n not in data), 0)
     if all(2 * sum(map(is_value, head[n])) <= len(head[n]) != len(head[header]) for n in data if n < header):
         data = [n for n in data if n > header]
     return data[0] if data else None
@@ -172,7 +183,8 @@ def _find_header(
         names = split_header(line, delimiter, width)
         known, fits = known_names(names), len(names) == width
         if n in remarks:
-            usable = fits and known >= max(3, width / 2) and not heads.PROSE & {name.lower() for name in names}
+            is_header = known >= max(3, width / 2) or (fits and VELOCITIES.is_named_by(names))
+            usable = fits and is_header and not heads.PROSE & {name.lower() for name in names}
         else:
             usable = known >= 2 or (fits and not any(map(is_value, names)) and not heads.are_units(names))
         rank = (n not in remarks and fits and known >= 2, known, fits, n)
@@ -204,7 +216,7 @@ def _cut_rows(table: dict[int, str], delimiter: str, sheet: Sheet, log: Log) -> 
         elif not any(map(is_value, cells)) and (known_names(words) >= 3 or heads.are_units(cells)):
             raise Problem(
                 f"{quote(line.strip())} is a second header, or units that do not match the columns; "
-                "keep one table in a file, with any units in its names, as in 'rho (mas)'",
+                "keep one table in a file, with any units in its names, as in 'name (unit)'",
                 n,
             )
         elif (

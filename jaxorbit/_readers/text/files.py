@@ -13,8 +13,8 @@ from jaxorbit._readers.problem import Problem
 
 MAX_BYTES = 20_000_000
 MAX_ROWS = 100_000
-MAX_COLUMNS = 500
-MAX_LINE = 10_000  # characters
+MAX_COLUMNS = 2000  # a spectrograph's table may have several for each of its orders
+MAX_LINE = 40_000  # characters
 ZIP = b"PK\x03\x04"
 GZIP = b"\x1f\x8b"  # how a packed file starts
 
@@ -30,6 +30,7 @@ _PLAIN = str.maketrans(
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000\f\v", " ")
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
 )
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # in what was copied from a terminal
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 
@@ -48,19 +49,23 @@ def load(path: Path) -> bytes:
         raise
     except ValueError:
         raise Problem("this is not a valid path") from None
+    return unpacked(data)
+
+
+def unpacked(data: bytes) -> bytes:
     if data.startswith(GZIP) and len(data) <= MAX_BYTES:
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
         except (OSError, EOFError, zlib.error):
             raise Problem("this gzip file is damaged; fetch or pack it again") from None
     if len(data) > MAX_BYTES:
-        raise Problem(f"the file is over the limit of {MAX_BYTES // 10**6} MB; keep only one pair's rows")
+        raise Problem(f"the file is over the limit of {MAX_BYTES // 10**6} MB; keep only one system's rows")
     return data
 
 
 def check_rows(count: int) -> None:
     if count > MAX_ROWS:
-        raise Problem(f"{count:,} rows are over the limit of {MAX_ROWS:,}; keep only one pair's rows")
+        raise Problem(f"{count:,} rows are over the limit of {MAX_ROWS:,}; keep only one system's rows")
 
 
 def plain(text: str) -> str:
@@ -82,20 +87,20 @@ def decode(data: bytes, notes: list[str]) -> list[str]:
             raise Problem(f"the {encoding.upper()} text is damaged; save the file again as UTF-8") from None
         text = data.decode("cp1252", errors="replace")
         notes.append("The file is not UTF-8, so its text was read as Windows-1252.")
-    text = plain(text).rstrip("\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = _COLOUR.sub("", plain(text)).rstrip("\0").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if control := _CONTROL.search(text):
         raise Problem(
             f"the byte {ord(control[0]):#04x} is not text; give a text table, or a FITS or VOTable file",
             text.count("\n", 0, control.start()) + 1,
         )
     if not text.strip():
-        raise Problem("the file is empty; it needs a row for each position")
+        raise Problem("the file is empty; it needs a row for each measurement")
     text = text.rstrip("\n")
     check_rows(text.count("\n") + 1)
     lines = text.split("\n")
     for number, line in enumerate(lines, 1):
         if len(line) > MAX_LINE:
-            raise Problem(f"over the limit of {MAX_LINE:,} characters; put each position on a line", number)
+            raise Problem(f"over the limit of {MAX_LINE:,} characters; put each measurement on a line", number)
     return lines
 
 

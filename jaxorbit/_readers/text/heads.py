@@ -3,8 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from jaxorbit._readers.columns.kinds import role_in
 from jaxorbit._readers.columns.names import parse_name
-from jaxorbit._readers.columns.units import arcsec_per, is_unit
+from jaxorbit._readers.columns.units import arcsec_per, is_unit, km_s_per
 from jaxorbit._readers.text.cells import is_missing, is_number
 from jaxorbit._readers.time.phrases import read_phrase
 
@@ -26,9 +27,9 @@ def are_units(cells: Sequence[str]) -> bool:
     if any(parse_name(cell).role not in ("", "epoch") and not is_unit(cell) for cell in marked):
         return False
     count = sum(is_unit(cell) or _is_time_unit(cell) for cell in marked)
-    if any(arcsec_per(cell) is not None for cell in marked):
+    if any(arcsec_per(cell) or km_s_per(cell) for cell in marked):
         return 2 * count > len(marked)
-    # With no angle among them, only brackets or an offset tell a unit of time from a name.
+    # With no angle or speed among them, only brackets or an offset tell a unit of time from a name.
     has_time = any(_is_time_unit(cell) and (cell[0] in "([" or read_phrase(cell).offset) for cell in marked)
     return has_time and count == len(marked)
 
@@ -48,10 +49,10 @@ def stacked(rows: Sequence[Sequence[str]], spans: Sequence[Sequence[str]]) -> tu
         units.append(cells.pop() if has_unit else "")
         names.append(" ".join(cells))
         fallbacks.append(cells[-1] if cells else "")
-    roles = {parse_name(name).role for name in names}
+    roles = set(map(role_in, names))
     for k, lowest in enumerate(fallbacks):
-        role = parse_name(lowest).role
-        if not parse_name(names[k]).role and role not in roles | {"error"}:
+        role = role_in(lowest)
+        if not role_in(names[k]) and role not in roles | {"error"}:
             names[k] = lowest
     return names, units
 
@@ -66,6 +67,6 @@ def spread_right(rows: Sequence[Sequence[str]]) -> list[list[str]]:
     for row, below, span in zip(rows, rows[1:], spans, strict=False):
         for k in range(1, len(row)):
             over = row[k - 1] or span[k - 1]
-            if not row[k] and below[k] and parse_name(f"{over} {below[k]}").role:
+            if not row[k] and below[k] and role_in(f"{over} {below[k]}"):
                 span[k] = over
     return spans

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from jaxorbit._readers.columns.kinds import POSITIONS, VELOCITIES
 from jaxorbit._readers.columns.names import parse_name
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Row, Sheet
@@ -78,7 +79,7 @@ def square(sheet: Sheet, delimiter: str, usual_width: int, roles: Sequence[str] 
     while names and not names[-1] and not any(any(row.cells[len(names) - 1 :]) for row in sheet.rows):
         names = names[:-1]
     width = len(names)
-    needed, endings = _endings(roles if roles and len(roles) == width else names, sheet.rows, delimiter)
+    needed, endings = _endings([*roles, *["-"] * width][:width] if roles else names, sheet.rows, delimiter)
     misfits = []
     for line, cells in sheet.rows:
         count = len(cells)
@@ -99,6 +100,12 @@ def _endings(names: Sequence[str], rows: list[Row], delimiter: str) -> tuple[int
     A row may leave off its correlation, or all of its errors. One that ends among its errors may have lost any cell.
     """
     roles = [parse_name(name).role for name in names]
+    if VELOCITIES.is_named_by(names) and not POSITIONS.is_named_by(names):  # a row may lack its second star
+        roles = [role if role == "epoch" else "" for role in roles]
+        first = next(
+            k for k, name in enumerate(names) if VELOCITIES.parse(name).role in VELOCITIES.needed["velocities"]
+        )
+        roles[first] = "velocity"
 
     def reach(spared: tuple[str, ...]) -> int:
         return max(

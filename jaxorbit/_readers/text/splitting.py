@@ -3,11 +3,13 @@
 import csv
 import re
 
+from jaxorbit._readers.columns.kinds import role_in
 from jaxorbit._readers.columns.names import parse_name
-from jaxorbit._readers.text.cells import PLUS_MINUS, is_formula, is_number, value_and_error
+from jaxorbit._readers.text.cells import PLUS_MINUS, is_formula, is_number, plain_number, value_and_error
 from jaxorbit._readers.time.dates import is_epoch_text
 
 BLANKS = " "  # as a delimiter: any run of spaces and tabs
+USUAL_VALUES = 3  # in a row. Only a table of velocities with no errors has fewer: an epoch, and one more
 _DELIMITERS = (";", "\t", "|", "&", ",", BLANKS)
 _MOST_TITLES = 10  # lines of a file that are not rows, as far as the choice of a delimiter goes
 _TRAILING_COMMENT = re.compile(r"\s#(?!N/A|[A-Z/0]{3,5}[!?])")
@@ -41,7 +43,8 @@ def split(line: str, delimiter: str) -> list[str]:
     if '"' in line and delimiter in cells[-1] and line.count('"') % 2:  # a ditto or arcsecond mark
         cells = line.split(delimiter)
     cells[-1] = _TRAILING_COMMENT.split(cells[-1])[0]
-    return [cell.strip() for cell in cells]
+    # Between tabs, a blank may be a delimiter that someone has mixed in.
+    return [x if delimiter == "\t" and " " in x else plain_number(x) for x in map(str.strip, cells)]
 
 
 def without_borders(line: str) -> str:
@@ -69,14 +72,14 @@ def is_value(cell: str) -> bool:
     return is_number(value_and_error(cell)[0].lstrip("<>").rstrip('°:"″')) or is_epoch_text(cell) or is_formula(cell)
 
 
-def is_data(cells: list[str]) -> bool:
-    return sum(map(is_value, cells[:100])) >= 3
+def is_data(cells: list[str], fewest: int = USUAL_VALUES) -> bool:
+    return sum(map(is_value, cells[:100])) >= fewest
 
 
-def find_delimiter(lines: list[str]) -> str:
+def find_delimiter(lines: list[str], fewest: int) -> str:
     """The delimiter under which a header fits the rows; failing that, under which most lines are rows."""
     for delimiter in _DELIMITERS[:-1]:
-        if _header_fits([split(line, delimiter) for line in lines if delimiter in line], len(lines)):
+        if _header_fits([split(line, delimiter) for line in lines if delimiter in line], len(lines), fewest):
             return delimiter
 
     def score(delimiter: str) -> tuple[int, int]:
@@ -85,15 +88,15 @@ def find_delimiter(lines: list[str]) -> str:
             rows = [cells for cells in rows if not any(_several_numbers(cell) for cell in cells)]
         elif delimiter == BLANKS:
             rows = [cells for cells in rows if sum(cell in _DELIMITERS for cell in cells) < 2]
-        count = sum(map(is_data, rows))
+        count = sum(is_data(cells, fewest) for cells in rows)
         return count, max(map(known_names, rows[:30]), default=0)
 
     return max(_DELIMITERS, key=score)
 
 
-def _header_fits(rows: list[list[str]], line_count: int) -> bool:
-    data = [cells for cells in rows if is_data(cells)]
-    header = max((cells for cells in rows if not is_data(cells)), key=known_names, default=[])
+def _header_fits(rows: list[list[str]], line_count: int, fewest: int) -> bool:
+    data = [cells for cells in rows if is_data(cells, fewest)]
+    header = max((cells for cells in rows if not is_data(cells, fewest)), key=known_names, default=[])
     # Where tabs and blanks are mixed, the header may join the same two columns as the rows do.
     joined = any(len(words := name.split()) == known_names(words) > 1 and not known_names([name]) for name in header)
     fitting = sum(len(cells) == len(header) for cells in data)
@@ -121,7 +124,7 @@ def tabs_only_align(data: list[str], above: list[str]) -> bool:
 
 
 def known_names(cells: list[str]) -> int:
-    return sum(bool(parse_name(cell).role) for cell in cells[:100])
+    return sum(bool(role_in(cell)) for cell in cells[:100])
 
 
 def split_header(line: str, delimiter: str, width: int) -> list[str]:
@@ -135,7 +138,9 @@ def split_header(line: str, delimiter: str, width: int) -> list[str]:
             else:
                 words.append(word)
         spaced = gaps_to_tabs(line).split("\t")
-        choices = (words, spaced, split(line, ","), split(without_borders(line), "|"), _with_phrases_joined(words))
+        mixed = re.findall(r"[^\s,;(\[]+(?: ?[(\[][^)\]]*[)\]])?", line)  # by commas and blanks alike
+        bordered = split(without_borders(line), "|")
+        choices = (words, spaced, split(line, ","), bordered, _with_phrases_joined(words), mixed)
         return next((c for c in choices if len(c) == width), words if delimiter == BLANKS else names)
     return names
 
@@ -144,7 +149,7 @@ def _with_phrases_joined(words: list[str]) -> list[str]:
     """Neighbouring words that make one name, as 'Position Angle' and 'PA err' do."""
     names: list[str] = []
     for word in words[:100]:
-        joined = parse_name(f"{names[-1]} {word}").role if names else ""
+        joined = role_in(f"{names[-1]} {word}") if names else ""
         # Two words that are each a whole name stay apart, and "P.A. Major" is left to spinOS's reader.
         is_part = any(parse_name(part).role in ("", "error", "angle", "epoch") for part in (*names[-1:], word))
         if joined not in ("", "angle") and is_part:

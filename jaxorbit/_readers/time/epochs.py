@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from jaxorbit._data.measurements import UNDATED
 from jaxorbit._errors import InputError
 from jaxorbit._readers.options import EPOCH_FORMATS
 from jaxorbit._readers.problem import Problem, quote
@@ -13,6 +14,7 @@ from jaxorbit._readers.time import dates
 from jaxorbit._readers.time.stated import Stated
 from jaxorbit._readers.time.systems import (
     FIRST_YEAR,
+    FULL_JD,
     LAST_YEAR,
     YEAR_FORMATS,
     ZERO,
@@ -44,6 +46,8 @@ def parse_epoch(text: str, epoch_format: str | None = None) -> float:
             return _from_text(cell, None, None)
         if is_number(cell) and epoch_format is None and 0 <= number(cell, "the epoch", None) < _LONGEST_RUN:
             epoch_format = "jyear"  # a prediction may lie far from any date of observation
+        if epoch_format == UNDATED:
+            return to_jyear(_value(cell, None), "mjd")
         return read_epochs([(None, cell)], epoch_format, [])[0][0]
     except Problem as problem:
         raise InputError(str(problem)) from None
@@ -62,23 +66,22 @@ def read_epochs(
     notes: list[str],
     stated: Stated = Stated(),  # noqa: B008 (immutable)
     default: str = "",
-) -> tuple[list[float], str]:
-    """Julian years for a column, and the name of the system that they were in.
+) -> tuple[list[float], str, Stated]:
+    """Julian years for a column, the name of the system that they were in, and as much of `stated` as was believed.
 
     The option and the file must agree, unless what the file states cannot be so. With neither, `default` is the
     format's own system; without that, only years and full Julian dates are recognised, since no other number can
     be taken for them.
     """
     if option == "iso" or all(dates.is_epoch_text(cell) for _, cell in cells):
-        return _read_dates(cells, option, notes)
+        return *_read_dates(cells, option, notes), Stated()
     values = {k: _value(cell, line) for k, (line, cell) in enumerate(cells) if not dates.is_epoch_text(cell)}
     line, cell, typical = typical_cell(cells) or (None, "", 0.0)
     like_years = all(map(looks_like_a_year, values.values()))
     if default == stated.system == "mjd" and not stated.offset:
         stated = stated._replace(system="days")  # the format reads its own column as it always does
-    stated = _believed(stated, option, (line, cell), typical, like_years, notes)
+    system, stated = settled(stated, option, (line, cell), typical, like_years, notes, default)
     usual = stated.value(typical)
-    system = _choose(usual, (line, cell), option, stated, default, notes)
     if system == "mjd" and not stated.system and like_years:
         raise Problem(f"the epoch {quote(cell)} looks like a year, not an MJD; give --epoch-format jyear", line)
     free_origin = system == "jyear" and (option == "jyear" or usual < FIRST_YEAR)
@@ -100,7 +103,20 @@ def read_epochs(
         if year is None:
             raise Problem(f"the epoch {quote(cell)} is not a plausible {system}, as the others are; correct it", line)
         years.append(year)
-    return years, system
+    return years, system, stated
+
+
+def settled(
+    stated: Stated, option: str | None, at: Cell, typical: float, like_years: bool, notes: list[str], default: str = ""
+) -> tuple[str, Stated]:
+    """The system of a column of numbers, of which the one `at` is `typical`, and what is believed of `stated`."""
+    if option == UNDATED:
+        raise Problem(
+            "--epoch-format days is for velocities alone, which need no dates; leave it out, and state the zero in "
+            "the column's name or role, as in epoch[JD-2450000]"
+        )
+    stated = _believed(stated, option, at, typical, like_years, notes)
+    return _choose(stated.value(typical), at, option, stated, default, notes), stated
 
 
 def _value(cell: str, line: int | None) -> float:
@@ -167,7 +183,7 @@ def _agree(option: str, stated: Stated) -> bool:
 
 def _choose(usual: float, at: Cell, option: str | None, stated: Stated, default: str, notes: list[str]) -> str:
     said, (line, cell) = stated.system, at
-    if said == "jd" and usual < 1e6:  # people write "JD" above reduced dates too
+    if said == "jd" and usual < FULL_JD:  # people write "JD" above reduced dates too
         if option not in ("mjd", "rjd"):
             raise Problem(f"{quote(cell)} is not a full JD; give --epoch-format rjd (JD - 2400000) or mjd", line)
         return option

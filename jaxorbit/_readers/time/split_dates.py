@@ -43,8 +43,10 @@ def join_date_columns(sheet: Sheet, roles: Sequence[str] | None = None) -> None:
     place: dict[str, int] = {}
     for k, name in enumerate(sheet.names):
         place.setdefault(_PART.get(parse_name(name).key, ""), k)
-    if roles is not None:  # a time or a zone that the user has given a role is no part of the date
-        place = {part: k for part, k in place.items() if part not in _AFTER_THE_DATE or list(roles[k : k + 1]) == ["-"]}
+    if roles is not None:
+        roles = [*roles, *["-"] * len(sheet.names)]
+        # A time or a zone that the user has given a role is no part of the date
+        place = {part: k for part, k in place.items() if part not in _AFTER_THE_DATE or roles[k] == "-"}
     date = _date(sheet, place)
     if date is None:
         if {"year", "month"} <= set(place) and roles is None:
@@ -55,7 +57,7 @@ def join_date_columns(sheet: Sheet, roles: Sequence[str] | None = None) -> None:
     clock = clock or _Piece([], str)
     zone = [place["zone"]] if "zone" in place else []
     first, *others = parts = [*date.columns, *clock.columns, *zone]
-    if not others or (roles is not None and not _calls_it_one_epoch([r for k in parts for r in roles[k : k + 1]])):
+    if not others or (roles is not None and not _calls_it_one_epoch([roles[k] for k in parts])):
         return
     for (_, cells), text in zip(sheet.rows, dates, strict=True):
         if is_date(text):

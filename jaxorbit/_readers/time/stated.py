@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from jaxorbit._readers.columns.kinds import POSITIONS, VELOCITIES
 from jaxorbit._readers.columns.names import SYSTEM, Name
 from jaxorbit._readers.columns.prose import sentences
 from jaxorbit._readers.columns.units import DAYS, bare_unit
+from jaxorbit._readers.columns.vocabulary import ORIGINS
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Sheet
 from jaxorbit._readers.time import keywords
 from jaxorbit._readers.time.phrases import Clock, counts_from_something, read_phrase
-from jaxorbit._readers.time.systems import FIRST_YEAR, YEAR_FORMATS, ZERO, is_year, to_jyear
+from jaxorbit._readers.time.systems import FIRST_YEAR, LAST_YEAR, YEAR_FORMATS, ZERO, is_year, to_jyear
 
 _YEARS = (*YEAR_FORMATS, "year")
 _SUBJECT = re.compile(r"\b(?:epochs?|dates?|times?|timestamps?|t|col(?:umn)?s?|units?)\b")
@@ -34,7 +36,8 @@ class Stated(NamedTuple):
     scale: float = 1.0
     comment: str = ""  # the comment that says so, if the header does not
 
-    def value(self, cell: float) -> float:
+    def value(self, cell: Any) -> Any:
+        """Of a number, or an array."""
         return cell * self.scale + self.offset
 
 
@@ -61,8 +64,23 @@ def own_clock(name: Name, unit: str, description: str) -> Clock:
     return Clock(system, origin.offset, step, origin.elapsed)
 
 
-def stated_epochs(sheet: Sheet, k: int, name: Name, typical: float, notes: list[str]) -> Stated:
-    """For column `k`, in which `typical` is a usual value. The column's own origin comes before the file's."""
+def stated_epochs(sheet: Sheet, k: int, name: Name, typical: float, notes: list[str], is_told: bool = False) -> Stated:
+    """For column `k`, in which `typical` is a usual value.
+
+    The usual origin under a name gives way to the file's own, and to the user if the column's role or system `is_told`.
+    """
+    stated = _stated(sheet, k, name, typical, notes)
+    origin = ORIGINS.get(name.key)
+    if origin is None or is_told or stated.offset or stated.system not in ("", "days", "jd"):
+        return stated
+    if not _MODERN < to_jyear(origin + stated.scale * typical, "jd") < LAST_YEAR:
+        return stated
+    notes.append(f"{quote(sheet.label(k))} was read as JD - {origin:.10g}, as is usual under that name.")
+    return Stated("jd", origin, stated.scale)
+
+
+def _stated(sheet: Sheet, k: int, name: Name, typical: float, notes: list[str]) -> Stated:
+    """The column's own origin comes before the file's."""
     own = own_clock(name, sheet.units[k], sheet.descriptions.get(k, ""))
     cards = keywords.reference(keywords.cards(sheet.comments), own.step, notes)
     if own.offset or own.elapsed:
@@ -74,7 +92,7 @@ def stated_epochs(sheet: Sheet, k: int, name: Name, typical: float, notes: list[
         notes.append(f"{quote(sheet.label(k))} holds whole dates, so the header's origin of times was not added.")
     elif not cards.elapsed and not own.system:
         own = Clock(cards.system, step=cards.step)
-    said, comment = _from_comments(sheet.comments, name, own, typical)
+    said, comment = _from_comments(sheet, name, own, typical)
     return _resolved(said, typical)._replace(comment=comment)
 
 
@@ -111,11 +129,12 @@ def _resolved(clock: Clock, typical: float) -> Stated:
     return Stated(system, clock.offset, step or 1.0)
 
 
-def _from_comments(comments: list[str], name: Name, own: Clock, typical: float) -> tuple[Clock, str]:
+def _from_comments(sheet: Sheet, name: Name, own: Clock, typical: float) -> tuple[Clock, str]:
     """The column's clock with what comments add to it, and the comment that adds it."""
     found: dict[tuple[str, float], tuple[Clock, str]] = {}
-    for comment in comments:
-        for clause in _clauses(comment):
+    has_positions = POSITIONS.is_named_by(sheet.names) or not VELOCITIES.is_named_by(sheet.names)
+    for comment in sheet.comments:
+        for clause in _clauses(comment, has_positions):
             if (clock := _of_epochs(clause, name, typical)) and _adds_to(own, clock):
                 kind = "days" if clock.system in ZERO else clock.system
                 found.setdefault((kind, round(_zero(clock), 6)), (clock, comment))
@@ -135,7 +154,7 @@ def _detail(clock: Clock) -> int:
     return 3 if clock.offset else {"": 0, "year": 1, "jd": 1}.get(clock.system, 2)
 
 
-def _clauses(comment: str) -> Iterator[str]:
+def _clauses(comment: str, has_positions: bool) -> Iterator[str]:
     """The parts of a comment that may be about the table's epochs."""
 
     def only_origins(moment: re.Match[str]) -> str:
@@ -144,7 +163,7 @@ def _clauses(comment: str) -> Iterator[str]:
     for sentence in sentences(comment) if not keywords.CARD.match(comment) else ():
         for clause in re.split(r",\s(?=[a-z]+ )", _ONE_MOMENT.sub(only_origins, sentence.replace("_", " "))):
             is_of_velocities = re.search(r"\brvs?\b|velocit", clause) and not re.search(r"\b(?:and|all)\b", clause)
-            if not _OTHER_SUBJECT.search(clause) and not is_of_velocities:
+            if not _OTHER_SUBJECT.search(clause) and not (is_of_velocities and has_positions):
                 yield clause.strip()
 
 

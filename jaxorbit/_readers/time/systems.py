@@ -8,6 +8,7 @@ from jaxorbit._readers.time import dates
 YEAR_FORMATS = ("jyear", "byear", "decimalyear")
 FIRST_YEAR, LAST_YEAR = 1600, 2300
 _LIKELY_YEARS = (1750, 2150)  # as MJDs these would all fall within 1863 and 1864
+FULL_JD = 1e6  # a smaller count of days has lost its leading digits
 YEARS_BELOW = 3000  # where a format takes years and days alike, as ORBIT does, a larger number counts days
 # The MJD of day 0 in each count of days.
 ZERO = {"mjd": 0.0, "rjd": -0.5, "jd": -2400000.5, "excel": 15018.0, "excel1904": 16480.0}

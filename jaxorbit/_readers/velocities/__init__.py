@@ -1,1 +1,1 @@
-"""Radial velocities: `names` and `layout` find the columns, `table` reads them, and `merging` joins several files."""
+"""Radial velocities: `columns` says whose each column is, `table` reads them, and `merging` joins several files."""

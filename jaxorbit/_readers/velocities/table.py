@@ -1,15 +1,20 @@
 """The velocities in a table: native, RadVel's, orvara's, orbitize!'s, spinOS's, .rdb, or home-made."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxorbit._data.measurements import UNDATED, Source, Velocities
-from jaxorbit._readers.choosing import choose_pair, matching
-from jaxorbit._readers.columns.names import name_key, parse_name
+from jaxorbit._data.measurements import FLAGGED, UNDATED, Source, Velocities
+from jaxorbit._readers.choosing import choose_pair, matching, refuse_rounded
+from jaxorbit._readers.columns.confidence import sigmas_per_error
+from jaxorbit._readers.columns.names import name_key
+from jaxorbit._readers.columns.resolver import Layout
+from jaxorbit._readers.columns.sizes import measured_sizes, stated_size
+from jaxorbit._readers.columns.units import SPEED
+from jaxorbit._readers.columns.vocabulary import STARS
 from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import VELOCITY_UNITS, Options, refuse_options
 from jaxorbit._readers.problem import Problem, listing, quote
@@ -17,26 +22,24 @@ from jaxorbit._readers.sheet import Row, Sheet
 from jaxorbit._readers.text.cells import (
     check_decimal_marks,
     is_missing,
+    is_summary,
     number,
     optional_number,
-    to_float,
+    truth,
     value_and_error,
 )
-from jaxorbit._readers.time.dates import in_stated_order
-from jaxorbit._readers.time.epochs import read_epochs, typical_cell
+from jaxorbit._readers.time.column import column_epochs
 from jaxorbit._readers.time.split_dates import join_date_columns
-from jaxorbit._readers.time.stated import Stated, stated_epochs
-from jaxorbit._readers.time.systems import YEARS_BELOW, looks_like_a_year, to_jyear
-from jaxorbit._readers.time.zones import in_utc
-from jaxorbit._readers.velocities.layout import Layout, find_layout, observables, units_of
-from jaxorbit._readers.velocities.names import KM_S, STARS
+from jaxorbit._readers.time.systems import YEARS_BELOW, looks_like_a_year
+from jaxorbit._readers.velocities.columns import find_layout, label, observables
+from jaxorbit._readers.velocities.marks import is_nines, missing_marks
+from jaxorbit._readers.velocities.remarks import units_in_comments
 
 VELOCITY = "a radial velocity"  # why a reader of positions skips such a row
 
-_FULL_JD = 1e6
-_LONGEST_SERIES = 150 * 365.25  # days since the first velocity was measured
-_SPECTROSCOPY = (1880, 2100)  # a number outside these is no year of a velocity, though it may be a count of days
-_PLACEHOLDERS = (999.0, 999.9, 999.99, 999.999, 9999.0, 9999.9, 9999.99, 99999.0, 999999.0)  # for "not measured"
+_STAR_OF = {"rv1": 1, "rv2": 2}
+_FINEST = 5e-5  # km/s: no spectrograph's errors are below 5 cm/s
+_FASTEST = 1500  # km/s: only stars about a black hole are faster
 
 
 class Measure(NamedTuple):
@@ -52,15 +55,15 @@ class _Usual(NamedTuple):
     """What a format settles."""
 
     format: str
-    unit: str | None = None
+    unit: str = ""
     epoch_format: str = ""
 
 
 def measure(line: int, value: str, error: str, star: int, sizes: tuple[float, float] = (1.0, 1.0)) -> Measure:
     """From two cells, and the size of each one's unit in km/s."""
     rv, sigma = number(value, "the velocity", line), optional_number(error, "the velocity's error", line)
-    if abs(rv) in _PLACEHOLDERS and (not sigma or abs(sigma) in _PLACEHOLDERS):
-        raise Problem(f"the velocity {quote(value)} looks like a mark for a missing one; leave the cell empty", line)
+    if sigma is not None and sigma < 0 and is_nines(error):
+        sigma = None
     if sigma is not None and sigma < 0:
         raise Problem(f"the error is {quote(error)}; it must be above zero, or 0 if unknown", line)
     return Measure(line, rv * sizes[0], sigma * sizes[1] if sigma else np.nan, star)
@@ -68,8 +71,7 @@ def measure(line: int, value: str, error: str, star: int, sizes: tuple[float, fl
 
 def assemble(epochs: Sequence[float], measures: Sequence[Measure], source: Source, log: Log) -> Velocities:
     if not measures:
-        reasons = "; ".join(f"{n} skipped: {why}" for why, n in Counter(row.reason for row in log.skipped).items())
-        raise Problem(f"no velocities were found ({reasons or 'there are no such rows'})")
+        raise log.nothing_found()
     line, rv, error, star, group, has_gamma = map(np.array, zip(*measures, strict=True))
     spelling: dict[str, str] = {}  # a slip of case or a stray full stop must not give a velocity a γ of its own
     group = np.array([spelling.setdefault(name.casefold().rstrip("."), name) for name in group.tolist()])
@@ -80,50 +82,25 @@ def assemble(epochs: Sequence[float], measures: Sequence[Measure], source: Sourc
     return Velocities(np.array(epochs), rv, error, star, group, has_gamma, line, np.zeros(len(rv), int), sources)
 
 
+def _is_orbitize(sheet: Sheet) -> bool:
+    keys = [name_key(name) for name in sheet.names]
+    if not {"epoch", "object", "rv"} <= set(keys) or not sheet.numbers(keys.index("object")):
+        return False
+    return not all(map(looks_like_a_year, sheet.numbers(keys.index("epoch"))))
+
+
 def _usual(sheet: Sheet, layout: Layout, options: Options) -> _Usual:
-    keys, epochs = [name_key(name) for name in sheet.names], sheet.numbers(layout.epoch)
-    in_years = bool(epochs) and all(x < YEARS_BELOW for x in epochs)
+    keys, epochs = [name_key(name) for name in sheet.names], sheet.numbers(layout.place["epoch"])
+    in_years = bool(epochs) and all(x < YEARS_BELOW for x in epochs) and options.epoch_format != UNDATED
     if options.format in ("orvara", "spinos"):
         return _Usual(options.format, "m/s" if options.format == "orvara" else "km/s")
-    is_numbered = {"epoch", "object", "rv"} <= set(keys) and sheet.numbers(keys.index("object"))
-    if is_numbered and not all(map(looks_like_a_year, epochs)):
+    if _is_orbitize(sheet):
         return _Usual("orbitize", "km/s", "mjd")
     if "errvel" in keys and options.columns is None:
         return _Usual("radvel", "m/s")
     if {"epoch", "rv"} <= set(keys) and in_years and options.columns is None:
         return _Usual("native", "km/s", "jyear")
     return _Usual("table")
-
-
-def _epochs(
-    sheet: Sheet, layout: Layout, rows: list[Row], usual: _Usual, options: Options, log: Log
-) -> tuple[list[float], str]:
-    k, name = layout.epoch, parse_name(layout.names[layout.epoch])
-    if options.columns is not None and name.key == "epoch" and not name.unit and sheet.names[k]:
-        name = parse_name(sheet.names[k])  # a bare role takes nothing from what the header says
-    own = [name.unit, sheet.names[k], sheet.units[k], sheet.descriptions.get(k, "")]
-    cells = in_utc(
-        in_stated_order([(row.line, row.cells[k]) for row in rows], " ".join(own)), own, sheet.comments, log.notes
-    )
-    typical = typical_cell(cells)
-    stated = stated_epochs(sheet, k, name, typical[2], log.notes) if typical else Stated()
-    is_open = not (options.epoch_format or usual.epoch_format or stated.offset)
-    least_day = {"days": -np.inf, "jd": -np.inf, "": YEARS_BELOW}.get(stated.system, np.inf)
-    if typical and is_open and least_day <= typical[2] < _FULL_JD:
-        days = [stated.value(number(cell, "the epoch", line)) for line, cell in cells]
-        for (line, cell), day in zip(cells, days, strict=True):
-            if abs(day - stated.value(typical[2])) > _LONGEST_SERIES:
-                raise Problem(f"the epoch {quote(cell)} is not in the days that the others are; correct it", line)
-        return [to_jyear(day, "mjd") for day in days], UNDATED
-    epochs, system = read_epochs(cells, options.epoch_format, log.notes, stated, usual.epoch_format)
-    is_assumed = system == "jyear" and not (options.epoch_format or usual.epoch_format or stated.system)
-    if typical and is_assumed and not _SPECTROSCOPY[0] < min(epochs) <= max(epochs) < _SPECTROSCOPY[1]:
-        raise Problem(
-            f"epochs such as {quote(typical[1])} may be years or days; give --epoch-format jyear, "
-            "or state their origin in the column's name or role, as in epoch[JD-2457000]",
-            typical[0],
-        )
-    return epochs, system
 
 
 def _by_quantity(sheet: Sheet) -> Sheet:
@@ -138,53 +115,72 @@ def _by_quantity(sheet: Sheet) -> Sheet:
     return replace(sheet, names=names, rows=rows)
 
 
-def _label(cell: str) -> str:
-    """A spreadsheet may write 1 as 1.0."""
-    value = to_float(cell)
-    return (
-        ""
-        if is_missing(cell) and cell.lower() != "x"
-        else f"{value:.0f}"
-        if value is not None and value % 1 == 0
-        else cell
-    )
-
-
-def _one_system(sheet: Sheet, naming: list[int], wanted: str | None, log: Log) -> tuple[list[Row], str]:
+def _one_system(sheet: Sheet, layout: Layout, asked: str | None, beside: str | None, log: Log) -> tuple[list[Row], str]:
     names, above = [], ""
     for row in sheet.rows:
-        above = " ".join(filter(None, (_label(row.cells[k]) for k in naming))) or above
+        above = " ".join(filter(None, (label(row.cells[k]) for k in layout.pair))) or above
         names.append(above)
-    pair = choose_pair(Counter(names), wanted, log)
-    log.notes[:] = [note.replace("the most positions", "the most rows") for note in log.notes]
+    pair = choose_pair(Counter(names), beside if beside and matching(list(set(names)), beside) else asked, log)
+    refuse_rounded(pair, sheet.rows[names.index(pair)].line)
     for row, name in zip(sheet.rows, names, strict=True):
         if name != pair:
             log.skip(row.line, f"another pair, {quote(name)}")
     return [row for row, name in zip(sheet.rows, names, strict=True) if name == pair], pair
 
 
-def _stars_and_systems(sheet: Sheet, layout: Layout, usual: _Usual) -> tuple[int | None, list[int]]:
-    """The column that says which star of the pair each row is of, and those that name the pair."""
-    star, naming = None, []
-    for k, column in enumerate(layout.columns):
-        labels = {_label(cell).lower() for cell in sheet.column(k)} - {""}
-        if column.role == "star" and star is None and (labels <= set(STARS) or usual.format == "orbitize"):
-            star = k if labels else None
-        elif column.role == "star" and column.key == "star" and labels & set(STARS) and len(labels) <= 3:
-            raise Problem(f"the stars are {listing(sorted(labels))}; call them 1 and 2", sheet.header_line)
-        elif column.role in ("star", "pair") and len(labels) < max(len(sheet.rows), 2):  # or else it counts the rows
-            naming.append(k)
-    return star, naming
+def _unflagged(sheet: Sheet, layout: Layout, rows: list[Row], log: Log) -> list[Row]:
+    """Without those that the table itself says are not to be used."""
+    for role, bad in (("used", False), ("outlier", True)):
+        if (k := layout.place.get(role)) is None:
+            continue
+        flagged = {line for line, cells in rows if truth(cells[k], quote(sheet.label(k)), line) is bad}
+        for line in flagged:
+            log.skip(line, FLAGGED)
+        log.notes += [f"{len(flagged)} rows that {quote(sheet.label(k))} rejects were left out."] * bool(flagged)
+        rows = [row for row in rows if row.line not in flagged]
+    return rows
 
 
 def _whose(cell: str, line: int, usual: _Usual, pair: str) -> int | None:
     """None for the velocity of some third body."""
-    label = _label(cell).lower()
+    name = label(cell).lower()
     if usual.format == "orbitize":
-        return 1 if label == "0" else 2 if label == (pair or "1") else None
-    if not label:
+        return 1 if name == "0" else 2 if name == (pair or "1") else None
+    if not name:
         raise Problem("this row does not say which star it is of; write 1 or 2", line)
-    return STARS[label]
+    return STARS[name]
+
+
+def _cells(layout: Layout, rows: list[Row], log: Log) -> dict[str, list[tuple[str, str]]]:
+    """For each column of velocities, each row's value and error. A mark for a missing value becomes a blank."""
+    found, marked = {}, []
+    is_double_lined = len(layout.measured()) > 1 or "star" in layout.place
+    for role in layout.measured():
+        values, errors = zip(*(value_and_error(row.cells[layout.place[role]]) for row in rows), strict=True)
+        if (k := layout.place.get(f"{role}_err")) is not None:
+            errors = tuple(row.cells[k] for row in rows)
+        marks = missing_marks(values, errors, is_double_lined)
+        marked += [(row.line, value) for row, value, is_mark in zip(rows, values, marks, strict=True) if is_mark]
+        found[role] = [("" if is_mark else x, error) for x, error, is_mark in zip(values, errors, marks, strict=True)]
+    if marked:
+        lines = [str(line) for line, _ in sorted(marked)]
+        log.notes.append(
+            f"{len(marked)} velocities of {listing(sorted({value for _, value in marked}), 3)} were taken for marks of "
+            f"missing ones, and left out: see {', '.join(lines[:12])}{' and on' * (len(lines) > 12)}."
+        )
+    return found
+
+
+def _doubts_of_unit(measures: list[Measure], unit: str) -> Iterator[str]:
+    """Where the format gave the unit, and nothing in the file did."""
+    errors = [each.error for each in measures if each.error > 0]
+    if unit == "m/s" and errors and (error := float(np.median(errors))) < _FINEST:
+        yield (
+            f"The velocities were read in m/s, which makes their errors {1e6 * error:.2g} mm/s: no spectrograph is so "
+            "good. If they are in km/s, give --unit km/s."
+        )
+    elif unit == "km/s" and (speed := float(np.median([abs(each.rv) for each in measures]))) > _FASTEST:
+        yield f"The velocities were read in km/s, and are about {speed:.0f} km/s. If they are in m/s, give --unit m/s."
 
 
 def read_velocities(
@@ -194,49 +190,56 @@ def read_velocities(
     refuse_options(options, "velocities", unit=VELOCITY_UNITS, precess=("none",))
     sheet = _by_quantity(sheet)
     join_date_columns(sheet, options.columns)
-    layout = find_layout(sheet, options, beside is not None)
-    usual, group = _usual(sheet, layout, options), layout.first("group")
-    units = units_of(sheet, layout, options.unit, usual.unit, log.notes)
-    star, naming = _stars_and_systems(sheet, layout, usual)
+    layout = find_layout(sheet, options.columns, _is_orbitize(sheet), beside is not None, log.notes)
+    place, usual = layout.place, _usual(sheet, layout, options)
+    unused = [sheet.names[k] for k in layout.unused(sheet) if sheet.names[k]]
+    said = units_in_comments(sheet, unused)
+    size = measured_sizes(sheet, layout, options.unit, said, usual.unit, log.notes)
+    sigmas = sigmas_per_error(sheet, layout, log.notes)
     if usual.format == "orbitize":
         rows, pair = sheet.rows, beside or options.pair or ""
     else:
-        names = {" ".join(_label(row.cells[k]) for k in naming) for row in sheet.rows}
-        rows, pair = _one_system(
-            sheet, naming, beside if beside and matching(list(names), beside) else options.pair, log
-        )
-    check_decimal_marks(((row.line, row.cells[k]) for row in rows for k in (layout.epoch, *units)), log.notes)
+        rows, pair = _one_system(sheet, layout, options.pair, beside, log)
+    if not (rows := _unflagged(sheet, layout, rows, log)):
+        raise log.nothing_found()
+    check_decimal_marks(((line, cells[place[role]]) for line, cells in rows for role in ("epoch", *size)), log.notes)
 
-    dated, measures = [], []
-    for row in rows:
+    dated, measures, curves = [], [], _cells(layout, rows, log)
+    for j, row in enumerate(rows):
         line, cells = row
-        found = [curve for curve in layout.curves if not is_missing(cells[curve.value])]
-        if not found or is_missing(cells[layout.epoch]):
+        if is_summary(cells[place["epoch"]]):
+            log.skip(line, "a summary of other rows")
+            continue
+        found = [role for role in curves if not is_missing(curves[role][j][0])]
+        if not found or is_missing(cells[place["epoch"]]):
             if found or beside is None:
                 log.skip(line, "no epoch" if found else "no velocity")
             continue
-        for curve in found:
-            whose = curve.star or (options.star or 1 if star is None else _whose(cells[star], line, usual, pair))
+        for role in found:
+            whose = _STAR_OF.get(role) or (
+                _whose(cells[place["star"]], line, usual, pair) if "star" in place else options.star or 1
+            )
             if whose is None:
                 log.skip(line, "the velocity of another companion")
                 continue
-            value, attached = value_and_error(cells[curve.value])
-            error = attached if curve.error is None else cells[curve.error]
-            sizes = KM_S[units[curve.value]], KM_S[units[curve.value if curve.error is None else curve.error]]
-            has_gamma = usual.format != "orbitize" or whose == 1
-            label = "" if group is None else _label(cells[group])
-            measures.append(measure(line, value, error, whose, sizes)._replace(group=label, has_gamma=has_gamma))
+            own = measure(line, *curves[role][j], whose, (size[role], size.get(f"{role}_err", size[role]) / sigmas))
+            group = label(cells[place["group"]]) if "group" in place else ""
+            measures.append(own._replace(group=group, has_gamma=usual.format != "orbitize" or whose == 1))
             dated.append(row)
-    epochs, system = _epochs(sheet, layout, dated, usual, options, log) if dated else ([], "")
+    if not dated:
+        raise log.nothing_found()
+    epochs = column_epochs(sheet, layout, dated, options.epoch_format, usual.epoch_format, log, any_zero=True)
 
-    used = {"epoch": layout.epoch, "star": star, "group": group, "pair": next(iter(naming), None)}
-    for curve in layout.curves:
-        used |= {f"rv{curve.star or ''}": curve.value, f"rv{curve.star or ''}_err": curve.error}
-    unused = [name for k, name in enumerate(sheet.names) if name and k not in used.values() and not sheet.is_empty(k)]
+    first = layout.measured()[0]
+    unit, is_stated = SPEED.name(size[first]), options.unit or any(said.values()) or stated_size(sheet, layout, first)
+    if not is_stated:
+        log.notes += ["No unit is stated, so RadVel's m/s was taken; --unit changes that."] * (usual.format == "radvel")
+        log.doubts += _doubts_of_unit(measures, unit)
     if unused and options.columns is None and beside is None:
         log.notes.append(f"Columns not used: {listing(unused)}.")
     if not all(each.has_gamma for each in measures):
         log.notes.append("As in orbitize!, the companion's velocities are relative to the barycentre, and have no γ.")
-    columns = {role: sheet.label(k) for role, k in used.items() if k is not None}
+    used = {role: k for role, k in place.items() if role in size or not role.endswith("_err")}
+    columns = {role: sheet.label(k) for role, k in (used | dict(zip(["pair"], layout.pair, strict=False))).items()}
     format = container if container and usual.format in ("table", "native") else usual.format
-    return assemble(epochs, measures, Source("", format, columns, units[layout.curves[0].value], system, pair), log)
+    return assemble(epochs.years, measures, Source("", format, columns, unit, epochs.system, pair), log)

@@ -3,8 +3,9 @@
 import re
 from statistics import NormalDist
 
+from jaxorbit._readers.columns.kinds import KINDS
 from jaxorbit._readers.columns.prose import sentences
-from jaxorbit._readers.positions.layout import ERRORS, Layout, has_error
+from jaxorbit._readers.columns.resolver import Layout
 from jaxorbit._readers.problem import Problem, quote
 from jaxorbit._readers.sheet import Sheet
 
@@ -16,17 +17,18 @@ _IN_A_COMMENT = (re.compile(rf"{_ERRORS}{_LINK} {_LEVEL}"), re.compile(rf"{_LEVE
 _IN_A_COLUMN = (re.compile(_SIGMAS), *_IN_A_COMMENT)
 _PROBABLE = re.compile(r"\bp\. ?e\.|probable error", re.IGNORECASE)  # half of all errors are smaller
 _OF_OTHER_THINGS = re.compile(
-    r"\bmag|flux|photom|contrast|veloc|\brvs?\b|parallax|limit|clip|outlier|reject|element|divid|scaled|publish"
+    r"\bmag|flux|photom|contrast|fwhm|bisector|parallax|limit|clip|outlier|reject|element|divid|scaled|publish"
 )
 
 
 def sigmas_per_error(sheet: Sheet, layout: Layout, notes: list[str]) -> float:
     """From a name such as 'PA err (3 sigma)', or a comment such as 'errors are 95% confidence intervals'."""
-    columns = [k for role, k in layout.place.items() if role in (*ERRORS, "error", "major", "minor")]
+    errors = [layout.kind.roles[role].error for role in layout.measured()]
+    columns = [k for role, k in layout.place.items() if role in (*errors, "error", "major", "minor")]
     columns = [k for k in columns if layout.names[k].power == 1]  # a variance is never a multiple
     if not columns and any(layout.power(role) != 1 for role in layout.place):
         return 1.0
-    if not columns and not any(has_error(role, layout, sheet) for role in layout.coordinates()):
+    if not columns and not any(layout.has_error(role, sheet) for role in layout.measured()):
         return 1.0
     said = _levels(sheet.comments, _IN_A_COMMENT, layout)
     own = [
@@ -55,9 +57,14 @@ def _levels(texts: list[str], patterns: tuple[re.Pattern[str], ...], layout: Lay
     for text in texts:
         for sentence in sentences(text):
             for match in filter(None, (pattern.search(sentence) for pattern in patterns)):
-                if not _OF_OTHER_THINGS.search(sentence):
+                if not _is_of_other_things(sentence, layout):
                     found[float(match["sigmas"] or _of_percent(match["percent"], text, layout))] = text
     return found
+
+
+def _is_of_other_things(sentence: str, layout: Layout) -> bool:
+    kinds = [kind for kind in KINDS if re.search(kind.topic, sentence)]
+    return bool(_OF_OTHER_THINGS.search(sentence) or (kinds and layout.kind not in kinds))
 
 
 def _of_percent(percent: str, text: str, layout: Layout) -> float:
