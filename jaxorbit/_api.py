@@ -1,10 +1,12 @@
 """The one-call fit: read, fit, and wrap."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from jaxorbit._data.measurements import Measurements
+from jaxorbit._data.measurements import Measurements, velocities_of
 from jaxorbit._errors import InputError
 from jaxorbit._fit import pipeline
 from jaxorbit._fit.result import FitRecord
@@ -39,16 +41,18 @@ def fit(
     rv_epoch_format: str | None = None,
     trend: bool = False,
     dark: bool = False,
-    period: tuple[float, float] | None = None,
+    circular: bool = False,
+    period: Any = None,
     prior: str = "campbell",
-    parallax: float | tuple[float, float] | None = None,
-    mass: tuple[float, float] | None = None,
+    parallax: Any = None,
+    mass: Any = None,
     log_prior: Callable[[Any], Any] | None = None,
     derived: Mapping[str, Callable[[Any], Any]] | None = None,
-    known: Mapping[str, float | tuple[float, float]] | None = None,
+    known: Mapping[str, Any] | None = None,
     frame: str | None = None,
-    systematics: tuple[float, float] | None = None,
+    systematics: Any = None,
     jitter: bool = False,
+    rv_jitter: Any = None,
     robust: bool = False,
     flips: bool = False,
     rescale: bool = False,
@@ -64,13 +68,17 @@ def fit(
 ) -> Result:
     """Fit an orbit with no starting guess, and give confidence and credible intervals, in float64.
 
+    A bare number is in years, km/s, degrees, arcsec or suns, and a parallax in mas. Any may instead be a Quantity, or
+    a text with its unit such as "4.23d". A time may also be a full Julian date, a calendar date or an astropy Time.
+
     Args:
         data: a path, a table, a DataFrame, a mapping of columns, or what `read` returned.
         format, columns, unit, epoch_format, pair, precess: as for `read`.
         joint, rv, rv2, rv_unit, rv_columns, rv_epoch_format: the velocities to fit, likewise.
         trend: the velocities have a steady acceleration as well.
         dark: with scans and velocities, the companion gives no light, so K₁ is tied to a₀.
-        period: the shortest and longest period to search, in years. The default comes from the epochs.
+        circular: hold e at 0. Then ω is 0, and T dates the node.
+        period: the shortest and longest period to search. The default comes from the epochs.
         prior: "campbell" (log-uniform P and a, uniform e and τ, isotropic), the paper's "thiele-innes", or the
             prior of O'Neil et al. (2019): "observable" as orbitize! has it, or "observable-flat".
         parallax: in mas, alone or with its error. It gives the mass.
@@ -78,13 +86,16 @@ def fit(
         log_prior: a JAX function of one orbit's `Elements`, added to the log of the prior. It sees both nodes.
             With velocities or scans, it and `derived` get `BinaryElements`.
         derived: JAX functions of one orbit's `Elements`, by name. Each gets intervals as an element does.
+            With velocities or scans it also sees what follows from them, such as `Tc`, `a_au` and `mass2_jup`.
         known: measurements of any quantities, as {"mass": (1.22, 0.08), "e": 0}. Each is one more term in χ², and
             one with no error is held.
         frame: "offset" if the focus is not at the origin, or "drift" if it also moves steadily.
         systematics: each group has its own plate scale and north angle, with these widths: a fraction, and degrees.
         jitter: fit a scatter for each group, added in quadrature to the stated errors.
+        rv_jitter: a scatter that is held, and added in quadrature to the velocities' errors: one for all, or a dict
+            by group. `jitter` fits only the others.
         robust: for historical data: `flips` and `jitter`, and any position may be an outlier.
-        flips: any position may be 180° wrong.
+        flips: any position may be 180° wrong; or, in a double-lined table, the stars of any date may be swapped.
         rescale: scale the errors to the scatter, and widen the intervals for the uncertainty of that scale.
         estimate_errors: ignore the stated errors, and estimate them as for positions that have none.
         most_probable: also find the one orbit that is most probable under the priors.
@@ -116,7 +127,23 @@ def fit_many(data: Iterable[Any], **options: Any) -> list[Result | InputError]:
     return list(fit_each(data, **options))
 
 
+def _saying_what_is_used(system: Measurements, settings: Settings) -> Measurements:
+    """A reader notes the file's parallax before it is known whether the fit will use it."""
+    if settings.parallax:
+        why = "--parallax takes its place"
+    elif len(velocities_of(system).stars) == 2:
+        why = "the two stars' velocities and their positions give one of their own"
+    else:
+        return system
+    notes = (
+        re.sub(r"(?<= mas), is from the file", f", is in the file but is not used: {why}", x)
+        for x in system.source.notes
+    )
+    return replace(system, source=replace(system.source, notes=tuple(notes))) if system.parallax else system
+
+
 def _fitted(system: Measurements, settings: Settings, size: int, progress: bool) -> FitRecord:
+    system = _saying_what_is_used(system, settings)
     if system.has_only_positions:
         return reviewed(pipeline.solve(system, settings, size, progress))
     from jaxorbit._fit.binary import pipeline as binary  # a fit of positions need not load these

@@ -67,7 +67,7 @@ class Result(FitRecord):
         self,
         start: Any,
         end: Any,
-        sigma: float | None = None,
+        sigma: Any = None,
         *,
         epoch_format: str | None = None,
         measure: str | None = None,
@@ -75,8 +75,8 @@ class Result(FitRecord):
         """The Julian year, from `start` to `end`, at which one more measure would tell most about the orbit.
 
         It maximises ½ log det(I + C/σ²), where C is the posterior covariance of what is measured. That is
-        `measure`, "position" or "velocity": a position if the fit has any. `sigma` is its error in arcsec or km/s:
-        by default, the median of the five newest.
+        `measure`, "position" or "velocity": a position if the fit has any. `sigma` is its error in arcsec or km/s,
+        or with a unit: by default, the median of the five newest.
         """
         start, end = _julian_years([start, end], epoch_format)
         return spectra.opportunity(self, start, end, sigma, measure).epoch

@@ -154,7 +154,7 @@ def survey(
     data: Any,
     *,
     intervals: float | None = None,
-    period: tuple[float, float] | None = None,
+    period: Any = None,
     rescale: bool = False,
     columns: str | Sequence[str] | None = None,
     unit: str | None = None,
@@ -170,7 +170,7 @@ def survey(
     with no `source`.
 
     Args:
-        data: a path, a table in memory, or a list of them.
+        data: a path, a table in memory, what astroquery's `load_data` returns, or a list of them.
         intervals: sources whose `false_alarm` is below this get confidence and credible intervals.
         period, rescale, columns, unit, epoch_format, ess, seed: as for `fit`.
         out: a folder for the table and a checkpoint. A survey that finds one there goes on from it.

@@ -88,3 +88,14 @@ def random_system(model, seed):
     orbit |= {"a": 0.1, "i": np.degrees(np.arccos(rng.uniform(-0.97, 0.97))), "Omega": rng.uniform(0, 360)}
     dates = 2010 + baseline * (rng.random(rng.integers(1, 21)) - 0.5)
     return orbit, rv, twin.observe(visual(orbit), dates, 0.1 * log_uniform(rng, 0.002, 0.05), rng)
+
+
+def bluer_first(seed):
+    """A pair of nearly equal stars: its truth, its velocities, and the same with the bluer line always as star 1."""
+    rng = np.random.default_rng([17, seed])
+    dates, baseline, P = int(rng.integers(12, 31)), log_uniform(rng, 0.5, 5), log_uniform(rng, 2, 200) / 365.25
+    orbit = {"P": P, "e": rng.uniform(0, 0.7), "T": 2010 + P * rng.random(), "omega": rng.uniform(0, 360)}
+    orbit |= {"K1": (K := log_uniform(rng, 15, 100)), "K2": K / rng.uniform(0.8, 1), "gamma0": rng.normal(0, 20)}
+    epoch = np.repeat(np.sort(2010 + baseline * (rng.random(dates) - 0.5)), 2)
+    rv = observe(orbit, epoch, log_uniform(rng, 0.2, 2), rng, np.tile([1, 2], dates))
+    return orbit, rv, rv | {"rv": np.sort(rv["rv"].reshape(-1, 2)).ravel()}

@@ -21,15 +21,17 @@ from jaxorbit._data.measurements import Scans
 from jaxorbit._data.transits import ScanObservations, Transits
 from jaxorbit._fit.binary.false_alarm import noise_key
 from jaxorbit._fit.binary.setup import padded_transits
+from jaxorbit._fit.modes import APART
 from jaxorbit._fit.searcher import Period
 from jaxorbit._models.building import problem_of
+from jaxorbit._models.keplerian import PERIOD
 from jaxorbit._models.problem import Problem
 from jaxorbit._models.reporting import quantities_of
 from jaxorbit._models.scans.model import Astrometric
 from jaxorbit._models.swept import swept
 from jaxorbit._numerics.cache.environment import cores
 from jaxorbit._numerics.device import Tuning, float64
-from jaxorbit._numerics.lanes import to_host
+from jaxorbit._numerics.lanes import take, to_host
 from jaxorbit._numerics.stages import stage
 from jaxorbit._search import shortlist
 from jaxorbit._search.noise import NoiseGains, circular_gains
@@ -87,16 +89,27 @@ def starts_batch(tuning: Tuning, capacity: int, cells: Cells, batch: Packed) -> 
     return _each(lambda source: shortlist.starts(source.problem, cells, capacity, tuning), tuning, batch)
 
 
-@stage("tuning")
-def best_batch(tuning: Tuning, batch: Packed) -> Array:
-    """(sources, 1 + elements): the least χ², and the orbit."""
+class Found(NamedTuple):
+    """What the search says of one source."""
 
-    def one(source: Packed) -> Array:
+    chi2: Any
+    values: Any  # of `elements`
+    curvature: Any  # (3, 3) of χ²/2 at the best node
+    other_chi2: Any  # of the best minimum at another period, or infinite
+    other_P: Any
+
+
+@stage("tuning")
+def best_batch(tuning: Tuning, batch: Packed) -> Found:
+    def one(source: Packed) -> Found:
         problem = source.problem
-        best = shortlist.lowest(problem, source.extra)
+        minima = shortlist.minima(problem, source.extra)
+        best = take(minima, minima.chi2.argmin())
         orbit = problem.elements(best.node, best.psi)
-        named = problem.model.quantities(problem, orbit, orbit, {})
-        return jnp.stack([best.chi2, *(named[name] for name in elements())])
+        named, P = problem.model.quantities(problem, orbit, orbit, {}), jnp.exp(minima.node[PERIOD])
+        elsewhere = jnp.where(jnp.abs(1 / P - 1 / orbit.P) * problem.baseline > APART, minima.chi2, jnp.inf)
+        values = jnp.stack([named[name] for name in elements()])
+        return Found(best.chi2, values, best.hessian, elsewhere.min(), P[elsewhere.argmin()])
 
     return _each(one, tuning, batch)
 
@@ -156,10 +169,8 @@ class Devices:
         found = {k: x for part in self.each(one, zip(batches, cycle(self._devices))) for k, x in part.items()}
         return [found[k] for k in range(len(sources))]
 
-    def best_orbits(self, tasks: Sequence[Task]) -> list[np.ndarray]:
-        """For each, the least χ² and then its `elements`."""
-
-        def program(capacity: int, batch: Packed) -> Array:
+    def best_orbits(self, tasks: Sequence[Task]) -> list[Found]:
+        def program(capacity: int, batch: Packed) -> Found:
             cells = _cells_on(jax.config.values["jax_default_device"])
             return best_batch(self._tuning, batch._replace(extra=starts_batch(self._tuning, capacity, cells, batch)))
 

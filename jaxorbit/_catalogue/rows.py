@@ -1,32 +1,29 @@
 """What a survey finds in each source of a chunk."""
 
-import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxorbit._catalogue.batches import Devices, Task, elements
 from jaxorbit._catalogue.sources import Source
+from jaxorbit._catalogue.warnings import warnings_of
 from jaxorbit._data.measurements import Measurements, scans_of
 from jaxorbit._errors import InputError
 from jaxorbit._fit.binary import false_alarm, pipeline, review
 from jaxorbit._fit.binary.checks import check_scans
-from jaxorbit._fit.binary.false_orbits import NEAREST_STAR, false_orbits, impossible_parallax, shorter_period
 from jaxorbit._fit.binary.single_star import SingleStar, single_star
-from jaxorbit._fit.binary.weak_signal import weak_signal
-from jaxorbit._fit.result import Estimate, FitWarning, skipped_summary
-from jaxorbit._fit.review.common import Warnings
-from jaxorbit._fit.review.findings import POOR_P
-from jaxorbit._fit.review.words import period_words
+from jaxorbit._fit.result import Estimate, FitWarning
 from jaxorbit._fit.settings import Settings
 from jaxorbit._models.scans.model import Astrometric
-from jaxorbit._models.velocities.elements import BinaryElements
-from jaxorbit._numerics.levels import chi2_tail
 from jaxorbit._search.sweep import check_periods, default_periods
 
 _MODEL = Astrometric()
-_ON_LIMIT = 1e-6  # in ln P
+_REPEATED = FitWarning(
+    "repeated_source",
+    "An earlier file has a source of this name too, and each has a row of its own. If they are parts of one source, "
+    "put them in one file.",
+)
 
 
 class Row(NamedTuple):
@@ -55,7 +52,7 @@ class Ready(NamedTuple):
 
 def prepared(source: Source, settings: Settings) -> Ready | Row:
     """All that needs no device."""
-    row = Row(source.name, source.file)
+    row = Row(source.name, source.file, warnings=(_REPEATED,) * source.is_repeat)
     try:
         data = source.read()
         scans = scans_of(data)
@@ -87,27 +84,6 @@ def _false_alarms(
     return chances
 
 
-def _warnings(source: Ready, best: dict[str, Any], chi2: float, chance: float, settings: Settings) -> Warnings:
-    """Those that the best orbit alone can show."""
-    (scans, (shortest, longest)), dof = source.task, _dof(source)
-    orbit = BinaryElements(**{name: x for name, x in best.items() if name in BinaryElements._fields})
-    is_signal = chance <= false_alarm.NO_SIGNAL
-    if source.data.source.lost_rows:
-        yield "rows_skipped", f"Some rows are not used. {skipped_summary(source.data.source)}."
-    if is_signal and not 0 < orbit.parallax < NEAREST_STAR:
-        yield "implausible", impossible_parallax(orbit.parallax)
-    if not is_signal:
-        yield "no_signal", "Noise alone may gain as much χ², so there may be no orbit at all. Quote none."
-    else:
-        yield from false_orbits(orbit, orbit.e, source.star, chi2, len(scans), float(np.ptp(scans.epoch)))
-        yield from weak_signal(source.star.chi2 - chi2, chi2, dof, "Fit it by itself, with --calibrate.")
-    if chi2_tail(chi2, dof) < POOR_P:
-        too_small = "The errors may be too small, and false_alarm with them: use --rescale. " * (not settings.rescale)
-        yield "poor_fit", f"χ² is {chi2:.4g} for {dof} degrees of freedom. {too_small}{shorter_period(shortest)}"
-    if is_signal and min(math.log(orbit.P / shortest), math.log(longest / orbit.P)) < _ON_LIMIT:
-        yield "open_interval", f"The period, {period_words(orbit.P)}, lies on a limit of the search. Widen --period."
-
-
 def _with_intervals(row: Row, data: Measurements, settings: Settings) -> Row:
     """The whole fit. Its search is deeper, so its orbit and its warnings take the place of the first."""
     try:
@@ -115,18 +91,20 @@ def _with_intervals(row: Row, data: Measurements, settings: Settings) -> Row:
     except InputError as error:
         return row._replace(warnings=(*row.warnings, FitWarning("no_intervals", f"The whole fit failed: {error}.")))
     best = {name: fit.elements[name].best for name in elements()}
-    return row._replace(chi2_min=fit.chi2_min, best=best, intervals=fit.elements, warnings=fit.warnings)
+    repeated = [warning for warning in row.warnings if warning == _REPEATED]
+    return row._replace(chi2_min=fit.chi2_min, best=best, intervals=fit.elements, warnings=(*repeated, *fit.warnings))
 
 
 def _fitted(sources: Sequence[Ready], devices: Devices, settings: Settings) -> Iterator[Row]:
-    found = [x.tolist() for x in devices.best_orbits([source.task for source in sources])]
-    chances = _false_alarms(sources, [chi2 for chi2, *_ in found], devices, settings)
-    for source, (chi2, *values), chance in zip(sources, found, chances, strict=True):
-        if not np.isfinite([chi2, chance, *values]).all():
+    searched = devices.best_orbits([source.task for source in sources])
+    chances = _false_alarms(sources, [float(found.chi2) for found in searched], devices, settings)
+    for source, found, chance in zip(sources, searched, chances, strict=True):
+        chi2, best = float(found.chi2), dict(zip(elements(), found.values.tolist(), strict=True))
+        if not np.isfinite([chi2, chance, *best.values()]).all():
             yield source.row._replace(error="no orbit gives a finite χ²: check the units of the data and their errors")
             continue
-        best = dict(zip(elements(), values, strict=True))
-        warnings = tuple(FitWarning(*each) for each in _warnings(source, best, chi2, chance, settings))
+        each = warnings_of(source.data, source.task.period, source.star, found, chance, settings.rescale)
+        warnings = (*source.row.warnings, *(FitWarning(*pair) for pair in each))
         yield source.row._replace(
             chi2_min=chi2, chi2_single=source.star.chi2, false_alarm=chance, best=best, warnings=warnings
         )

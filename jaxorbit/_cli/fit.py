@@ -21,15 +21,8 @@ _OPTIONS = (
     *("format", "columns", "unit", "epoch_format", "pair", "precess", "period", "prior", "parallax", "mass"),
     *("flips", "rescale", "estimate_errors", "calibrate", "simulations", "sigmas", "ess", "seed", "precision"),
     *("known", "frame", "systematics", "jitter", "robust", "most_probable"),
-    *("joint", "rv", "rv2", "rv_unit", "rv_columns", "rv_epoch_format", "trend", "dark"),
+    *("joint", "rv", "rv2", "rv_unit", "rv_columns", "rv_epoch_format", "trend", "dark", "circular", "rv_jitter"),
 )
-
-
-def _numbers(text: str) -> tuple[float, ...]:
-    try:
-        return tuple(float(part) for part in text.split(","))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not numbers with commas between them") from None
 
 
 class _Known(argparse.Action):
@@ -41,10 +34,7 @@ class _Known(argparse.Action):
             parser.error(f"--known takes NAME=VALUE[,ERR], such as mass=1.22,0.08, not {text!r}")
         if name.strip() in known:
             parser.error(f"--known gives {name.strip()} twice: combine the two measurements")
-        try:
-            args.known = known | {name.strip(): _numbers(numbers)}
-        except argparse.ArgumentTypeError as error:
-            parser.error(f"--known {name}: {error}")
+        args.known = known | {name.strip(): numbers}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("reading, where the file does not say").add_argument
     add("--format", type=str.lower, choices=FORMATS, metavar="NAME", help=", ".join(FORMATS))
-    add("--columns", metavar="ROLES", help="in order, such as epoch,theta,rho,error; - skips one")
+    add("--columns", metavar="ROLES", help="in order, such as epoch,theta,rho,error; - skips one, as does the end")
     add("--unit", type=str.lower, choices=UNITS, help="of lengths, or of a file of velocities")
     add("--epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help=", ".join(EPOCH_FORMATS))
     add("--pair", metavar="NAME", help="the pair, companion or source_id to take")
@@ -71,24 +61,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--trend", action="store_true", default=None, help="a steady acceleration as well")
     add("--dark", action="store_true", default=None, help="with scans: the companion gives no light, so a0 sets K1")
 
-    add = parser.add_argument_group("the model").add_argument
-    add("--period", nargs=2, type=float, metavar=("MIN", "MAX"), help="years (default: from the epochs)")
+    add = parser.add_argument_group("the model", "Any number may have a unit, as in P=4.23d or K1=56m/s.").add_argument
+    add("--period", nargs=2, metavar=("MIN", "MAX"), help="years, or with a unit: 1.5d 100d (default: from the epochs)")
     add("--prior", choices=choices.FIT_PRIORS, help=f"default: {choices.DEFAULT_PRIOR}")
-    add("--parallax", type=_numbers, metavar="MAS[,ERR]", help="gives the mass")
-    add("--mass", type=_numbers, metavar="MSUN,ERR", help="a prior on the total mass; needs a parallax")
+    add("--parallax", metavar="MAS[,ERR]", help="gives the mass")
+    add("--mass", metavar="MSUN,ERR", help="a prior on the total mass; needs a parallax")
     add("--known", action=_Known, metavar="NAME=VALUE[,ERR]", help="a measured quantity; held if no ERR; repeatable")
+    add("--circular", action="store_true", help="hold e at 0; T then dates the node")
     add("--frame", choices=choices.FRAMES, help="the focus is not at the origin; with drift it also moves")
-    add("--systematics", type=_numbers, metavar="SCALE,ANGLE", help="each group's 1σ: a fraction, and degrees")
+    add("--systematics", metavar="SCALE,ANGLE", help="each group's 1σ: a fraction, and degrees")
 
     add = parser.add_argument_group("the errors").add_argument
     add("--jitter", action="store_true", help="fit a scatter for each group, beside the stated errors")
+    add("--rv-jitter", action="append", metavar="[GROUP=]VALUE", help="a held scatter of velocities; repeatable")
     add("--robust", action="store_true", help="for historical data: flips, jitter and outliers")
-    add("--flips", action="store_true", help="any position may be 180° wrong")
+    add("--flips", action="store_true", help="any position may be 180° wrong, or any date's two stars swapped")
     add("--rescale", action="store_true", help="scale the errors to the scatter")
     add("--estimate-errors", action="store_true", help="ignore the stated errors, and estimate them")
 
     add = parser.add_argument_group("intervals").add_argument
-    add("--sigmas", type=_numbers, metavar="S[,S...]", help="up to four levels (default: 1,2)")
+    add("--sigmas", metavar="S[,S...]", help="up to four levels (default: 1,2)")
     add("--most-probable", action="store_true", help="add the most probable orbit under the priors")
     add("--calibrate", action="store_true", help="add confidence intervals calibrated by simulation")
     add(

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("epochs", nargs="*", default=[], metavar="EPOCH", help="a Julian year, or a date such as 2030-06-01")
     add("--window", nargs=2, metavar=("START", "END"), help="find the date on which a measure would help most")
     add("--measure", choices=MEASURES, help="what that measure is (default: a position, if the fit has any)")
-    add("--sigma", type=float, metavar="ERROR", help="its error in arcsec or km/s (default: as the newest five)")
+    add("--sigma", metavar="ERROR", help="its error, in arcsec or km/s or with a unit (default: as the newest five)")
     add("--epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help=", ".join(EPOCH_FORMATS))
     add("--json", action="store_true", help="print one JSON object")
 

@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object for each source")
     add("--out", metavar="DIR", help="write survey.ecsv and a checkpoint here, and resume from it")
     add("--intervals", type=float, metavar="P", help="add intervals where false_alarm is below P; 1 for every source")
-    add("--period", nargs=2, type=float, metavar=("MIN", "MAX"), help="years (default: from 10 days)")
+    add("--period", nargs=2, metavar=("MIN", "MAX"), help="years, or with a unit: 20d 5 (default: from 10 days)")
     add("--rescale", action="store_true", help="scale each source's errors to its scatter")
     add("--ess", type=int, default=SURVEY_ESS, metavar="N", help=f"effective posterior samples (default: {SURVEY_ESS})")
     add("--seed", type=int, metavar="S", help=f"of the simulated noise and the draws (default: {DEFAULT_SEED})")

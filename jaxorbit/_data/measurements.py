@@ -56,6 +56,7 @@ class Velocities:
     line: np.ndarray  # (M,) int, counted as SkippedRow.line
     file: np.ndarray  # (M,) int: which of `sources` it is from
     sources: tuple[Source, ...]
+    written_epoch: np.ndarray | None = None  # (M,) str: each epoch as its source has it
 
     def __len__(self) -> int:
         return len(self.epoch)
@@ -74,6 +75,13 @@ class Velocities:
     @property
     def stars(self) -> tuple[int, ...]:
         return tuple(np.unique(self.star).tolist())
+
+    @property
+    def spectrum(self) -> np.ndarray:
+        """(M,) from 0, in the order given: the two stars' velocities of one date and group share a number."""
+        numbers: dict[tuple[float, str], int] = {}
+        keys = zip(self.epoch.tolist(), self.group.tolist(), strict=True)
+        return np.array([numbers.setdefault(key, len(numbers)) for key in keys], int)
 
     @property
     def is_dated(self) -> bool:

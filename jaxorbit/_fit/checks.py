@@ -7,10 +7,12 @@ from jaxorbit._errors import InputError
 from jaxorbit._fit.searcher import MOST_POSITIONS
 from jaxorbit._fit.settings import ANY_ORBIT, Settings, check_functions
 from jaxorbit._fit.terms import FOCUS, Terms
+from jaxorbit._fit.units import TIMES
 from jaxorbit._search.adaptive import plan
 
 FEWEST_TO_ESTIMATE = 5  # dates, to estimate errors from residuals
 SPARE_TO_ESTIMATE = 3  # the numbers that those leave over
+NO_VELOCITIES_TO_JITTER = "--rv-jitter is a scatter of velocities: add them with --rv or --joint, or leave it out"
 NOT_DARK = "--dark ties the velocities of the primary alone to its scans: give both, or leave it out"
 
 _MOST_GROUPS = 12  # with a scale and an angle each: the time to compile grows as the square of the parameters
@@ -52,6 +54,17 @@ def _check_count(measured: Measurements, settings: Settings, terms: Terms) -> No
         raise InputError(f"{counted} are too few to estimate errors from their residuals: {remedy}")
 
 
+def check_known_times(settings: Settings, is_dated: bool) -> None:
+    for name in (name for name in TIMES if name in settings.known and name not in settings.derived):
+        if is_dated and name in settings.in_own_days:
+            raise InputError(f"nothing says what day --known {name} counts from: give a full JD, an MJD or a date")
+        if not is_dated and name not in settings.in_own_days:
+            raise InputError(
+                f"--known {name} needs real dates: give --epoch-format, or the origin of the epochs; or give it in the "
+                f"data's own days, as in {name}=2375.5d"
+            )
+
+
 def check_parallax_option(settings: Settings) -> None:
     """Only scans have the parallax as an element."""
     if "parallax" in settings.known:
@@ -71,6 +84,9 @@ def check(measured: Measurements, settings: Settings, terms: Terms) -> None:
     if settings.trend:
         raise InputError("--trend is a steady change of velocities: add them with --joint or --rv, or leave it out")
     check_parallax_option(settings)
+    check_known_times(settings, is_dated=True)
+    if settings.rv_jitter:
+        raise InputError(NO_VELOCITIES_TO_JITTER)
     if settings.dark:
         raise InputError(NOT_DARK)
     if others := [name for name in settings.known if name not in settings.reported]:

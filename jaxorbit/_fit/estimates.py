@@ -11,8 +11,10 @@ from jaxorbit._fit import sampling
 from jaxorbit._fit.calibration import Simulations, calibrate
 from jaxorbit._fit.likelihood import Likelihood
 from jaxorbit._fit.result import Estimate, FitRecord, Intervals, Marks, finite
-from jaxorbit._fit.settings import MASSES, Settings
+from jaxorbit._fit.settings import Settings
+from jaxorbit._fit.units import IN_JUPITERS, MASSES
 from jaxorbit._inference.confidence import Ends
+from jaxorbit._models.velocities.masses import JUPITER
 from jaxorbit._numerics.levels import level_key, thresholds
 
 _HELD_WITHIN = 1e-4  # of a held value, or of 1: further from it, the search found no orbit that has it
@@ -61,6 +63,22 @@ def with_calibration(record: FitRecord, likelihood: Likelihood, simulations: Sim
             calibrated_limited=_marks(sigmas, limited & varies),
         )
     return replace(record, elements=estimates)
+
+
+def _times(value: Any, factor: float) -> Any:
+    """A number or the intervals of an estimate, in another unit."""
+    if isinstance(value, dict):
+        return {level: tuple(_times(end, factor) for end in ends) for level, ends in value.items()}
+    return value if value is None or isinstance(value, bool) else value * factor
+
+
+def with_jupiter_masses(record: FitRecord) -> FitRecord:
+    elements, samples = dict(record.elements), dict(record.samples)
+    for name, in_suns in IN_JUPITERS.items():
+        if in_suns in elements and not {name, in_suns} & record.settings.derived.keys():
+            elements[name] = Estimate(**{key: _times(x, 1 / JUPITER) for key, x in vars(elements[in_suns]).items()})
+            samples[name] = samples[in_suns] / JUPITER
+    return replace(record, elements=elements, samples=samples)
 
 
 def check_held(values: Mapping[str, Any], settings: Settings) -> None:

@@ -181,6 +181,7 @@ def _solve(measured: Measurements, settings: Settings, searcher: Searcher, pool:
         cov=data.cov,
         residuals=residuals,
         jitter=(estimated and estimated.jitter) or {},
+        group_jitter=estimated.group_jitter() if estimated else {},
         most_probable=drawn.peak,
         **_nuisances(terms, fixed, drawn),
     )

@@ -12,6 +12,7 @@ from jaxorbit._data.measurements import Measurements, Source, scans_of, velociti
 from jaxorbit._fit.checks import spare_numbers
 from jaxorbit._fit.settings import Settings, whole_number
 from jaxorbit._fit.terms import Terms
+from jaxorbit._fit.units import IN_JUPITERS
 from jaxorbit._models.elements import Elements
 from jaxorbit._models.problem import Quantity
 
@@ -51,6 +52,14 @@ class Fitted(NamedTuple):
     error: float  # the standard deviation of its posterior
 
 
+class Jitter(NamedTuple):
+    """The scatter of one group beyond its stated errors, or in place of them."""
+
+    best: float
+    confidence: Intervals
+    held: bool = False
+
+
 class FitWarning(NamedTuple):
     code: str
     message: str
@@ -74,6 +83,7 @@ class SeriesFit(NamedTuple):
     scatter: dict[str, float]  # for each class whose errors were estimated
     jittered: tuple[str, ...]  # the keys of `jitter` that are of these
     suspects: tuple[int, ...] = ()  # from 1: those that seem to be wrong
+    swapped: tuple[int, ...] = ()  # from 1: the velocities that `flips` gave to the other star
 
     def point_chi2(self, error_scale: float) -> np.ndarray:
         """Each one's share of `chi2_min`."""
@@ -101,7 +111,7 @@ class Advice(NamedTuple):
 class FitRecord:
     """The fields of `jaxorbit.Result`. Per-position arrays are in the order of `measurements`."""
 
-    measurements: Measurements  # as read
+    measurements: Measurements  # as read, but for any stars that `flips` exchanged
     settings: Settings
     elements: dict[str, Estimate]  # P, e, T, a, i, omega, Omega; mass with a parallax; then derived quantities
     chi2_min: float  # before any rescaling
@@ -123,6 +133,7 @@ class FitRecord:
     suspect_rows: list[int] = field(default_factory=list, kw_only=True)  # from 1: removing them mends a poor fit
     advice: Advice | None = field(default=None, kw_only=True)
     jitter: dict[str, float] = field(default_factory=dict, kw_only=True)  # arcsec, by group
+    group_jitter: dict[str, Jitter] = field(default_factory=dict, kw_only=True)  # with intervals, and any scatter
     # The focus at the middle of the data, in arcsec, and its drift in arcsec a year.
     frame: dict[str, Fitted] = field(default_factory=dict, kw_only=True)
     systematics: dict[str, dict[str, Fitted]] = field(default_factory=dict, kw_only=True)  # by group: scale and angle
@@ -169,7 +180,7 @@ class FitRecord:
     def varying(self) -> list[str]:
         """The names in `elements` that are not held."""
         held = (self._setup or self.settings).held
-        return [name for name in self.elements if name not in held]
+        return [name for name in self.elements if name not in held and IN_JUPITERS.get(name) not in held]
 
     @property
     def best(self) -> Any:
@@ -203,7 +214,10 @@ class FitRecord:
 
     @property
     def flipped_rows(self) -> list[int]:
-        """The positions that were turned by 180°, counted from 1 among those used."""
+        """The positions that were turned by 180°, or the dates whose stars were exchanged. From 1, among those used."""
+        if self.velocity_fit and self.velocity_fit.swapped:
+            dates = velocities_of(self.measurements).spectrum[np.array(self.velocity_fit.swapped) - 1]
+            return (np.unique(dates) + 1).tolist()
         return (np.flatnonzero(self.flipped) + 1).tolist()
 
     @property

@@ -16,7 +16,7 @@ from jaxorbit._models.problem import HELD_TO, Outside, Quantity
 FOCUS = ("focus_north", "focus_east", "drift_north", "drift_east")  # arcsec, and arcsec a year
 
 IN_THE_NODE = ("P", "e", "T")
-_SIZES = {"i": 100.0, "omega": 100.0, "omega1": 100.0, "Omega": 100.0, "T": 10.0}  # whatever their values
+_SIZES = {"i": 100.0, "omega": 100.0, "omega1": 100.0, "Omega": 100.0, "T": 10.0, "Tc": 1.0}  # whatever their values
 
 
 def split_known(

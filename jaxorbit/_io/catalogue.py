@@ -4,14 +4,14 @@ import csv
 import io
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from jaxorbit._catalogue.batches import elements
 from jaxorbit._catalogue.rows import Row
 from jaxorbit._io.objects import estimate_object
 from jaxorbit._report.numbers import plain_unit
-from jaxorbit._report.plain import printable
+from jaxorbit._report.plain import inert, printable
 
 FORMAT_VERSION = 1  # of the table, and of the checkpoint beside it
 
@@ -49,18 +49,21 @@ def table_head(with_intervals: bool) -> str:
     return text.getvalue().replace("\r\n", "\n")
 
 
-def _cells(row: dict[str, Any], with_intervals: bool) -> Iterator[Any]:
+def _cells(row: dict[str, Any], with_intervals: bool, as_text: Callable[[str], str]) -> Iterator[Any]:
     """None for what a row lacks, and an infinity for an open end."""
     codes = ",".join(warning["code"] for warning in row.get("warnings", ()))
     for x in (*map(row.get, (*_SUMMARY, *elements())), codes, row.get("error"), row["file"]):
-        yield printable(x) if isinstance(x, str) else x
+        yield as_text(x) if isinstance(x, str) else x
     for name, (kind, level, (side, _)) in itertools.product(elements() * with_intervals, _ENDS):
         ends = row.get("elements", {}).get(name, {}).get(kind, {}).get(level)
         yield ends and ((-math.inf, math.inf)[side] if ends[side] is None else ends[side])
 
 
-def table_lines(rows: Iterable[dict[str, Any]], with_intervals: bool) -> str:
-    """Of what `row_object` gives. Text is quoted, so that no name is taken for a comment."""
+def table_lines(rows: Iterable[dict[str, Any]], with_intervals: bool, for_a_file: bool = False) -> str:
+    """Of what `row_object` gives. Text is quoted, so that no name is taken for a comment.
+
+    A file may be opened in a spreadsheet, so there a name that starts as a formula does has an apostrophe before it.
+    """
     writer = csv.writer(text := io.StringIO(), lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows(_cells(row, with_intervals) for row in rows)
+    writer.writerows(_cells(row, with_intervals, inert if for_a_file else printable) for row in rows)
     return text.getvalue()

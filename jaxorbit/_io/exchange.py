@@ -13,8 +13,9 @@ from jaxorbit._data.measurements import scans_of, velocities_of
 from jaxorbit._fit.binary import single_star
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.sky import polar
+from jaxorbit._io.objects import as_written
 from jaxorbit._questions.predict import observed, polar_errors, polar_residuals
-from jaxorbit._report.plain import printable
+from jaxorbit._report.plain import inert
 
 MOST_DRAWS = 10_000
 
@@ -65,19 +66,19 @@ def residuals_csv(fit: FitRecord) -> str:
             "chi2": fit.point_chi2,
             "flipped": fit.flipped.astype(int),
             "downweighted": fit.downweighted.astype(int),
-            "group": np.array([_inert(str(name)) for name in data.group]),
+            "group": np.array([inert(str(name)) for name in data.group]),
         }
     )
 
 
 def velocities_csv(fit: FitRecord) -> str:
-    """The velocities in km/s, with the errors that the intervals use, and observed less computed."""
+    """The velocities, the errors that the intervals use, and observed less computed: in km/s, then as in the files."""
     own, found = velocities_of(fit.measurements), fit.velocity_fit
     assert found is not None
     return _csv(
         {
             "row": np.arange(1, len(own) + 1),
-            "file": np.array([_inert(source.file) for source in own.sources])[own.file],
+            "file": np.array([inert(source.file) for source in own.sources])[own.file],
             "line": own.line,
             "epoch": own.epoch,
             "phase": (own.epoch - fit.best.T) / fit.best.P % 1,
@@ -87,7 +88,8 @@ def velocities_csv(fit: FitRecord) -> str:
             "residual": found.residuals,
             "chi2": found.point_chi2(fit.error_scale),
             "downweighted": found.downweighted.astype(int),
-            "group": np.array([_inert(name) for name in own.group.tolist()]),
+            "group": np.array([inert(name) for name in own.group.tolist()]),
+            **as_written(own, found),
         }
     )
 
@@ -114,15 +116,9 @@ def scans_csv(fit: FitRecord) -> str:
     )
 
 
-def _inert(name: str) -> str:
-    """Text that no spreadsheet takes for a formula, even one that splits cells at semicolons."""
-    parts = printable(name).split(";")
-    return ";".join("'" * part.lstrip(' "').startswith(("=", "+", "-", "@")) + part for part in parts)
-
-
 def _csv(columns: Mapping[str, np.ndarray]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_inert, columns))
+    writer.writerow(map(inert, columns))
     writer.writerows(zip(*(values.tolist() for values in columns.values()), strict=True))
     return text.getvalue()

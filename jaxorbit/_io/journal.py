@@ -78,7 +78,7 @@ class Journal:
 
     def add(self, lines: Sequence[str], rows: Sequence[dict[str, Any]]) -> None:
         """The same rows, as JSON and as objects."""
-        self._files[TABLE].write(table_lines(rows, self._has_intervals).encode())
+        self._files[TABLE].write(table_lines(rows, self._has_intervals, for_a_file=True).encode())
         self._files[LINES].write("".join(f"{line}\n" for line in lines).encode())
         self.done += len(lines)
 

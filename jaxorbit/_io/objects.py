@@ -4,8 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxorbit._data.measurements import Source
+from jaxorbit._data.measurements import Source, Velocities, gamma_names, group_names, velocities_of
+from jaxorbit._fit.groups import Group, groups_of
 from jaxorbit._fit.result import Advice, Estimate, FitRecord, Fitted, Mode, SeriesFit, finite
+from jaxorbit._readers.columns.units import KM_S
+from jaxorbit._readers.text.cells import to_float
+from jaxorbit._report.numbers import meaning_of_T
 
 
 def as_dict(fit: FitRecord) -> dict[str, Any]:
@@ -37,9 +41,10 @@ def as_dict(fit: FitRecord) -> dict[str, Any]:
             "east": fit.residuals[:, 1].tolist(),
             "chi2": fit.point_chi2.tolist(),
         },
+        "groups": [_group(group, fit) for group in groups_of(fit)],
         "input": _source(source),
     }
-    if fit.settings.flips and fit.measurements.has_only_positions:
+    if fit.settings.swaps or (fit.settings.flips and fit.measurements.has_only_positions):
         out |= {"flipped_rows": fit.flipped_rows, "rivals": [_mode(mode) for mode in fit.rivals]}
     return out | _extensions(fit) | _velocities(fit) | _scans(fit)
 
@@ -49,12 +54,35 @@ def _extensions(fit: FitRecord) -> dict[str, Any]:
     known = {name: {"value": value, "error": error or None} for name, (value, error) in fit.settings.known.items()}
     each: dict[str, Any] = {
         "known": known,
+        "circular": {"T": meaning_of_T(fit)} if meaning_of_T(fit) else None,
         "jitter": fit.jitter,
         "frame": {"epoch": fit.measurements.middle, **_fitted(fit.frame)} if fit.frame else None,
         "systematics": {group: _fitted(own) for group, own in fit.systematics.items()},
         "most_probable": fit.most_probable,
     }
     return {key: dict(value) for key, value in each.items() if value}
+
+
+def _group(group: Group, fit: FitRecord) -> dict[str, Any]:
+    found: dict[str, Any] = {name: getattr(group, name) for name in ("name", "kind", "n", "rms", "chi2")}
+    if group.kind == "velocities":
+        own = velocities_of(fit.measurements)
+        gammas = dict(zip(group_names(np.array(own.groups)), gamma_names(own), strict=True))
+        found |= {"star": group.star, "gamma": gammas.get(group.name)}
+    if group.jitter is None:
+        return found | {"jitter": None}
+    confidence = {level: list(ends) for level, ends in group.jitter.confidence.items()}
+    return found | {"jitter": group.jitter._asdict() | {"confidence": confidence}}
+
+
+def as_written(own: Velocities, found: SeriesFit) -> dict[str, np.ndarray]:
+    """Each velocity with its error and its residual, in the unit and the times of its own file."""
+    unit = np.array([source.unit for source in own.sources])[own.file]
+    size = np.array([KM_S.get(name, 1.0) for name in unit])
+    written = own.epoch if own.written_epoch is None else own.written_epoch  # a result of an older format has none
+    times = [text if (value := to_float(text)) is None else value for text in map(str, written)]
+    each = {"file_rv": own.rv, "file_rv_err": found.error, "file_residual": found.residuals}
+    return {"file_epoch": np.array(times, object), "file_unit": unit, **{name: x / size for name, x in each.items()}}
 
 
 def _source(source: Source) -> dict[str, Any]:
@@ -77,11 +105,13 @@ def _velocities(fit: FitRecord) -> dict[str, Any]:
         return {}
     chi2 = found.point_chi2(fit.error_scale)
     rows = {"epoch": own.epoch, "star": own.star, "group": own.group, "rv": found.residuals, "chi2": chi2}
+    swapped = {"swapped_rows": list(found.swapped)} if fit.settings.swaps else {}
     return {
         "false_alarm": fit.false_alarm,
         "velocities": {
             "groups": own.groups,
-            **_series(found, rows),
+            **swapped,
+            **_series(found, rows | as_written(own, found)),
             "input": [{"file": source.file, **_source(source)} for source in own.sources],
         },
     }

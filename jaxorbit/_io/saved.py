@@ -19,13 +19,13 @@ import numpy as np
 from jaxorbit._data.measurements import Measurements, Scans, SkippedRow, Source, Velocities
 from jaxorbit._errors import InputError
 from jaxorbit._fit.binary.single_star import SingleStar
-from jaxorbit._fit.result import Advice, Alternative, Estimate, FitRecord, Fitted, FitWarning, Mode, SeriesFit
+from jaxorbit._fit.result import Advice, Alternative, Estimate, FitRecord, Fitted, FitWarning, Jitter, Mode, SeriesFit
 from jaxorbit._fit.settings import Settings
 from jaxorbit._io.files import PathLike
 from jaxorbit._models.elements import Elements
 from jaxorbit._models.velocities.elements import BinaryElements
 
-FORMAT, VERSION = "jaxorbit-result", 4
+FORMAT, VERSION = "jaxorbit-result", 5
 ARCHIVE = "result.npz"
 
 _RECORD = "record.json"
@@ -40,6 +40,7 @@ _OF_VELOCITIES = ("epoch", "rv", "error", "star", "group", "has_gamma", "line", 
 _OF_SCANS = ("epoch", "abscissa", "error", "angle", "parallax_factor", "ccds", "line")
 # For each series of measures: the names of its arrays, and that of its fit.
 _SERIES = {"velocities": (_OF_VELOCITIES, "velocity_fit"), "scans": (_OF_SCANS, "scan_fit")}
+_WRITTEN = "velocities/written_epoch"
 _FITTED_SERIES = ("error", "residuals", "downweighted")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError)
 
@@ -64,7 +65,7 @@ def archive(fit: FitRecord, unsaved_code: tuple[str, ...]) -> bytes:
         "suspect_rows": fit.suspect_rows,
         "advice": fit.advice,
         "scatter": fit.scatter,
-        **{name: getattr(fit, name) for name in ("jitter", "frame", "systematics", "most_probable")},
+        **{name: getattr(fit, name) for name in ("jitter", "group_jitter", "frame", "systematics", "most_probable")},
         "samples": list(fit.samples),
     }
     arrays = {
@@ -81,6 +82,8 @@ def archive(fit: FitRecord, unsaved_code: tuple[str, ...]) -> bytes:
             record |= {key: found, "false_alarm": fit.false_alarm}
     if data.velocities is not None:
         record["velocity_sources"] = list(map(vars, data.velocities.sources))
+        if data.velocities.written_epoch is not None:
+            arrays[_WRITTEN] = data.velocities.written_epoch
     if data.scans is not None:
         record["single_star"] = fit.single_star
     content = io.BytesIO()
@@ -212,7 +215,10 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
 
     (of_velocities, velocity_fit), (of_scans, scan_fit) = (_series(record, array, name) for name in _SERIES)
     sources = tuple(map(_source, record.get("velocity_sources", ())))
-    velocities = Velocities(**of_velocities, sources=sources) if velocity_fit else None
+    written = array(_WRITTEN) if f"{_WRITTEN}.npy" in bundle.namelist() else None
+    if written is not None and written.shape != of_velocities["epoch"].shape:
+        raise ValueError("the velocities do not match")
+    velocities = Velocities(**of_velocities, sources=sources, written_epoch=written) if velocity_fit else None
     scans = Scans(**of_scans) if scan_fit else None
     measured: dict[str, Any] = {name: array(f"measurements/{name}") for name in _MEASURED}
     fitted: dict[str, Any] = {name: array(f"fit/{name}") for name in _FITTED}
@@ -242,6 +248,7 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
         warnings=tuple(FitWarning(**warning) for warning in record["warnings"]),
         scatter=record["scatter"],
         jitter=record.get("jitter", {}),
+        group_jitter={name: Jitter(**fields) for name, fields in record.get("group_jitter", {}).items()},
         frame=_fitted(record.get("frame", {})),
         systematics={group: _fitted(own) for group, own in record.get("systematics", {}).items()},
         most_probable=record.get("most_probable"),

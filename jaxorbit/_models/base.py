@@ -6,7 +6,8 @@ have general forms, which it replaces to be faster, or to describe its symmetrie
 
 import math
 from abc import ABC, abstractmethod
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -129,7 +130,15 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
         """All that can have an interval, by name. A name that starts with "log_" is reported as its power of 10."""
         return elements._asdict() | outside
 
+    def for_derived(self, named: dict[str, Any]) -> dict[str, Any]:
+        """Those of `quantities` that a user's function sees as attributes, beside the elements."""
+        return {}
+
     # Symmetries and boundaries.
+
+    def without_jumps(self, problem: Problem, function: Callable[[Named], Array], elements: Named) -> Array:
+        """A user's function of these elements, mended where their branches would make it jump."""
+        return function(elements)
 
     def on_branch(self, problem: Problem, elements: Named, centre: Named) -> Named:
         """Of the elements that give the same data, those nearest to `centre`."""

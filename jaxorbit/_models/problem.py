@@ -94,6 +94,7 @@ class Problem(NamedTuple):
     held: tuple[Outside, ...] = ()  # exact values of quantities that each take a coordinate out of the node
     # (k, lanes): measurements of fixed parameters over their errors. They are further rows, of fixed columns alone.
     restraints: Numbers | None = None
+    anchor: Any = None  # the best fit, where a model needs it to choose a branch. It is NaN until it is found
 
     @property
     def fixed_size(self) -> int:

@@ -1,7 +1,8 @@
 """The quantities that get intervals: those that a model names, and functions that the user passes."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -12,14 +13,35 @@ from jaxorbit._models.problem import ModelElements, Problem, Quantity
 from jaxorbit._numerics.lanes import Numbers, stack
 
 
-def call_on_each(function: Callable[[Any], ArrayLike], elements: ModelElements) -> Array:
+@cache
+def _with_attributes(kind: type) -> type:
+    return type(kind.__name__, (kind,), {})
+
+
+def extended(elements: Any, further: Mapping[str, Any]) -> Any:
+    """The same elements, with these quantities as further attributes."""
+    if not further:
+        return elements
+    whole = _with_attributes(cast(type, type(elements)))(*elements)
+    vars(whole).update(further)
+    return whole
+
+
+def call_on_each(
+    function: Callable[[Any], ArrayLike], elements: ModelElements, further: Mapping[str, Any] | None = None
+) -> Array:
     """A user's function of one orbit's elements, on every lane."""
-    fields, tree = jax.tree.flatten(elements)
+    fields, tree = jax.tree.flatten((elements, further))
     fields = jnp.broadcast_arrays(*fields)
-    flat = jax.vmap(lambda one: jnp.asarray(function(one), float))(
+    flat = jax.vmap(lambda one: jnp.asarray(function(extended(*one)), float))(
         jax.tree.unflatten(tree, [x.ravel() for x in fields])
     )
     return flat.reshape(fields[0].shape)
+
+
+def _derived(problem: Problem, function: Callable[[Any], ArrayLike], elements: Any, named: dict[str, Array]) -> Array:
+    further = problem.model.for_derived(named)
+    return problem.model.without_jumps(problem, lambda each: call_on_each(function, each, further), elements)
 
 
 def _named(
@@ -42,7 +64,7 @@ def evaluate(
 ) -> Array:
     """(quantities, lanes), on the branch of `centre`. `outside` is ξ; without it, they are as measured."""
     elements, named = _named(problem, elements, centre, outside)
-    return stack([named[q] if isinstance(q, str) else call_on_each(q, elements) for q in quantities])
+    return stack([named[q] if isinstance(q, str) else _derived(problem, q, elements, named) for q in quantities])
 
 
 def chosen(
@@ -60,8 +82,8 @@ def chosen(
         if isinstance(q, str):
             row = named[q]
         else:
-            own = jax.tree.map(lambda x, k=k: jnp.where(index == k, x, lax.stop_gradient(x)), elements)
-            row = call_on_each(q, own)
+            own = jax.tree.map(lambda x, k=k: jnp.where(index == k, x, lax.stop_gradient(x)), (elements, named))
+            row = _derived(problem, q, *own)
         value = jnp.where(index == k, row, value)
     return value
 

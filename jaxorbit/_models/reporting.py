@@ -27,6 +27,13 @@ def following(model: Swept, given: tuple[str, ...]) -> list[str]:
     return [name for name in _DERIVED if name in found]
 
 
+@lru_cache
+def further_quantities(model: Swept, outside: tuple[str, ...]) -> dict[str, str]:
+    """Those that a fit reports beside `quantities_of`, which experiments and surveys keep to."""
+    found = jax.eval_shape(masses.derived, any_orbit(model), dict.fromkeys(outside, 1.0))
+    return dict([("Tc", "Tc")] * bool(model.stars) + [("a_au", "log_a_au")] * ("a_au" in found))
+
+
 def quantities_of(model: Swept, outside: tuple[str, ...]) -> dict[str, str]:
     """The model's own name for each, in the order of a report. The solver does better on the logarithms of scales."""
     orbit = any_orbit(model)._asdict() | dict.fromkeys({"omega1", *outside} - {"parallax"}, 1.0)

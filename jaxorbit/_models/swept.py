@@ -1,6 +1,7 @@
 """What the models of velocities and of scans share: their elements, their rows, and the search by a sweep."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -16,7 +17,7 @@ from jaxorbit._models.branches import LEAST_PARALLAX
 from jaxorbit._models.elements import log10
 from jaxorbit._models.keplerian import PERIOD, Keplerian, limits_of
 from jaxorbit._models.problem import Limits, Problem, Quantity
-from jaxorbit._models.velocities import masses, priors
+from jaxorbit._models.velocities import conjunction, masses, priors
 from jaxorbit._models.velocities.elements import BinaryElements
 from jaxorbit._models.velocities.series import Series
 
@@ -96,8 +97,20 @@ class Swept(Keplerian[Rows, BinaryElements, priors.Prior]):
         named["omega1"] = elements.omega - centre.omega + (centre.omega + 180) % 360
         if (omega1 := problem.given("omega1")) is not None:
             named["omega1"] -= 360 * jnp.round((named["omega1"] - omega1) / 360)
+        if self.stars:  # only velocities tell the near side of an orbit from the far one
+            named["Tc"] = conjunction.conjunction(problem, elements, centre)
         gammas = {f"gamma{k}": x for k, x in enumerate(elements.gamma)}
         return named | gammas | {f"log_{name}": log10(x) for name, x in named.items()}
+
+    def for_derived(self, named: dict[str, Any]) -> dict[str, Any]:
+        own = {name: x for name, x in named.items() if not name.startswith(("log_", "gamma"))}
+        own |= {f"{name}_jup": own[name] / masses.JUPITER for name in ("mass2", "mass2_sin_i") if name in own}
+        return {name: x for name, x in own.items() if name not in BinaryElements._fields}
+
+    def without_jumps(
+        self, problem: Problem, function: Callable[[BinaryElements], Array], elements: BinaryElements
+    ) -> Array:
+        return conjunction.without_jumps(problem, function, elements)
 
     @abstractmethod
     def nearest(self, elements: BinaryElements, centre: BinaryElements, middle: Any, xp: Any = jnp) -> BinaryElements:
@@ -117,7 +130,9 @@ class Swept(Keplerian[Rows, BinaryElements, priors.Prior]):
     def difference(
         self, quantity: Quantity, value: np.ndarray, other: np.ndarray, centre: BinaryElements
     ) -> np.ndarray:
-        turn = {"T": centre.P, "omega": 360.0, "omega1": 360.0, "Omega": self.node_turn}.get(str(quantity))
+        turn = {"T": centre.P, "Tc": centre.P, "omega": 360.0, "omega1": 360.0, "Omega": self.node_turn}.get(
+            str(quantity)
+        )
         return value - other if turn is None else (value - other + turn / 2) % turn - turn / 2
 
     def _is_physical(self, problem: Problem, normal: Array) -> Array:

@@ -10,6 +10,7 @@ from jaxorbit._errors import InputError
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.sampling import summarise
 from jaxorbit._fit.sky import nearest_turn, offsets, polar
+from jaxorbit._fit.units import numbers_of
 from jaxorbit._models.elements import Elements
 from jaxorbit._numerics.levels import level_key
 
@@ -134,11 +135,14 @@ def _candidates(fit: FitRecord, periods: np.ndarray, start: float, end: float) -
     return np.union1d(np.linspace(start, end, n), crowded[(start < crowded) & (crowded < end)])
 
 
-def chosen_error(sigma: float | None, epoch: np.ndarray, errors: np.ndarray, unit: str) -> float:
+def chosen_error(sigma: Any, epoch: np.ndarray, errors: np.ndarray, unit: str) -> float:
     """The user's, or else the median of the five newest."""
-    if sigma is not None and (hasattr(sigma, "unit") or not 1e-12 < sigma < 1e6):
+    if sigma is None:
+        return float(np.median(errors[np.argsort(epoch)[-5:]]))
+    ((value, _),) = numbers_of("sigma", sigma, (unit,), (1,), "an error")
+    if not 1e-12 < value < 1e6:
         raise InputError(f"--sigma must be a positive number of {unit}, not {sigma}")
-    return float(np.median(errors[np.argsort(epoch)[-5:]])) if sigma is None else sigma
+    return value
 
 
 def best_date(fit: FitRecord, start: float, end: float, measured: Measured) -> tuple[float, float]:
@@ -157,7 +161,7 @@ def best_date(fit: FitRecord, start: float, end: float, measured: Measured) -> t
     return float(years[bits.argmax()]), float(bits.max())
 
 
-def opportunity(fit: FitRecord, start: float, end: float, sigma: float | None = None) -> Opportunity:
+def opportunity(fit: FitRecord, start: float, end: float, sigma: Any = None) -> Opportunity:
     """For one position with a circular error `sigma`."""
     error = chosen_error(sigma, fit.measurements.epoch, np.linalg.det(fit.cov) ** 0.25, "arcsec")
     return Opportunity(*best_date(fit, start, end, lambda draws, years: in_frame(fit, draws, years) / error), error)

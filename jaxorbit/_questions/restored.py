@@ -3,11 +3,12 @@
 from functools import lru_cache
 
 from jaxorbit._errors import InputError
-from jaxorbit._fit.binary.searching import search
+from jaxorbit._fit.binary.searching import anchored, search
 from jaxorbit._fit.binary.setup import Setup
 from jaxorbit._fit.likelihood import Likelihood
 from jaxorbit._fit.result import FitRecord, reported_by
 from jaxorbit._fit.searcher import Searcher, node_of
+from jaxorbit._fit.units import IN_JUPITERS
 
 
 def require_known_functions(fit: FitRecord) -> None:
@@ -31,6 +32,7 @@ def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihoo
             raise InputError(f"{name} is held, so χ² has no curve along it: choose from {', '.join(available)}")
         if name not in available:
             lost = " (a derived quantity's function is not saved with a result)" * (name in fit.elements)
+            lost = f" but in suns, as {IN_JUPITERS[name]}" if IN_JUPITERS.get(name) in available else lost
             raise InputError(f"no quantity {name!r}{lost}: choose from {', '.join(available)}")
     return _searched_again(fit, widest)
 
@@ -40,7 +42,7 @@ def _searched_again(fit: FitRecord, widest: float) -> Likelihood:
     if not fit.measurements.has_only_positions:
         setup = Setup(fit.measurements, fit.settings)
         hint = node_of(setup.problem(fit.adopted, fit.period_range), fit.best)
-        found = search(setup, fit.adopted, fit.period_range, hint)
+        found = anchored(search(setup, fit.adopted, fit.period_range, hint))
         return Likelihood([found.problem], [found.survey], setup.reported, widest)
     searcher, data = Searcher.of(fit.measurements, fit.settings), fit.adopted
     about = data.position - fit.residuals

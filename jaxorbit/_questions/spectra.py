@@ -61,7 +61,7 @@ def predict(fit: FitRecord, epochs: Any) -> BinaryPrediction:
     )
 
 
-def opportunity(fit: FitRecord, start: float, end: float, sigma: float | None, measure: str | None) -> Opportunity:
+def opportunity(fit: FitRecord, start: float, end: float, sigma: Any, measure: str | None) -> Opportunity:
     """For any fit. A velocity is one of each star that the fit has."""
     _require_measures(fit)
     available = [name for name, count in zip(MEASURES, (fit.n_obs, fit.n_velocities), strict=True) if count]

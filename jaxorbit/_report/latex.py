@@ -1,17 +1,22 @@
 """The elements as a LaTeX table that needs no package."""
 
+import math
 import re
 
 from jaxorbit._fit.result import Estimate, FitRecord
 from jaxorbit._fit.review.words import flags
-from jaxorbit._report.numbers import Row, Unit, fixed, percent, rows, units_of
+from jaxorbit._report.numbers import Row, Unit, fixed, meaning_of_T, percent, rows, shown, units_of
 from jaxorbit._report.plain import printable
 from jaxorbit._report.tex import escaped
 
 _COLUMNS = {"confidence": "Best fit", "calibrated": "Calibrated", "credible": "Posterior"}
+_MOST_ZEROS = 2  # after the point, in a value that is written out
 
 
 def _math(number: str) -> str:
+    """With a power of ten in place of a string of zeros."""
+    if match := re.fullmatch(rf"(-?)0\.(0{{{_MOST_ZEROS + 1},}})([1-9])([0-9]*)", number):
+        number = f"{match[1]}{match[3]}{'.' * bool(match[4])}{match[4]}e-{len(match[2]) + 1}"
     if match := re.fullmatch(r"([-+]?[0-9.]+)e([-+][0-9]+)", number):
         return rf"{{{match[1]}\times10^{{{int(match[2])}}}}}"
     return number
@@ -38,8 +43,13 @@ def _cell(row: Row, level: str) -> str:
     # A difference from the centre would hide an end that is far smaller.
     if low is None or high is None or not plain or row.places([low, row.centre]) > row.decimals:
         return f"${centre}$ ({_range(row, level)})"
-    above, below = (_math(fixed(x, row.decimals)) for x in (high - row.centre, row.centre - low))
-    return rf"${centre} \pm {above}$" if above == below else f"${centre}^{{+{above}}}_{{-{below}}}$"
+    size = max(abs(row.centre), high - row.centre, row.centre - low)
+    power = math.floor(math.log10(size)) if 0 < size < 10.0 ** -(_MOST_ZEROS + 1) else 0
+    numbers = (x * 10.0**-power for x in (row.centre, high - row.centre, row.centre - low))
+    texts = (fixed(x, max(row.decimals + power, 0)) for x in numbers)
+    centre, above, below = (_math(text) if "e" in text else text for text in texts)  # an error keeps its value's places
+    both = rf"{centre} \pm {above}" if above == below else f"{centre}^{{+{above}}}_{{-{below}}}"
+    return rf"$({both})\times10^{{{power}}}$" if power else f"${both}$"
 
 
 def _tabular(
@@ -80,13 +90,14 @@ def _tabular(
 def latex_table(fit: FitRecord) -> str:
     """A tabular of the narrowest level, with a column for each kind of interval. What should be quoted comes first."""
     advice, source = fit.advice, fit.measurements.source
-    elements, by_posterior, notes = fit.elements, advice is not None and advice.quote == "posterior", []
+    elements, by_posterior, notes = shown(fit), advice is not None and advice.quote == "posterior", []
     peak = fit.most_probable
     if advice and (other := advice.alternative):
         elements, by_posterior, peak = other.elements, other.by_posterior, None
         notes = [rf"Fitted with \texttt{{{escaped(flags(other.options)).replace('--', '-{}-')}}}."]
     elif advice and advice.quote == "nothing":
         notes = ["Doubtful: see the warnings of the fit."]
+    notes += [f"The orbit is circular: {meaning_of_T(fit)}."] * bool(meaning_of_T(fit))
     kinds = ["credible", "confidence", "calibrated"] if by_posterior else list(_COLUMNS)
     name = escaped(", ".join(filter(None, (source.file or "data", source.pair and f"pair {source.pair}"))))
     counts = ((fit.n_obs, "positions"), (fit.n_scans, "transits"), (fit.n_velocities, "velocities"))

@@ -6,43 +6,45 @@ from typing import Any, NamedTuple
 
 from jaxorbit._data.measurements import gamma_names, velocities_of
 from jaxorbit._fit.result import Estimate, FitRecord, Interval, Intervals, Marks
-from jaxorbit._fit.review.words import DAYS_BELOW
-from jaxorbit._fit.settings import MASSES
+from jaxorbit._fit.review.words import DAYS_BELOW, SLOW
+from jaxorbit._fit.units import IN_JUPITERS, MASSES, TIMES, unit_of
 from jaxorbit._numerics.levels import tail
 from jaxorbit._readers.time.systems import to_jd, to_mjd
 
-SCALES = ("P", "a", "a0", *MASSES)  # positive, and uncertain by orders of magnitude on a short arc
+SCALES = (
+    "P",
+    "a",
+    "a0",
+    "a_au",
+    *MASSES,
+    *IN_JUPITERS,
+)  # positive, and uncertain by orders of magnitude on a short arc
 
-_SLOW = 1.0  # km/s: a smaller K is printed in m/s, as a planet's is
-_SUN = r"$M_\odot$"
-# Each quantity's symbol in LaTeX, and its unit.
-_OF_POSITIONS = {
-    "P": ("P", "yr"),
-    "e": ("e", ""),
-    "T": ("T", "yr"),
-    "a": ("a", "arcsec"),
-    "i": ("i", "deg"),
-    "omega": (r"\omega", "deg"),
-    "Omega": (r"\Omega", "deg"),
-    "mass": ("M", "Msun"),
-}
+_IN_LATEX = {"Msun": r"$M_\odot$", "Mjup": r"$M_\mathrm{J}$"}
+_NO_PLANET = 0.1  # suns: a heavier companion is not shown in Jupiters too
+# Each quantity's symbol in LaTeX.
+_OF_POSITIONS = {"P": "P", "e": "e", "T": "T", "a": "a", "i": "i", "omega": r"\omega", "Omega": r"\Omega", "mass": "M"}
 _OF_OTHERS = {
-    "a0": ("a_0", "mas"),
-    "pmra": (r"\mu_{\alpha*}", "mas/yr"),
-    "pmdec": (r"\mu_\delta", "mas/yr"),
-    "ra_offset": (r"\Delta\alpha*", "mas"),
-    "dec_offset": (r"\Delta\delta", "mas"),
-    "a0_over_a1": ("a_0/a_1", ""),
-    "omega1": (r"\omega_1", "deg"),
-    "K1": ("K_1", "km/s"),
-    "K2": ("K_2", "km/s"),
-    "gamma": (r"\gamma", "km/s"),
-    "trend": (r"\dot\gamma", "km/s/yr"),
-    "mass_function": ("f(M)", "Msun"),
-    "q": ("q", ""),
-    "parallax": (r"\varpi", "mas"),
+    "Tc": r"T_\mathrm{c}",
+    "a0": "a_0",
+    "a_au": "a",
+    "pmra": r"\mu_{\alpha*}",
+    "pmdec": r"\mu_\delta",
+    "ra_offset": r"\Delta\alpha*",
+    "dec_offset": r"\Delta\delta",
+    "a0_over_a1": "a_0/a_1",
+    "omega1": r"\omega_1",
+    "K1": "K_1",
+    "K2": "K_2",
+    "gamma": r"\gamma",
+    "trend": r"\dot\gamma",
+    "mass_function": "f(M)",
+    "q": "q",
+    "parallax": r"\varpi",
+    "mass2_jup": "M_2",
+    "mass2_sin_i_jup": r"M_2\sin i",
     **{
-        f"mass{star}{suffix}": (f"M_{star}{factor}", "Msun")
+        f"mass{star}{suffix}": f"M_{star}{factor}"
         for star in "12"
         for suffix, factor in (("", ""), ("_sin_i", r"\sin i"), ("_sin3_i", r"\sin^3 i"))
     },
@@ -56,35 +58,31 @@ class Unit(NamedTuple):
     name: str = ""
     factor: float = 1.0
     offset: float = 0.0
-    group: str = ""  # of a further γ
+    group: str = ""  # of a γ, where there are several
 
     def of(self, value: Any) -> Any:
         return None if value is None else value * self.factor + self.offset
 
     def label(self, group: str) -> str:
         """For LaTeX and for matplotlib. `group` is that of a γ, made harmless."""
-        unit = f" ({self.name.replace('Msun', _SUN)})" * bool(self.name)
+        unit = f" ({_IN_LATEX.get(self.name, self.name)})" * bool(self.name)
         return f"${self.symbol}${f', {group}' * bool(group)}{unit}"
 
 
 def speed_unit(fit: FitRecord) -> tuple[str, float]:
     """Its name, and how many of it make 1 km/s."""
-    fastest = max((fit.elements[name].median for name in ("K1", "K2") if name in fit.elements), default=_SLOW)
-    return ("m/s", 1e3) if fastest < _SLOW else ("km/s", 1.0)
+    fastest = max((fit.elements[name].median for name in ("K1", "K2") if name in fit.elements), default=SLOW)
+    return ("m/s", 1e3) if fastest < SLOW else ("km/s", 1.0)
 
 
 def units_of(fit: FitRecord) -> dict[str, Unit]:
     """With velocities or scans, short periods are in days and small speeds in m/s."""
     own = velocities_of(fit.measurements)
     if fit.measurements.has_only_positions:
-        return {name: Unit(*each) for name, each in _OF_POSITIONS.items()}
-    units = {
-        name: Unit(*each) for name, each in (_OF_POSITIONS | _OF_OTHERS).items() if name not in fit.settings.derived
-    }
-    units |= {
-        name: units["gamma"]._replace(group=group)
-        for name, group in zip(gamma_names(own)[1:], own.groups[1:], strict=True)
-    }
+        return {name: plain_unit(name) for name in _OF_POSITIONS}
+    units = {name: plain_unit(name) for name in _OF_POSITIONS | _OF_OTHERS if name not in fit.settings.derived}
+    for name, group in zip(gamma_names(own), own.groups, strict=True) if len(own.groups) > 1 else ():
+        units[name] = plain_unit("gamma")._replace(group=group or "unlabelled")
     speed, factor = speed_unit(fit)
     units |= {
         k: x._replace(name=x.name.replace("km/s", speed), factor=factor) for k, x in units.items() if "km/s" in x.name
@@ -92,13 +90,32 @@ def units_of(fit: FitRecord) -> dict[str, Unit]:
     if is_short := fit.elements["P"].median < DAYS_BELOW:
         units["P"] = Unit("P", "d", 365.25)
     if is_short or not own.is_dated:
-        units["T"] = Unit("T", "JD", 365.25, to_jd(0)) if own.is_dated else Unit("T", "d", 365.25, to_mjd(0, "jyear"))
+        name, zero = ("JD", to_jd(0)) if own.is_dated else ("d", to_mjd(0, "jyear"))
+        units |= {time: Unit(units[time].symbol, name, 365.25, zero) for time in TIMES if time in units}
     return units
+
+
+def shown(fit: FitRecord) -> dict[str, Estimate]:
+    """The elements that a table lists."""
+    stars = [
+        name for name, suns in IN_JUPITERS.items() if suns in fit.elements and fit.elements[suns].median > _NO_PLANET
+    ]
+    return {name: x for name, x in fit.elements.items() if name not in stars or name in fit.settings.derived}
+
+
+def meaning_of_T(fit: FitRecord) -> str:
+    """Where the orbit is held circular, and so has no periastron. Empty otherwise."""
+    if fit.settings.held.get("e") != 0:
+        return ""
+    if fit.n_velocities:
+        return "T dates the node at which the companion recedes fastest, and the primary's velocity is least"
+    return "T dates the node"
 
 
 def plain_unit(name: str) -> Unit:
     """That of the JSON, which the pictures use too."""
-    return Unit(*(_OF_POSITIONS | _OF_OTHERS).get(name, ()))
+    symbol = (_OF_POSITIONS | _OF_OTHERS).get(name)
+    return Unit(symbol, unit_of(name)) if symbol else Unit()
 
 
 def decimals_for(error: float, digits: int = 2) -> int:

@@ -4,11 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jaxorbit._data.measurements import UNDATED, Source, gamma_names, group_names
-from jaxorbit._fit.result import Alternative, Estimate, FitRecord, Fitted, Interval, Mode, skipped_summary
+from jaxorbit._data.measurements import UNDATED, Source, group_names, velocities_of
+from jaxorbit._fit.groups import groups_of
+from jaxorbit._fit.result import Alternative, Estimate, FitRecord, Fitted, Interval, Jitter, Mode, skipped_summary
 from jaxorbit._fit.review.findings import excess, is_poor
 from jaxorbit._fit.review.words import flags, listed, p_value
-from jaxorbit._report.numbers import Row, Unit, decimals_for, fixed, percent, rows, speed_unit, units_of
+from jaxorbit._report.numbers import (
+    Row,
+    Unit,
+    decimals_for,
+    error_of,
+    fixed,
+    meaning_of_T,
+    percent,
+    rows,
+    shown,
+    speed_unit,
+    units_of,
+)
 from jaxorbit._report.render import Section
 
 _MOST_MODES, _MOST_ROWS = 8, 60
@@ -46,14 +59,14 @@ def sections(fit: FitRecord) -> list[Section]:
     advice, units = fit.advice, units_of(fit)
     least = "Least χ²" + " (not to be quoted)" * (advice is not None and advice.quote != "nothing")
     confidence = [
-        _intervals(fit.elements, units, "confidence", f"{least}, with confidence intervals")
+        _intervals(shown(fit), units, "confidence", f"{least}, with confidence intervals")
         if fit.has_confidence
         else _one_draw(fit),
         _intervals(
-            fit.elements, units, "calibrated", "Calibrated confidence intervals (each end ± its Monte Carlo error)"
+            shown(fit), units, "calibrated", "Calibrated confidence intervals (each end ± its Monte Carlo error)"
         ),
     ]
-    credible = [_intervals(fit.elements, units, "credible", _POSTERIOR)]
+    credible = [_intervals(shown(fit), units, "credible", _POSTERIOR)]
     found = [
         Section("Read this first", [("", advice.message)] if advice else []),
         *_alternative(advice.alternative if advice else None, units),
@@ -66,6 +79,7 @@ def sections(fit: FitRecord) -> list[Section]:
             else confidence + credible
         ),
         _most_probable(fit),
+        _groups(fit),
         _beside(fit),
         _single_star(fit),
         _modes(fit),
@@ -126,8 +140,7 @@ def _velocities(fit: FitRecord) -> Iterator[Section]:
             )
         )
         if len(own.groups) > 1:
-            named = dict(zip(own.groups, gamma_names(own), strict=True))
-            lines.append(("groups", ", ".join(f"{group or 'unlabelled'} ({named[group]})" for group in part.groups)))
+            lines.append(("groups", ", ".join(group or "unlabelled" for group in part.groups)))
         yield Section(
             f"{source.file or 'Data'}{': velocities' * bool(fit.n_obs or fit.n_scans)}",
             [line for line in lines if line[1]],
@@ -150,6 +163,11 @@ def _with_error(value: float, error: float) -> str:
     return f"{value:g} ± {error:g}" if error else f"{value:g}"
 
 
+def _known(name: str, value: float, error: float, unit: Unit) -> str:
+    spread = f" ± {error * unit.factor:g}" * bool(error)
+    return f"{name} = {unit.of(value):.12g}{spread} {unit.name}".strip() + ", held" * (not error)
+
+
 def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
     settings = fit.settings
     p = "" if fit.p_value is None else f", {p_value(fit.p_value)}"
@@ -167,10 +185,8 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
         origin = "" if settings.parallax else ", from the file"
         yield "parallax", f"{_with_error(*parallax)} mas{origin}" + ", taken as exact" * (not parallax[1])
     if settings.known:
-        each = (
-            f"{name} = {x:.12g}{f' ± {error:g}' if error else ', held'}" for name, (x, error) in settings.known.items()
-        )
-        yield "known", "; ".join(each) + "; so omega is 0, and T dates the node" * (settings.held.get("e") == 0)
+        each = [_known(name, *x, units_of(fit).get(name, Unit())) for name, x in settings.known.items()]
+        yield "known", "; ".join(each) + f"; so omega is 0, and {meaning_of_T(fit)}" * bool(meaning_of_T(fit))
     scales = ["P", *["a0"] * bool(fit.n_scans), *["K"] * bool(fit.n_velocities)]
     prior = f"log-uniform {' and '.join(scales)}, uniform e" if scales[1:] else f"{settings.prior} prior"
     if settings.mass:
@@ -198,6 +214,10 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
             yield "down-weighted", _listed(found.downweighted, what)
     if settings.flips and fit.measurements.has_only_positions:
         yield "flipped", _listed(fit.flipped)
+    elif settings.swaps and (found := fit.velocity_fit):
+        lines = np.unique(velocities_of(fit.measurements).line[np.array(found.swapped, int) - 1])
+        count = f"the stars of {len(fit.flipped_rows)} dates, on lines or rows {listed(lines, _MOST_ROWS)}"
+        yield "exchanged", count if found.swapped else "none"
 
 
 def _interval(row: Row, level: str, errors: Interval) -> str:
@@ -221,10 +241,11 @@ def _intervals(elements: dict[str, Estimate], units: dict[str, Unit], kind: str,
     for row in rows(elements, kind, units):
         errors = (kind == "calibrated" and elements[row.name].calibrated_error) or {}
         cells = [_interval(row, level, errors.get(level, (None, None))) for level in levels]
-        table.append((row.name, row.unit.name, row.show(row.centre), *cells))
+        name = f"gamma_{row.unit.group}" if row.unit.group else row.name
+        table.append((name, row.unit.name, row.show(row.centre), *cells))
     header = ("", "", "median" if kind == "credible" else "best", *(f"{k}σ ({percent(k)})" for k in levels))
-    shown = " ".join(cell for line in table for cell in line[-len(levels) :])
-    return Section(title, table, header, "; ".join(note for mark, note in _MARKS.items() if mark in shown))
+    ends = " ".join(cell for line in table for cell in line[-len(levels) :])
+    return Section(title, table, header, "; ".join(note for mark, note in _MARKS.items() if mark in ends))
 
 
 def _one_draw(fit: FitRecord) -> Section:
@@ -238,6 +259,32 @@ def _most_probable(fit: FitRecord) -> Section:
     table = [(row.name, row.unit.name, row.show(row.unit.of(peak[row.name]))) for row in each]
     title = f"The most probable orbit under the priors (chi2 {peak.get('chi2', 0):.2f})"
     return Section(title, table, ("", "", "value"))
+
+
+def _groups(fit: FitRecord) -> Section:
+    """Positions alone may have dozens of groups, so they are listed only with their jitter."""
+    units = {"positions": ("mas", 1e3), "scans": ("mas", 1.0), "velocities": speed_unit(fit)}
+    level, table = next(iter(fit.elements["P"].credible)), []
+    for group in groups_of(fit) if fit.n_velocities or fit.settings.jitter else ():
+        (unit, factor), name = (
+            units[group.kind],
+            group.name + f", star {group.star}" * ("q" in fit.elements and bool(group.star)),
+        )
+        rms = fixed(factor * group.rms, decimals_for(factor * group.rms, 3))
+        table.append(
+            (name, group.kind, str(group.n), f"{group.chi2:.1f}", unit, rms, *_jitter(group.jitter, level, factor))
+        )
+    header = ("", "", "n", "χ²", "", "rms", "jitter", f"{level}σ")
+    width = len(header) if any(line[-1] for line in table) else -2
+    return Section("Groups", [line[:width] for line in table], header[:width])
+
+
+def _jitter(jitter: Jitter | None, level: str, factor: float) -> tuple[str, str]:
+    if jitter is None or jitter.held or level not in jitter.confidence:
+        return ("", "") if jitter is None else (f"{factor * jitter.best:.3g}", "held" if jitter.held else "unknown")
+    places = decimals_for(factor * error_of(jitter.best, jitter.confidence[level]))
+    low, high = ("open" if end is None else fixed(factor * end, places) for end in jitter.confidence[level])
+    return fixed(factor * jitter.best, places), f"{low} to {high}"
 
 
 def _fitted(name: str, unit: str, factor: float, fitted: Fitted) -> tuple[str, ...]:

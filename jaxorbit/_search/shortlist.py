@@ -6,7 +6,6 @@ from jax import Array
 from jaxorbit._models.problem import Problem
 from jaxorbit._models.swept import swept
 from jaxorbit._numerics.device import Tuning
-from jaxorbit._numerics.lanes import take
 from jaxorbit._search.refine import Refined, refine
 from jaxorbit._search.survey import REACH
 from jaxorbit._search.sweep import Blocks, Cells, Depth, dips
@@ -26,7 +25,6 @@ def starts(problem: Problem, cells: Cells, capacity: int, tuning: Tuning) -> Arr
     return dips(series, blocks, cells, Depth(wanted, _MOST_DEPTH, capacity), _LANES[len(live) >= _AMPLE], tuning)
 
 
-def lowest(problem: Problem, start: Array) -> Refined:
-    """The best of the minima below these nodes."""
-    found = refine(problem, start, _ITERATIONS, tolerance=_TOLERANCE, reach=REACH)
-    return take(found, found.chi2.argmin())
+def minima(problem: Problem, start: Array) -> Refined:
+    """Those below these nodes."""
+    return refine(problem, start, _ITERATIONS, tolerance=_TOLERANCE, reach=REACH)

@@ -3,12 +3,19 @@
 import numpy as np
 
 from jaxorbit._choices import DEFAULT_PRIOR
-from jaxorbit._data.measurements import Scans, Velocities, velocities_of
+from jaxorbit._data.measurements import Scans, Velocities, group_names, velocities_of
 from jaxorbit._errors import InputError
 from jaxorbit._fit.binary.setup import Setup
-from jaxorbit._fit.checks import NOT_DARK, SPARE_TO_ESTIMATE, check_known_period, check_parallax_option
+from jaxorbit._fit.checks import (
+    NO_VELOCITIES_TO_JITTER,
+    NOT_DARK,
+    SPARE_TO_ESTIMATE,
+    check_known_period,
+    check_known_times,
+    check_parallax_option,
+)
 from jaxorbit._fit.searcher import MOST_POSITIONS
-from jaxorbit._fit.settings import MOST_GAMMAS, check_functions
+from jaxorbit._fit.settings import EVERY_GROUP, MOST_GAMMAS, check_functions
 from jaxorbit._models.reporting import any_orbit
 from jaxorbit._search.sweep import check_periods
 
@@ -24,12 +31,13 @@ def _check_options(setup: Setup) -> None:
     what = "a fit with " + ("scans" if model.has_scans else "velocities" + " and positions" * has_positions)
     of_positions = {
         "--robust": settings.robust and has_positions,
-        "--flips": settings.flips and not settings.robust,
+        "--flips": settings.flips and not settings.robust and not (model.is_double and model.kind == "velocities"),
         "--frame": settings.frame,
         "--systematics": settings.systematics,
     }
     for option in (option for option, given in of_positions.items() if given):
         how = "fit the positions alone with it, correct them as it finds, and " * has_positions
+        what = "the velocities of one star" if option == "--flips" and model.kind == "velocities" else what
         raise InputError(f"{option} does not apply to {what}: {how}leave it out")
     if settings.prior != DEFAULT_PRIOR or settings.most_probable:
         option = "--most-probable" if settings.most_probable else f"--prior {settings.prior}"
@@ -57,9 +65,18 @@ def _check_quantities(setup: Setup) -> None:
         raise InputError("--known omega and omega1 are one quantity, 180° apart: leave out one")
     for name in (name for name in settings.derived if name in setup.own_quantities):
         raise InputError(f"derived quantity {name!r} needs a name of its own")
-    if "T" in settings.known and not velocities_of(setup.measured).is_dated:
-        raise InputError("--known T needs real dates: give --epoch-format, or the origin of the epochs")
-    check_functions(settings, any_orbit(setup.model))
+    check_known_times(settings, velocities_of(setup.measured).is_dated)
+    further = setup.model.for_derived(dict.fromkeys((*setup.own_quantities, *setup.outside, "omega1"), 1.0))
+    check_functions(settings, any_orbit(setup.model), further)
+
+
+def _check_held_jitter(setup: Setup) -> None:
+    groups = list(dict.fromkeys(group_names(velocities_of(setup.measured).group)))
+    if setup.settings.rv_jitter and not groups:
+        raise InputError(NO_VELOCITIES_TO_JITTER)
+    for name in setup.settings.rv_jitter:
+        if name != EVERY_GROUP and name.casefold() not in map(str.casefold, groups):
+            raise InputError(f"--rv-jitter has no group {name!r}: choose from {', '.join(groups)}")
 
 
 def _counted(count: int, one: str, many: str) -> str:
@@ -95,7 +112,7 @@ def _check_freedom(setup: Setup) -> None:
     if spare < SPARE_TO_ESTIMATE and (settings.jitter or settings.estimate_errors):
         option = "--robust" if settings.robust else "--jitter" if settings.jitter else "--estimate-errors"
         raise InputError(f"{counted} are too few to estimate errors from their residuals: leave out {option}")
-    if spare < SPARE_TO_ESTIMATE and not (data.has_error.all() and np.isfinite(own.error).all()):
+    if spare < SPARE_TO_ESTIMATE and not (data.has_error.all() and np.isfinite(setup.velocity_errors).all()):
         raise InputError(f"{counted} are too few to estimate errors from their residuals: give the errors")
     if (spare < 1 and settings.rescale) or (spare < 0 and settings.calibrate):
         option = "--rescale" if settings.rescale else "--calibrate"
@@ -138,6 +155,7 @@ def check(setup: Setup) -> None:
         _check_velocities(own)
     _check_options(setup)
     _check_quantities(setup)
+    _check_held_jitter(setup)
     if own:
         _check_dates(setup)
     _check_freedom(setup)

@@ -11,19 +11,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements, group_names, scans_of, velocities_of
+from jaxorbit._data.measurements import Measurements, scans_of, velocities_of
 from jaxorbit._fit.binary.searching import Searched, search
 from jaxorbit._fit.binary.setup import Setup
 from jaxorbit._fit.errors import variances
+from jaxorbit._fit.errors.jitter_ends import group_jitters
 from jaxorbit._fit.errors.labels import Labels
 from jaxorbit._fit.errors.variances import LEAST_ERROR, Classes, Linear
+from jaxorbit._fit.groups import SCANS, jitter_names
 from jaxorbit._fit.likelihood import least_chi2
+from jaxorbit._fit.result import Jitter
 from jaxorbit._fit.searcher import Period
 from jaxorbit._models.swept import Rows
 from jaxorbit._numerics.lanes import to_host
+from jaxorbit._numerics.levels import level_key
 from jaxorbit._search.design import design_near
-
-SCANS = "scans"  # the name of their jitter
 
 _FIRST_GUESS = 0.05  # of the motion: the error of a measure that has none, where no other has one either
 _SEARCHES = 3  # at most
@@ -50,16 +52,12 @@ class Table:
 
     @cached_property
     def labels(self) -> tuple[Labels, ...]:
-        """The two stars of a group are measured unequally well, so each is a class of its own."""
-        data, own = self.setup.measured, velocities_of(self.setup.measured)
+        data, held = self.setup.measured, np.isfinite(self.setup.held_jitter)
         trusted, transits = not self.setup.settings.estimate_errors, self.setup.counts[1]
-        names = group_names(own.group)
-        names[np.isin(names, [*group_names(data.group), SCANS])] += " velocities"
-        names[(own.star == 2) & self.setup.model.is_double] += ", star 2"
         return (
             Labels.of(np.tile(data.group, 2), np.tile(data.has_error & trusted, 2)),
             Labels.of(np.full(transits, SCANS), np.full(transits, trusted)),
-            Labels.of(names, np.isfinite(own.error) & trusted),
+            Labels.of(jitter_names(data), np.isfinite(self.setup.velocity_errors) & trusted, held),
         )
 
     @property
@@ -76,7 +74,7 @@ class Table:
     @cached_property
     def stated(self) -> np.ndarray:
         """The variance of each row, or 0."""
-        errors = (each(self.setup.measured).error ** 2 for each in (scans_of, velocities_of))
+        errors = scans_of(self.setup.measured).error ** 2, self.setup.velocity_errors**2
         return np.where(self.is_stated, np.concatenate([*self._ellipses[0].T, *errors]), 0.0)
 
     @cached_property
@@ -137,19 +135,30 @@ class Table:
         start = member @ square / member.sum(1) + floor
         return variances.estimate(fit, self.stated[:, None, None], self.classes, suspect, start, 0 * first + 1, floor)
 
+    def group_jitters(self, errors: variances.Errors | None) -> dict[str, Jitter]:
+        """Those that were fitted, with their intervals, and those that are held."""
+        settings, found = self.setup.settings, dict[str, Jitter]()
+        for labels, start in zip(self.labels, np.cumsum((0, *self.setup.counts)), strict=False):
+            found |= {} if errors is None else group_jitters(errors, labels, settings.jitter, start, settings.sigmas)
+        held = zip(self.labels[-1].group, self.setup.held_jitter.tolist(), strict=True)
+        return found | {
+            name: Jitter(x, {level_key(s): (x, x) for s in settings.sigmas}, True) for name, x in held if x >= 0
+        }
+
     def report(self, errors: variances.Errors | None) -> Estimated:
         """With None, the stated errors stand."""
         outliers = self.setup.split(np.zeros(len(self.stated), bool) if errors is None else errors.outlier)
         outliers[0] = np.logical_or(*outliers[0].reshape(2, -1))
+        held = {name: x.best for name, x in self.group_jitters(None).items()}
         if errors is None:
-            return Estimated(tuple(Part(each, {}, {}) for each in outliers), None)
+            return Estimated(tuple(map(Part, outliers, ({}, {}, {}), ({}, {}, held))), None)
         jitter = self.setup.settings.jitter
         own = np.split(errors.jitter2, np.cumsum([len(each.keys(jitter)) for each in self.labels])[:-1])
-        parts = (
+        *others, of_velocities = (
             Part(flags, labels.scatter(jitter, x), labels.jitter(x) if jitter else {})
             for flags, labels, x in zip(outliers, self.labels, own, strict=True)
         )
-        return Estimated(tuple(parts), errors.dof)
+        return Estimated((*others, of_velocities._replace(jitter=of_velocities.jitter | held)), errors.dof)
 
 
 @dataclass

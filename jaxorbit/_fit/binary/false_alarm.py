@@ -28,7 +28,7 @@ _SURELY_SMALL = 1e-4  # a continued chance that more sets would not lift near NO
 _FEW_BLOCKS = 1 << 14  # a search within this many gets a smaller program
 
 
-def _periods(band: Limits) -> Period:
+def periods_of(band: Limits) -> Period:
     return math.exp(band.lower[PERIOD, 0]), math.exp(band.upper[PERIOD, 0])
 
 
@@ -82,7 +82,7 @@ def _chance(real: float, noise: np.ndarray) -> float:
 def simulated(setup: Setup, problem: Problem, band: Limits, is_scaled: bool) -> float:
     """For the velocities by themselves."""
     rng, count, noise = np.random.default_rng([setup.settings.seed, 2]), len(velocities_of(setup.measured)), []
-    capacity = _FEW_BLOCKS if _blocks(float(problem.baseline), _periods(band)) <= _FEW_BLOCKS else MOST_BLOCKS
+    capacity = _FEW_BLOCKS if _blocks(float(problem.baseline), periods_of(band)) <= _FEW_BLOCKS else MOST_BLOCKS
     for batch in range(MOST_BATCHES):
         normal = np.pad(rng.standard_normal((count, SETS)), ((0, setup.size - count), (0, 0)))
         gain, null = to_host(greatest_gains(unconstrained(problem), band, normal, setup.searcher.tuning, capacity))
@@ -110,7 +110,7 @@ def of_scans(found: NoiseGains, is_scaled: bool) -> float:
 def false_alarm(setup: Setup, problem: Problem, band: Limits, least: float, is_scaled: bool) -> float:
     """`least` is the χ² of the best orbit with the errors of `problem`, or any higher number."""
     dof = setup.dof - setup.constraints if is_scaled else None
-    most = bound(setup.model, float(problem.baseline), _periods(band), chi2_at_rest(problem), least, dof)
+    most = bound(setup.model, float(problem.baseline), periods_of(band), chi2_at_rest(problem), least, dof)
     if most < BEYOND_DOUBT:
         return most
     if (scans := setup.measured.scans) is None:

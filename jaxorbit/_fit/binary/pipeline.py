@@ -1,6 +1,7 @@
 """One fit with velocities or scans, from measurements to its numbers. `review` then adds what a user should be told."""
 
 from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
 from typing import NamedTuple
 
 import jax
@@ -10,14 +11,14 @@ from jaxorbit._data.measurements import Measurements, quadratic, scans_of, veloc
 from jaxorbit._errors import InputError
 from jaxorbit._fit import modes, sampling
 from jaxorbit._fit.bayes import circular_centre
-from jaxorbit._fit.binary import curves, errors, false_alarm, posterior
+from jaxorbit._fit.binary import curves, errors, false_alarm, posterior, swaps
 from jaxorbit._fit.binary.checks import check
-from jaxorbit._fit.binary.searching import Searched, band_of, periods_to_search
-from jaxorbit._fit.binary.setup import Setup
+from jaxorbit._fit.binary.searching import Searched, anchored, band_of, periods_to_search
+from jaxorbit._fit.binary.setup import Setup, with_own_names
 from jaxorbit._fit.binary.single_star import single_star
 from jaxorbit._fit.calibration import Simulations
 from jaxorbit._fit.errors import variances
-from jaxorbit._fit.estimates import check_held, estimate_of, held_estimate, with_calibration
+from jaxorbit._fit.estimates import check_held, estimate_of, held_estimate, with_calibration, with_jupiter_masses
 from jaxorbit._fit.likelihood import Likelihood, least_chi2
 from jaxorbit._fit.pipeline import NO_SCATTER
 from jaxorbit._fit.rehearsal import is_new, rehearse_on
@@ -28,7 +29,7 @@ from jaxorbit._fit.sky import residuals_of
 from jaxorbit._inference.posterior import Scale
 from jaxorbit._models.velocities.elements import BinaryElements
 from jaxorbit._numerics.device import float64
-from jaxorbit._numerics.lanes import take
+from jaxorbit._numerics.lanes import TINY, take
 from jaxorbit._numerics.levels import chi2_tail, thresholds
 from jaxorbit._search.heats import LANES
 from jaxorbit._search.survey import descend
@@ -71,14 +72,37 @@ class _Residuals(NamedTuple):
 
 
 def solve(measured: Measurements, settings: Settings, progress: bool = False) -> Solved:
-    setup = Setup(measured, settings)
+    setup = Setup(measured, with_own_names(settings, measured))
     check(setup)
     with float64(), ThreadPoolExecutor(2) as pool:
-        solved = _solve(setup, pool)
-        if not settings.calibrate:
-            return solved
-        simulations = solved.simulations(settings.simulations)
-        return solved._replace(record=with_calibration(solved.record, solved.likelihood, simulations, progress))
+        solved = _solve_with_swaps(setup, pool) if settings.swaps and setup.model.is_double else _solve(setup, pool)
+        record = solved.record
+        if settings.calibrate:
+            record = with_calibration(record, solved.likelihood, solved.simulations(settings.simulations), progress)
+    return solved._replace(record=with_jupiter_masses(record))
+
+
+def _solve_with_swaps(setup: Setup, pool: Executor) -> Solved:
+    """The fit of the likeliest assignment of the stars, with other assignments as its rivals."""
+    table = errors.Table(setup)
+    best, *others = swaps.assignments(setup, table.data(table.first_variances()), periods_to_search(setup))
+    mended = replace(setup.measured, velocities=swaps.exchanged(velocities_of(setup.measured), best.swapped))
+    solved = _solve(Setup(mended, setup.settings), pool)
+    record, spectrum = solved.record, velocities_of(mended).spectrum
+    assert record.velocity_fit is not None
+
+    def rival(other: swaps.Assignment) -> Mode:
+        differ = len(set(spectrum[other.swapped != best.swapped]))
+        label = f"with the stars of {min(differ, spectrum.max() + 1 - differ)} dates the other way round"
+        # The search had first guesses for any errors that are estimated.
+        delta = (other.chi2 - best.chi2) * solved.likelihood.least / max(best.chi2, TINY)
+        return Mode(jax.tree.map(float, other.orbit), max(delta, 0.0), None, label)
+
+    reach = modes.REACH * max(solved.likelihood.least / max(record.dof, 1), 1)
+    rivals = (rival(x) for x in others if len(set(x.swapped ^ best.swapped)) > 1)  # the others are modes of this fit
+    of_velocities = record.velocity_fit._replace(swapped=tuple((np.flatnonzero(best.swapped) + 1).tolist()))
+    record = replace(record, velocity_fit=of_velocities, rivals=tuple(x for x in rivals if x.delta_chi2 < reach))
+    return solved._replace(record=record)
 
 
 def _settled(table: errors.Table, period: Period) -> _Errors:
@@ -122,7 +146,7 @@ def _series_fit(error: np.ndarray, residuals: np.ndarray, part: errors.Part) -> 
 
 def _p_value(table: errors.Table, used: _Errors, row_chi2: np.ndarray) -> float | None:
     """Only stated errors can be tested. With some estimated, the stated ones are given all the freedom they have."""
-    stated = table.is_stated & (not table.setup.settings.jitter)
+    stated = table.is_stated & ~table.classes.member.any(0) if table.setup.settings.jitter else table.is_stated
     total, dof = (used.unscaled, table.setup.dof) if stated.all() else (row_chi2[stated].sum(), int(stated.sum()))
     return chi2_tail(float(total), dof) if dof > 0 else None
 
@@ -142,6 +166,7 @@ def _solve(setup: Setup, pool: Executor) -> Solved:
     table, period, determined = errors.Table(setup), periods_to_search(setup), setup.spare_numbers >= 0
     _rehearse(pool, table, determined)
     used = _settled(table, period)
+    used = used._replace(found=anchored(used.found))
     data, (problem, survey, free_chi2), delta = table.data(used.variance), used.found, thresholds(sigmas, used.dof)
     likelihood = Likelihood([problem], [survey], setup.reported, float(delta[-1]))
     (best, _, outside), least, dof = likelihood.best, likelihood.least, setup.dof if determined else 0
@@ -196,6 +221,7 @@ def _solve(setup: Setup, pool: Executor) -> Solved:
         cov=data.cov,
         residuals=residuals.positions,
         jitter=on_sky.jitter | of_scans.jitter | of_velocities.jitter,
+        group_jitter=table.group_jitters(used.estimated),
         velocity_fit=_series_fit(velocities_of(data).error, residuals.velocities, of_velocities),
         scan_fit=_series_fit(scans_of(data).error, residuals.scans, of_scans),
         single_star=single_star(data.scans) if data.scans else None,

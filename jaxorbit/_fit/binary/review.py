@@ -7,7 +7,8 @@ import numpy as np
 
 from jaxorbit._data.measurements import scans_of, velocities_of
 from jaxorbit._errors import InputError
-from jaxorbit._fit.binary import pipeline, slips
+from jaxorbit._fit.binary import curves, lookalikes, pipeline, slips
+from jaxorbit._fit.binary.checks import check
 from jaxorbit._fit.binary.false_alarm import NO_SIGNAL
 from jaxorbit._fit.binary.false_orbits import (
     NEAREST_STAR,
@@ -16,12 +17,16 @@ from jaxorbit._fit.binary.false_orbits import (
     impossible_parallax,
     shorter_period,
 )
+from jaxorbit._fit.binary.searching import periods_to_search, search
+from jaxorbit._fit.binary.setup import Setup
 from jaxorbit._fit.binary.weak_signal import weak_signal
+from jaxorbit._fit.likelihood import least_chi2
 from jaxorbit._fit.result import Advice, FitRecord, FitWarning, Mode, on_the_sky, skipped_summary
-from jaxorbit._fit.review import common, plausibility, strain
+from jaxorbit._fit.review import bare_numbers, common, plausibility, strain
 from jaxorbit._fit.review.common import Warnings
-from jaxorbit._fit.review.findings import Conflict, is_poor, limit_met
-from jaxorbit._fit.review.words import listed, p_value, period_words, positions
+from jaxorbit._fit.review.findings import RULED_OUT, Conflict, excess, is_poor, limit_met
+from jaxorbit._fit.review.words import in_words, listed, p_value, period_words, positions
+from jaxorbit._fit.settings import Settings
 from jaxorbit._models.velocities.masses import LIGHT_RATIO
 from jaxorbit._numerics.device import float64
 from jaxorbit._readers.time.systems import FIRST_YEAR
@@ -34,8 +39,13 @@ _DISAGREE = 3.0  # σ, between two parallaxes
 # In cycles a year.
 _OF_THE_GROUND = {"daily": np.outer((365.25, 366.25), np.arange(1, 15)).ravel(), "yearly": np.array([1.0, 2.0])}
 _OF_GAIA = {"scanning": SCAN_FREQUENCIES, "yearly": _OF_THE_GROUND["yearly"]}
+_FEW_REPEATS = 0.02  # of the velocities: among more, one may repeat another by chance, if both are rounded
 _ALIAS_WITHIN = 0.3  # revolutions over the data
-_DOUBTS = ("swapped_stars", "wrong_sign", "known_conflict", "implausible", "no_signal")  # the first hides the rest
+# The warnings after which nothing should be quoted, each with its cause. The first hides the rest.
+_WRONG = ("wrong_unit", "swapped_stars", "wrong_sign", "known_conflict", "implausible", "duplicate_rows")
+_DOUBTS = dict.fromkeys(_WRONG, "The data or the options seem to be wrong") | dict.fromkeys(
+    ("one_measure", "no_signal"), "These data may hold no orbit"
+)
 
 
 def _rows(fit: FitRecord, rows: np.ndarray) -> str:
@@ -73,6 +83,8 @@ def _absurd(fit: FitRecord, slip: slips.Slip | None) -> Iterator[str]:
         yield impossible_parallax(fit.elements["parallax"].best)
     if slip and slip.kind == "unit":
         yield f"The velocities of {slip.name} fit far better at a thousandth of their size: they seem to be in m/s."
+    if slip and slip.kind == "swap":  # it explains any absurd orbit
+        return
     for name in (name for name in ("K1", "K2") if name in names and _outer(fit, name)[0] > _FASTEST):
         yield (
             f"{name} is {fit.elements[name].best:.4g} km/s. If the velocities are in m/s, say so with --unit or "
@@ -103,7 +115,7 @@ def _assumed_errors(fit: FitRecord) -> Warnings:
         each += [f"{name} {x:.3g} mas" for name, x in found.scatter.items()]
         outliers += [_transits(fit, found.downweighted)] * bool(found.downweighted.any())
     if found := fit.velocity_fit:
-        each += [f"{name} {x:.3g} km/s" for name, x in found.scatter.items()]
+        each += [f"{name} {in_words('gamma', x, digits=3)}" for name, x in found.scatter.items()]
         outliers += [f"the velocity on {_rows(fit, rows)}"] if len(rows := np.flatnonzero(found.downweighted)) else []
     if each:
         yield (
@@ -122,11 +134,18 @@ def _input(fit: FitRecord) -> Warnings:
         each.append(f"The one velocity of the group {listed(lone)} only sets its γ")
     if each:
         yield "rows_skipped", f"Some rows are not used. {'. '.join(each)}. Check that you meant to fit none of them."
+    if len(repeats := lookalikes.repeated_rows(own)) > _FEW_REPEATS * len(own) or len(repeats) > 1:
+        yield (
+            "duplicate_rows",
+            f"The velocities on {_rows(fit, repeats)} repeat earlier ones exactly. Each counts again, which makes the "
+            "intervals too narrow. Remove them, unless they are measures of their own.",
+        )
     if not own.is_dated:
         yield (
             "unknown_origin",
-            "Nothing says what day the epochs count from, so T is no real date: it is given as if they were MJDs. The "
-            "other elements are right if they are days. Give --epoch-format, or a role such as epoch[JD-2450000].",
+            "Nothing says what day the epochs count from, so T is no real date: the tables give it in those days, and "
+            "the JSON as if they were MJDs. The other elements are right if they are days. "
+            "Give --epoch-format, or a role such as epoch[JD-2450000].",
         )
     yield from _assumed_errors(fit)
 
@@ -153,6 +172,68 @@ def _weak_signal(solved: pipeline.Solved) -> Warnings:
         yield from weak_signal(solved.gain, least, fit.dof, common.calibration_advice(fit))
 
 
+def _lone_measure(solved: pipeline.Solved) -> int | None:
+    """From 0, among the velocities or the transits if there are only those."""
+    fit, setup, data = solved.record, solved.setup, solved.record.adopted
+    if setup.model.kind == "joint" or not fit.dof or (fit.false_alarm or 0) > NO_SIGNAL or not setup.fixed.size:
+        return None
+    error = np.concatenate([scans_of(data).error, velocities_of(data).error])
+    rows, least = (setup.fixed / error[:, None], setup.values / error), solved.likelihood.least - solved.strain
+    dof = fit.dof if fit.error_dof else None
+    return lookalikes.lone_measure(setup.model, *rows, least, dof, np.ptp(data.every_epoch), fit.period_range)
+
+
+def _signal(solved: pipeline.Solved, fit: FitRecord, lone: int | None) -> Warnings:
+    """Whether there is an orbit at all."""
+    is_stated = fit.p_value is not None and not fit.settings.rescale and not fit.error_dof
+    too_large = list(lookalikes.large_errors(fit.chi2_min, fit.dof, _held_too_large(fit))) if is_stated else []
+    yield from too_large
+    if (fit.false_alarm or 0) > NO_SIGNAL:
+        if not too_large:
+            yield (
+                "no_signal",
+                f"Noise alone would gain as much χ² with a chance of {fit.false_alarm:.2g}, so there may be no orbit "
+                "at all. Quote none. If the period is known, --known P gives "
+                f"{'a0' if fit.n_scans else 'K'} or a limit on it.",
+            )
+        return
+    if lone is not None:
+        rows = np.array([lone])
+        yield from lookalikes.one_measure(
+            _transits(fit, rows) if fit.n_scans else f"the velocity on {_rows(fit, rows)}"
+        )
+    elif solved.setup.model.kind == "velocities" and fit.dof and not (fit.settings.trend or "P" in fit.settings.known):
+        least = solved.likelihood.least - solved.strain
+        yield from lookalikes.straight_line(velocities_of(fit.adopted), solved.setup.fixed, least, fit.dof)
+    yield from _false_orbits(fit)
+    yield from _weak_signal(solved) if not too_large else ()
+
+
+def _held_too_large(fit: FitRecord) -> str:
+    return "Check --rv-jitter." * bool(fit.settings.rv_jitter)
+
+
+def _wrong_unit(solved: pipeline.Solved, has_conflict: bool) -> Warnings:
+    fit, settings = solved.record, solved.record.settings
+
+    def least_with(other: Settings) -> float:
+        setup = Setup(fit.measurements, other)
+        check(setup)
+        return least_chi2(search(setup, fit.adopted, periods_to_search(setup)).survey)
+
+    own, largest = velocities_of(fit.measurements), max(settings.rv_jitter.values(), default=0)
+    if "rv_jitter" in settings.bare and largest > np.std(own.rv - curves.systemic(fit.best, fit.measurements)):
+        yield (
+            "wrong_unit",
+            f"A bare number is in km/s, and so --rv-jitter was taken, which puts it above all the motion in the "
+            f"velocities. If it is in m/s, give --rv-jitter {largest:g}m/s.",
+        )
+    elif settings.bare and fit.has_confidence:
+        is_scaled = fit.error_dof is not None  # estimated errors grow to cover any misfit
+        if is_poor(fit) or has_conflict or is_scaled:
+            yield from bare_numbers.wrong_unit(settings, solved.likelihood.least, is_scaled, least_with)
+
+
 def _slips(fit: FitRecord, slip: slips.Slip | None) -> Warnings:
     if slip and slip.kind in ("swap", "sign"):
         whose = f"of {slip.name}" if slip.name else f"on {_rows(fit, slip.rows)}"
@@ -160,7 +241,8 @@ def _slips(fit: FitRecord, slip: slips.Slip | None) -> Warnings:
         yield (
             "swapped_stars" if slip.kind == "swap" else "wrong_sign",
             f"The velocities {whose} fit far better {change}: χ² falls from {fit.chi2_min:.4g} to "
-            f"{slip.chi2 * fit.error_scale**2:.4g}, at P = {period_words(slip.orbit.P)}. Correct that, and fit again.",
+            f"{slip.chi2 * fit.error_scale**2:.4g}, at P = {period_words(slip.orbit.P)}. Correct that, and fit again"
+            + (", or use --flips." if slip.kind == "swap" and not (fit.n_obs or fit.n_scans) else "."),
         )
     elif "q" in fit.elements or ({"mass1", "mass2"} <= fit.elements.keys() and not fit.n_scans):
         first, second = ("K2", "K1") if "q" in fit.elements else ("mass1", "mass2")
@@ -251,6 +333,11 @@ def _periods(fit: FitRecord, is_crowded: bool) -> Iterator[str]:
         return f"{period_words(mode.elements.P)} (Δχ² {mode.delta_chi2:.1f}{', a ' * bool(mode.label)}{mode.label})"
 
     yield from (message for _, message in common.multiple_modes(fit, describe))
+    if rivals := [mode for mode in fit.rivals if mode.delta_chi2 < RULED_OUT * excess(fit)]:
+        yield (
+            f"With the stars of other dates exchanged, {', '.join(describe(x._replace(label='')) for x in rivals)} "
+            "cannot be ruled out, and the intervals do not span that. Choose with --period, or add velocities."
+        )
     if is_crowded:
         yield (
             "Very many periods fit: the confidence intervals span those that were found, and the posterior weighs all."
@@ -290,7 +377,7 @@ def _geometry(fit: FitRecord) -> Warnings:
             f"and the best orbit is one of many. {common.calibration_advice(fit)}",
         )
     for code, message in common.near_circular(fit):
-        yield code, f"{message} If the orbit is known to be circular, use --known e=0."
+        yield code, f"{message} If the orbit is known to be circular, use --circular."
 
 
 def _conflict(solved: pipeline.Solved) -> Warnings:
@@ -312,25 +399,18 @@ def _conflict(solved: pipeline.Solved) -> Warnings:
     yield "known_conflict", message
 
 
-def _warnings(solved: pipeline.Solved, fit: FitRecord, slip: slips.Slip | None) -> Warnings:
+def _warnings(solved: pipeline.Solved, fit: FitRecord, slip: slips.Slip | None, lone: int | None) -> Warnings:
+    conflict = list(_conflict(solved))
+    yield from (unit := list(_wrong_unit(solved, bool(conflict))))
+    slip = None if unit else slip
     if absurd := " ".join(_absurd(fit, slip)):
         yield "implausible", absurd
     yield from _input(fit)
     yield from _slips(fit, slip)
-    if (fit.false_alarm or 0) > NO_SIGNAL:
-        yield (
-            "no_signal",
-            f"Noise alone would gain as much χ² with a chance of {fit.false_alarm:.2g}, so there may be no orbit at "
-            "all. Quote none. If the period is known, --known P gives "
-            f"{'a0' if fit.n_scans else 'K'} or a limit on it.",
-        )
-    else:
-        yield from _false_orbits(fit)
-        yield from _weak_signal(solved)
-    conflict = list(_conflict(solved))
+    yield from _signal(solved, fit, lone)
     yield from conflict
     yield from _parallax(fit)
-    if misfit := " ".join(_misfit(fit, slip, bool(slip or conflict))):
+    if misfit := " ".join(_misfit(fit, slip, bool(slip or conflict or unit))):
         yield "poor_fit", misfit
     yield from common.low_ess(fit)
     if periods := " ".join(_periods(fit, solved.is_crowded)):
@@ -339,17 +419,18 @@ def _warnings(solved: pipeline.Solved, fit: FitRecord, slip: slips.Slip | None) 
 
 
 def _advice(solved: pipeline.Solved, fit: FitRecord, codes: set[str], slip: slips.Slip | None) -> Advice | None:
-    if slip and slip.kind == "row":
+    if slip and slip.kind == "row" and "wrong_unit" not in codes:
         return Advice(
             "nothing", f"The velocity on {_rows(fit, slip.rows)} seems to be wrong. Check that: see poor_fit."
         )
     for code in (code for code in _DOUBTS if code in codes and (slip or code != "swapped_stars")):
-        cause = "These data may hold no orbit" if code == "no_signal" else "The data or the options seem to be wrong"
-        return Advice("nothing", f"{cause}: see {code}.")
+        return Advice("nothing", f"{_DOUBTS[code]}: see {code}.")
+    if "large_errors" in codes and (fit.false_alarm or 0) > NO_SIGNAL:
+        return Advice("nothing", "The errors seem to be wrong, and hide any orbit: see large_errors.")
     if fit.scan_fit and fit.scan_fit.suspects:
         return Advice("nothing", "A transit seems to be wrong. Check that: see poor_fit.")
     if "acceleration" in codes:
-        return Advice("nothing", "These scans may show only a part of a far longer orbit: see acceleration.")
+        return Advice("nothing", "These data may show only a part of a far longer orbit: see acceleration.")
     if not fit.has_confidence:
         return None
     limit = limit_met(fit)
@@ -371,14 +452,14 @@ def reviewed(solved: pipeline.Solved) -> FitRecord:
     """The fit with its aliases named, its suspect rows, its warnings and its advice."""
     fit = solved.record
     with float64():
-        slip = slips.find(solved) if fit.velocity_fit else None
+        slip, lone = slips.find(solved) if fit.velocity_fit else None, _lone_measure(solved)
+        suspects = tuple((slip.rows + 1).tolist()) if slip else () if lone is None else (lone + 1,)
         modes = (fit.modes[0], *(mode._replace(label=_described(fit, mode)) for mode in fit.modes[1:]))
         fit = replace(
             fit,
             modes=modes,
-            velocity_fit=fit.velocity_fit
-            and fit.velocity_fit._replace(suspects=tuple((slip.rows + 1).tolist()) if slip else ()),
+            velocity_fit=fit.velocity_fit and fit.velocity_fit._replace(suspects=suspects),
             scan_fit=fit.scan_fit and fit.scan_fit._replace(suspects=() if slip else slips.wild_transit(solved)),
         )
-        warnings = tuple(FitWarning(code, " ".join(text.split())) for code, text in _warnings(solved, fit, slip))
+        warnings = tuple(FitWarning(code, " ".join(text.split())) for code, text in _warnings(solved, fit, slip, lone))
     return replace(fit, warnings=warnings, advice=_advice(solved, fit, {each.code for each in warnings}, slip))

@@ -3,12 +3,13 @@
 import math
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
-from jaxorbit._fit.binary.setup import Setup, unconstrained
-from jaxorbit._fit.likelihood import least_chi2
+from jaxorbit._fit.binary.setup import Setup, anchor_of, unconstrained
+from jaxorbit._fit.likelihood import best_on_host, least_chi2
 from jaxorbit._fit.periods import widened_to_known
 from jaxorbit._fit.searcher import Period, band_about
 from jaxorbit._models.keplerian import ECCENTRICITY
@@ -67,3 +68,9 @@ def search(setup: Setup, data: Measurements, period: Period, hint: np.ndarray | 
     if not math.isfinite(least_chi2(survey)):
         raise InputError("no orbit gives a finite χ²: check the units of the data, their errors and --known")
     return Searched(problem, survey, min(free_chi2, least_chi2(survey)))
+
+
+def anchored(found: Searched) -> Searched:
+    """With the best orbit in its problem, by which times of conjunction are given their revolution."""
+    best = best_on_host(found.problem, found.survey).elements
+    return found._replace(problem=found.problem._replace(anchor=jax.device_put(anchor_of(best))))

@@ -1,6 +1,6 @@
 """The model that velocities or scans call for, the quantities that it reports, and its padded problems."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,15 +8,16 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements, gamma_names, scans_of, velocities_of
+from jaxorbit._data.measurements import Measurements, gamma_names, group_names, scans_of, velocities_of
 from jaxorbit._data.spectra import Spectra, gamma_columns
 from jaxorbit._data.transits import SINGLE_STAR, Transits
+from jaxorbit._errors import InputError
 from jaxorbit._fit.searcher import Period, Searcher, padded_size
-from jaxorbit._fit.settings import Settings
+from jaxorbit._fit.settings import EVERY_GROUP, Settings
 from jaxorbit._fit.terms import IN_THE_NODE, split_known
 from jaxorbit._models.building import kind_of
 from jaxorbit._models.problem import Outside, Problem, Quantity, fixed_columns
-from jaxorbit._models.reporting import any_orbit, following, quantities_of
+from jaxorbit._models.reporting import any_orbit, following, further_quantities, quantities_of
 from jaxorbit._models.swept import Rows, Swept, swept
 from jaxorbit._models.velocities.elements import BinaryElements
 from jaxorbit._numerics.device import tuning
@@ -76,7 +77,12 @@ class Setup:
     @cached_property
     def own_quantities(self) -> dict[str, str]:
         names = {f"gamma{k}": name for k, name in enumerate(gamma_names(velocities_of(self.measured)))}
-        return {names.get(name, name): quantity for name, quantity in quantities_of(self.model, self.outside).items()}
+        own = [(names.get(name, name), quantity) for name, quantity in quantities_of(self.model, self.outside).items()]
+        # A user's own quantity keeps its name.
+        further = further_quantities(self.model, self.outside).items()
+        for name, quantity in (each for each in further if each[0] not in self.settings.derived):
+            own.insert([name for name, _ in own].index("T") + 1 if name == "Tc" else len(own), (name, quantity))
+        return dict(own)
 
     @property
     def reported(self) -> dict[str, Quantity]:
@@ -120,6 +126,19 @@ class Setup:
     @property
     def dof(self) -> int:
         return sum(self.counts) - self.unknowns
+
+    @cached_property
+    def held_jitter(self) -> np.ndarray:
+        """(M,) km/s, or NaN for a velocity whose group has none."""
+        held = {name.casefold(): x for name, x in self.settings.rv_jitter.items()}
+        names = group_names(velocities_of(self.measured).group)
+        return np.array([held.get(name.casefold(), held.get(EVERY_GROUP, np.nan)) for name in names], float)
+
+    @cached_property
+    def velocity_errors(self) -> np.ndarray:
+        """(M,) the stated ones with any held jitter, or NaN where there is neither."""
+        stated = velocities_of(self.measured).error
+        return np.where(self.held_jitter > 0, np.hypot(np.nan_to_num(stated), self.held_jitter), stated)
 
     @cached_property
     def velocity_dates(self) -> int:
@@ -196,10 +215,28 @@ class Setup:
             fixed_columns(whitened) if whitened.size else None,
             tuple(Outside(name, *map(np.asarray, self.measurements[name])) for name in self.outside),
             *self.terms,
+            anchor=anchor_of([np.nan] * 4),
         )
         return jax.device_put(problem)
+
+
+def anchor_of(orbit: Sequence[float]) -> BinaryElements:
+    """From P, e, T and ω."""
+    P, e, T, omega = map(np.asarray, orbit[:4])
+    return BinaryElements(P, e, T, omega)
 
 
 def unconstrained(problem: Problem) -> Problem:
     """With nothing from outside the data, so that one compiled search serves every set of options."""
     return problem._replace(model=replace(swept(problem), circular=False), outside=(), known=(), held=())
+
+
+def with_own_names(settings: Settings, measured: Measurements) -> Settings:
+    """The first γ is "gamma", and may be known by the name of its group too, as the others are."""
+    first = "".join(f"gamma_{name or 'unlabelled'}" for name in velocities_of(measured).groups[:1])
+    if first not in settings.known or first in settings.derived:
+        return settings
+    if "gamma" in settings.known:
+        raise InputError(f"--known gamma and {first} are one quantity: leave out one")
+    known = {"gamma" if name == first else name: x for name, x in settings.known.items()}
+    return replace(settings, known=known, bare=tuple("gamma" if name == first else name for name in settings.bare))

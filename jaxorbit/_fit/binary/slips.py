@@ -10,23 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxorbit._data.measurements import Measurements, Velocities, velocities_of
-from jaxorbit._fit.binary import curves, single_star
+from jaxorbit._fit.binary import curves, single_star, swaps
 from jaxorbit._fit.binary.pipeline import Solved
 from jaxorbit._fit.binary.searching import search
-from jaxorbit._fit.likelihood import best_on_host, least_chi2, minima_of
+from jaxorbit._fit.likelihood import best_on_host, least_chi2
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.review.findings import is_poor
 from jaxorbit._fit.review.suspects import POOR_P
-from jaxorbit._fit.searcher import Period
 from jaxorbit._models.velocities.elements import BinaryElements
 from jaxorbit._numerics.levels import chi2_tail
 
 _MENDS, _LEAST_FALL = 0.3, 25.0  # undoing a slip leaves less than this share of χ², and lowers it by this much
 _MENDS_ELSEWHERE = 0.05  # the same share, if the period changes
 _ROUGH = 0.15  # of the velocities' own spread: residuals beyond this may be a slip that a jitter has covered
-_MOST_SETS, _GUESSES, _SWAPPING_ROUNDS = 6, 3, 3
-_FEWEST_PAIRS, _MOST_GAMMAS = 5, 40  # dates with both stars; and the values of γ that are tried for a group
-_LEANS = np.linspace(0.002, 0.4, 200)  # of (K₂ − K₁)/2K, for mass ratios from 0.99 to 0.11
+_MOST_SETS = 6
+_MOST_REVOLUTIONS = 20_000  # over the data: swaps that nobody asked about are worth a few seconds at most
 _SWITCHED_OFF = 1e6  # times its error, for a row that is left out
 _PLAINLY = 9.0  # times the mean χ² of a row: the gain from a swap that is beyond doubt
 _UNIT_SLIP = 100.0  # a set whose spread is this many times another's may be in m/s where that is in km/s
@@ -40,88 +38,19 @@ class Slip(NamedTuple):
     name: str = ""  # of the set that those rows make up
 
 
-def _refitted(
-    solved: Solved, data: Measurements, own: Velocities, period: Period | None = None
-) -> tuple[float, BinaryElements]:
-    found = search(solved.setup, replace(data, velocities=own), period or solved.record.period_range)
+def _refitted(solved: Solved, data: Measurements, own: Velocities) -> tuple[float, BinaryElements]:
+    found = search(solved.setup, replace(data, velocities=own), solved.record.period_range)
     best = best_on_host(found.problem, found.survey)
     return float(best.chi2), best.elements
 
 
-def _swapped(own: Velocities, flag: np.ndarray) -> Velocities:
-    return replace(own, star=np.where(flag, 3 - own.star, own.star))
-
-
-def _off_the_line(own: Velocities) -> np.ndarray | None:
-    """The rows that seem swapped whatever the period, if both stars were measured on enough dates.
-
-    On one date the mean of the two is γ + c (v₂ − v₁), with c set by the masses. A swap puts it at γ − c (v₂ − v₁).
-    """
-    rows = {key: k for k, key in enumerate(zip(own.epoch.tolist(), own.group.tolist(), own.star.tolist(), strict=True))}
-    pairs = np.array([(k, rows[t, g, 2]) for (t, g, star), k in rows.items() if star == 1 and (t, g, 2) in rows])
-    if len(pairs) < _FEWEST_PAIRS:
-        return None
-    mean, lean = own.rv[pairs].mean(1), _LEANS[:, None] * np.diff(own.rv[pairs])[:, 0]
-    cost, swapped = np.zeros(len(_LEANS)), np.zeros(lean.shape, bool)
-    for group in (own.group[pairs[:, 0]] == name for name in set(own.group[pairs[:, 0]])):
-        gammas = np.concatenate([mean[group] + sign * lean[:, group] for sign in (-1, 1)], 1)[:, :_MOST_GAMMAS]
-        as_given, other = (
-            np.abs((mean[group] + sign * lean[:, group])[:, None] - gammas[..., None]) for sign in (-1, 1)
-        )
-        total = np.minimum(as_given, other).sum(2)
-        best = np.arange(len(_LEANS)), total.argmin(1)
-        cost, swapped[:, group] = cost + total[best], (other < as_given)[best]
-    flag, found = np.zeros(len(own), bool), swapped[cost.argmin()]
-    flag[pairs[found if found.mean() < 0.5 else ~found]] = True
-    return flag
-
-
-def _likely_swaps(solved: Solved, data: Measurements) -> Iterator[tuple[np.ndarray, Period | None]]:
-    """First guesses at which rows are swapped, each with the periods to search if it knows them."""
-    own, likelihood = velocities_of(data), solved.likelihood
-    if (flag := _off_the_line(own)) is not None and flag.any():
-        yield flag, None
-    # With equal masses that fails. Take the minima whose curves match the velocities best when signs are ignored.
-    seen = (own.rv - curves.systemic(solved.record.best, data)) / own.error
-    orbits = minima_of(likelihood.problems[0], likelihood.surveys[0])
-    model = curves.orbital(orbits, own.epoch[:, None], own.star[:, None]) / own.error[:, None]
-    match = np.nan_to_num(np.abs(seen) @ np.abs(model) / np.linalg.norm(model, axis=0))
-    guesses = {(seen * model[:, k] < 0).tobytes(): k for k in np.argsort(-match)}
-    for k in list(guesses.values())[:_GUESSES]:
-        yield seen * model[:, k] < 0, _near(orbits.P[k], data)
-
-
-def _near(P: float, data: Measurements) -> Period:
-    factor = 1 + min(P / np.ptp(data.every_epoch), 1)
-    return P / factor, P * factor
-
-
 def _swaps(solved: Solved, data: Measurements) -> Iterator[Slip]:
-    """From each guess: fit, swap the rows that lie nearer the other star's curve, and fit again."""
-    own = velocities_of(data)
-    each = [replace(data, velocities=_swapped(own, np.full(len(own), x))) for x in (False, True)]
-    date = np.unique(own.epoch, return_inverse=True)[1]
-
-    def by_date(chi2: np.ndarray) -> np.ndarray:
-        """The two velocities of one spectrum are swapped together."""
-        return np.bincount(date, chi2)[date]
-
-    for flag, period in _likely_swaps(solved, data):
-        for _ in range(_SWAPPING_ROUNDS):
-            chi2, orbit = _refitted(solved, data, _swapped(own, flag), period)
-            as_given, other = (by_date(((own.rv - curves.computed(orbit, x)) / own.error) ** 2) for x in each)
-            if ((other < as_given) == flag).all():
-                break
-            flag, period = other < as_given, _near(orbit.P, data)
-        while flag.any():  # one wrong swap near a conjunction can bend the orbit to suit itself
-            fewer = flag & (date != date[np.where(flag, as_given - other, np.inf).argmin()])
-            trial = _refitted(solved, data, _swapped(own, fewer), _near(orbit.P, data))
-            if trial[0] >= chi2:
-                break
-            flag, (chi2, orbit) = fewer, trial
-        # The fewer rows are the swapped ones. At a conjunction either star will do, and neither is blamed.
-        is_plain = np.abs(as_given - other) > _PLAINLY * chi2 / len(own)
-        yield Slip("swap", np.flatnonzero(is_plain & (flag if 2 * flag.sum() <= len(own) else ~flag)), chi2, orbit)
+    shortest, longest = solved.record.period_range
+    shortest = max(shortest, min(np.ptp(data.every_epoch) / _MOST_REVOLUTIONS, solved.record.best.P))
+    best = swaps.assignments(solved.setup, data, (shortest, longest))[0]
+    # At a conjunction either star will do, and neither is blamed.
+    is_plain = best.gain > _PLAINLY * best.chi2 / len(best.gain)
+    yield Slip("swap", np.flatnonzero(is_plain & best.swapped), best.chi2, best.orbit)
 
 
 def _sets(own: Velocities) -> dict[str, np.ndarray]:
@@ -135,7 +64,7 @@ def _of_sets(solved: Solved, data: Measurements) -> Iterator[Slip]:
     for name, rows in _sets(own).items():
         changes = {"sign": replace(own, rv=np.where(rows, -own.rv, own.rv))}
         if len(own.stars) == 2 and len(set(own.star[rows])) == 2:
-            changes["swap"] = _swapped(own, rows)
+            changes["swap"] = swaps.exchanged(own, rows)
         if np.ptp(own.rv[rows]) > _UNIT_SLIP * np.ptp(own.rv[~rows]) > 0:
             changes["unit"] = replace(own, rv=np.where(rows, 1e-3 * own.rv, own.rv))
         for kind, changed in changes.items():
@@ -165,7 +94,7 @@ def find(solved: Solved) -> Slip | None:
     fit, least, data = solved.record, solved.likelihood.least, solved.record.adopted
     if not (is_poor(fit) or is_mostly_scatter(fit)) or not fit.has_confidence:
         return None
-    kinds = (_of_sets, *[_swaps] * solved.setup.model.is_double, _wild_row)
+    kinds = (_of_sets, *[_swaps] * (solved.setup.model.is_double and not fit.settings.swaps), _wild_row)
     fall, best = _LEAST_FALL if fit.error_dof is None else min(_LEAST_FALL, least / 2), None
     for slip in (slip for kind in kinds for slip in kind(solved, data) if len(slip.rows) and slip.chi2 < least - fall):
         if is_poor(fit) and chi2_tail(slip.chi2 * fit.error_scale**2, max(fit.dof - 1, 1)) > POOR_P:

@@ -1,6 +1,7 @@
 """Settle the signs, the errors and the period range, so that what follows is an ordinary least-squares problem."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from jaxorbit._fit.errors import scatter, signs
 from jaxorbit._fit.errors.robust import Candidates, Groups, Lanes
 from jaxorbit._fit.errors.signs import Pattern
 from jaxorbit._fit.likelihood import best_on_host, least_chi2
+from jaxorbit._fit.result import Jitter
 from jaxorbit._fit.searcher import Period, Searcher
 from jaxorbit._fit.settings import Settings
 from jaxorbit._fit.sky import residuals_of
@@ -37,6 +39,7 @@ class Estimated(NamedTuple):
     scatter: dict[str, float]  # arcsec, for each class of positions that had no errors
     dof: float | None  # of the estimate, as it bears on the orbit
     jitter: dict[str, float] | None = None  # arcsec, by group
+    group_jitter: Callable[[], dict[str, Jitter]] = dict  # with intervals. Only the estimate that is kept needs them
 
 
 class Cleaned(NamedTuple):

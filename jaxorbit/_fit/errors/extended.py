@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from jaxorbit._errors import InputError
 from jaxorbit._fit.errors import cleaning, history, variances
 from jaxorbit._fit.errors.cleaning import Cleaned, Estimated
 from jaxorbit._fit.errors.history import Found, signs_of
+from jaxorbit._fit.errors.jitter_ends import group_jitters
 from jaxorbit._fit.errors.labels import Labels
 from jaxorbit._fit.errors.mixture import Candidates
 from jaxorbit._fit.errors.signs import Pattern
@@ -95,7 +97,10 @@ class _Job:
         if not jitter and labels.stated.all():
             return None
         scatter = labels.scatter(jitter, errors.jitter2)
-        return Estimated(errors.outlier, scatter, errors.dof, labels.jitter(errors.jitter2) if jitter else None)
+        with_ends = partial(group_jitters, errors, labels, jitter, 0, self.settings.sigmas)
+        return Estimated(
+            errors.outlier, scatter, errors.dof, labels.jitter(errors.jitter2) if jitter else None, with_ends
+        )
 
     def search(
         self, data: Measurements, hints: np.ndarray | None = None, about: np.ndarray | None = None

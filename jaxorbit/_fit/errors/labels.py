@@ -14,11 +14,11 @@ class Labels(NamedTuple):
 
     group: np.ndarray  # (N,) names
     stated: np.ndarray  # (N,) bool
-    name: np.ndarray  # (N,) of the class. Small groups share one
+    name: np.ndarray  # (N,) of the class. Small groups share one, and those whose jitter is held are in none
 
     @classmethod
-    def of(cls, group: np.ndarray, stated: np.ndarray) -> "Labels":
-        names = scatter.labels(group, stated) + scatter.labels(group, ~stated)
+    def of(cls, group: np.ndarray, stated: np.ndarray, held: np.ndarray | np.bool_ = np.False_) -> "Labels":
+        names = scatter.labels(group, stated & ~held) + scatter.labels(group, ~stated)
         return cls(group_names(group), stated, names)
 
     def in_eras(self, epoch: np.ndarray, misfit: np.ndarray) -> "Labels":
@@ -30,7 +30,8 @@ class Labels(NamedTuple):
 
     def keys(self, jitter: bool) -> list[tuple[bool, str]]:
         """Whether each class has stated errors, and its name. Without `jitter` those that have are left out."""
-        return sorted({key for key in zip(self.stated.tolist(), self.name, strict=True) if jitter or not key[0]})
+        each = zip(self.stated.tolist(), self.name, strict=True)
+        return sorted({(stated, name) for stated, name in each if name and (jitter or not stated)})
 
     def classes(self, jitter: bool, wary: bool) -> Classes:
         """Those without errors lean on each other. If `wary`, stated errors lean on their own group's scatter."""

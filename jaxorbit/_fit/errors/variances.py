@@ -54,6 +54,9 @@ class Errors(NamedTuple):
     dof: float | None  # of the estimate, as it bears on the solution; None if the stated errors stand
     allowance: float  # on every variance, since weights that were fitted serve less well than known ones
     cost: float  # −2 ln likelihood, less any outside terms
+    linear: Linear  # the last fit
+    row_jitter2: np.ndarray  # (N,)
+    weight: np.ndarray  # (N,) what each covariance was divided by
 
 
 def _trace(matrix: np.ndarray) -> np.ndarray:
@@ -238,7 +241,10 @@ def estimate(
     cov = _covariance(stated, classes, state.jitter2)
     dof, allowance = _uncertainty(linear, cov, classes.member[free], state)
     cost = _cost(linear, cov, suspect, state)
-    return Errors(estimator.used(state), state.jitter2, state.good < 0.5, dof, allowance, cost)
+    by_row = state.jitter2 @ classes.member
+    return Errors(
+        estimator.used(state), state.jitter2, state.good < 0.5, dof, allowance, cost, linear, by_row, state.weight
+    )
 
 
 def common_scale(fit: Callable[[np.ndarray], Linear], cov: np.ndarray) -> tuple[float, float]:

@@ -3,11 +3,19 @@
 from dataclasses import replace
 
 from jaxorbit._fit import pipeline
-from jaxorbit._fit.result import Advice, Alternative, FitRecord
+from jaxorbit._fit.checks import check
+from jaxorbit._fit.likelihood import least_chi2
+from jaxorbit._fit.periods import periods_to_search
+from jaxorbit._fit.result import Advice, Alternative, FitRecord, FitWarning
 from jaxorbit._fit.review import plausibility
+from jaxorbit._fit.review.bare_numbers import wrong_unit
+from jaxorbit._fit.review.common import Warnings
 from jaxorbit._fit.review.findings import Findings, SecondFit, examine, excess, is_poor, limit_met
+from jaxorbit._fit.review.strain import is_all_scatter
 from jaxorbit._fit.review.warnings import warnings_for
 from jaxorbit._fit.review.words import flags, positions
+from jaxorbit._fit.searcher import Searcher
+from jaxorbit._fit.settings import Settings
 from jaxorbit._numerics.device import float64
 
 
@@ -73,10 +81,26 @@ def advice_for(fit: FitRecord, found: Findings) -> Advice | None:
     return None
 
 
+def _wrong_unit(solved: pipeline.Solved) -> Warnings:
+    fit, data = solved.record, solved.record.adopted
+
+    def search(settings: Settings) -> float:
+        searcher = Searcher.of(fit.measurements, settings, solved.searcher.size)
+        check(fit.measurements, settings, searcher.terms)
+        return least_chi2(searcher.survey(data, periods_to_search(data, settings), None, data.position - fit.residuals))
+
+    is_scaled = fit.error_dof is not None
+    if fit.settings.bare and fit.has_confidence and (is_poor(fit) or (is_scaled and is_all_scatter(fit))):
+        yield from wrong_unit(fit.settings, solved.likelihood.least, is_scaled, search)
+
+
 def reviewed(solved: pipeline.Solved) -> FitRecord:
     """The fit with its warnings, its suspect rows and its advice."""
     fit = solved.record
     with float64():
         found = examine(solved)
         rows = [row + 1 for row in found.mending_rows]
-        return replace(fit, warnings=warnings_for(fit, found), suspect_rows=rows, advice=advice_for(fit, found))
+        warnings, advice = warnings_for(fit, found), advice_for(fit, found)
+        if unit := tuple(FitWarning(*each) for each in _wrong_unit(solved)):
+            warnings, advice = unit + warnings, Advice("nothing", "An option seems to be wrong: see wrong_unit.")
+        return replace(fit, warnings=warnings, suspect_rows=rows, advice=advice)

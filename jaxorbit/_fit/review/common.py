@@ -4,14 +4,18 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from jaxorbit._data.measurements import velocities_of
 from jaxorbit._fit.result import FitRecord, Interval, Mode
 from jaxorbit._fit.review.findings import RULED_OUT, Conflict, excess
+from jaxorbit._fit.review.words import DAYS_BELOW, in_words
+from jaxorbit._fit.units import TIMES
+from jaxorbit._readers.time.systems import to_mjd
 
 SHORT_ARC = 0.4  # of a revolution
 NEAR_CIRCULAR = 3.0  # e, in its own standard errors
 LOW_ESS = 1000
 
-_LOW_E = 0.4  # an interval that reaches beyond this is wide, and not near that boundary
+LOW_E = 0.4  # an interval that reaches beyond this is wide, and not near that boundary
 _NOTABLE_WEIGHT = 0.01  # of a mode in the posterior
 _MODES_NAMED = 4
 
@@ -19,15 +23,21 @@ Warnings = Iterator[tuple[str, str]]  # codes and messages
 
 
 def conflict(fit: FitRecord, conflict: Conflict, data: str, options: str) -> str:
+    known, is_dated = fit.settings.known, velocities_of(fit.measurements).is_dated
+
+    def words(name: str, value: float, error: float = 0.0, digits: int = 7) -> str:
+        if name in TIMES and not is_dated:
+            return f"{to_mjd(value, 'jyear'):.4f} d"
+        in_days = not fit.measurements.has_only_positions and (name == "P" or fit.best.P < DAYS_BELOW)
+        return in_words("" if name in fit.settings.derived else name, value, error, in_days, digits)
+
     def alone(name: str) -> str:
         assert conflict.alone is not None
-        ends = (
-            "open" if end is None else f"{end:.5g}" for end in [*conflict.alone.elements[name].confidence.values()][-1]
-        )
-        return f"{name} from {' to '.join(ends)}"
+        ends = [*conflict.alone.elements[name].confidence.values()][-1]
+        digits = 7 if name in ("P", *TIMES) else 5
+        return f"{name} from {' to '.join('open' if end is None else words(name, end, 0, digits) for end in ends)}"
 
-    known = fit.settings.known
-    given = ", ".join(f"{name} = {value:g}" + f" ± {error:g}" * bool(error) for name, (value, error) in known.items())
+    given = ", ".join(f"{name} = {words(name, *measured)}" for name, measured in known.items())
     names = [name for name in known if conflict.alone and name in conflict.alone.elements]
     found = f" Alone they give {', '.join(map(alone, names))}, at {fit.settings.sigmas[-1]:g}σ." if names else ""
     if "mass" in known and fit.n_obs and "--parallax" not in options:
@@ -90,7 +100,7 @@ def short_arc(fit: FitRecord) -> float | None:
 
 def near_circular(fit: FitRecord) -> Warnings:
     e, upper = fit.elements["e"].best, next(iter(fit.elements["e"].confidence.values()))[1]
-    if upper is not None and upper < _LOW_E and e < NEAR_CIRCULAR * (upper - e) / fit.settings.sigmas[0]:
+    if upper is not None and upper < LOW_E and e < NEAR_CIRCULAR * (upper - e) / fit.settings.sigmas[0]:
         yield (
             "near_circular",
             f"e = {e:.2g} is within {NEAR_CIRCULAR:g}σ of 0. Then ω and T are poorly defined, and a fixed Δχ² gives "

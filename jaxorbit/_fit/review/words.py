@@ -2,7 +2,11 @@
 
 from collections.abc import Iterable
 
+from jaxorbit._fit.units import TIMES, unit_of
+from jaxorbit._readers.time.systems import to_jd
+
 DAYS_BELOW = 10.0  # years: with velocities, a shorter period is printed in days
+SLOW = 1.0  # km/s: a smaller speed is printed in m/s, as a planet's is
 
 _MOST_LISTED = 12
 _LEAST_P = 1e-99
@@ -17,6 +21,18 @@ def listed(numbers: Iterable[object], most: int = _MOST_LISTED) -> str:
 def period_words(P: float) -> str:
     """For a fit with velocities, where a short period is in days."""
     return f"{P * 365.25:.7g} d" if P < DAYS_BELOW else f"{P:.5g} yr"
+
+
+def in_words(name: str, value: float, error: float = 0.0, in_days: bool = False, digits: int = 7) -> str:
+    """A value and any error with their unit, which is m/s for a small speed. `in_days` is for periods and times."""
+    unit, factor = unit_of(name), 1.0
+    if "km/s" in unit and abs(value) < SLOW:
+        unit, factor = unit.removeprefix("k"), 1e3
+    if in_days and name in TIMES:
+        return f"JD {to_jd(value):.5f}" + f" ± {365.25 * error:.3g} d" * bool(error)
+    if in_days and name == "P" and value < DAYS_BELOW:
+        unit, factor = "d", 365.25
+    return (f"{factor * value:.{digits}g}" + f" ± {factor * error:.{digits}g}" * bool(error) + f" {unit}").strip()
 
 
 def positions(rows: Iterable[int]) -> str:

@@ -13,7 +13,7 @@ from jaxorbit._models.velocities.elements import BinaryElements
 from jaxorbit._numerics.lanes import dot
 
 _LOWER = np.array([True, False])
-_OF_THE_ORBIT = ("log_P", "T", "i", "omega", "omega1", "Omega")
+_OF_THE_ORBIT = ("log_P", "T", "i", "omega", "omega1", "Omega", "log_a_au")
 _SIZES = ("log_a0", "log_mass_function", "log_mass2")
 
 
@@ -42,4 +42,6 @@ def settle(problem: Problem, reach: Reach[BinaryElements], centre: BinaryElement
     resting = at_rest(problem, reach.visited, problem.model.linear_size) <= reach.level
     free = verdict.free | (resting & (reach.named(*_OF_THE_ORBIT) | (reach.named(*_SIZES) & _LOWER)))
     free &= jnp.isnan(verdict.boundary)
-    return verdict._replace(free=free | endless(problem, reach, "log_mass_function", "log_mass", "log_mass2"))
+    return verdict._replace(
+        free=free | endless(problem, reach, "log_mass_function", "log_mass", "log_mass2", "log_a_au")
+    )

@@ -10,6 +10,7 @@ from jaxorbit._models.branches import CIRCULAR, FAR_SIDE, LEAST_PARALLAX, shift_
 from jaxorbit._models.keplerian import ECCENTRICITY
 from jaxorbit._models.problem import Problem
 from jaxorbit._models.quantities import known_residuals
+from jaxorbit._models.velocities import conjunction
 from jaxorbit._models.velocities.elements import BinaryElements
 from jaxorbit._numerics.lanes import dot
 
@@ -48,7 +49,7 @@ def at_rest(problem: Problem, node: Array, size: int) -> Array:
     chi2 = fit.chi2 + dot(zeta, zeta)
     # An orbit at rest has no phase, so only a known size can rule it out.
     sizes = problem._replace(
-        known=tuple(k for k in problem.known if k.quantity not in ("T", "omega", "omega1", "Omega"))
+        known=tuple(k for k in problem.known if k.quantity not in ("T", "Tc", "omega", "omega1", "Omega"))
     )
     if sizes.known:
         misses = known_residuals(sizes, node, fit.psi_at(zeta), problem.point(node).outside)
@@ -68,16 +69,17 @@ def settle(problem: Problem, reach: Reach[BinaryElements], centre: BinaryElement
     turns = jnp.where(named("T"), _phase(orbit._replace(T=reach.value), centre, problem.middle), turns)
     if is_visual:
         turns = jnp.where(named("Omega"), (reach.value - centre.Omega) / 360, turns)
-    free = (jnp.abs(turns) > FAR_SIDE).any(2, keepdims=True) & named("T", "omega", "omega1", "Omega")
+    turns = jnp.where(named("Tc"), (reach.value - conjunction.expected(problem, centre)) / orbit.P, turns)
+    free = (jnp.abs(turns) > FAR_SIDE).any(2, keepdims=True) & named("T", "Tc", "omega", "omega1", "Omega")
     if not circular:
         no_periastron = (on_circle & (problem.limits.lower[ECCENTRICITY] == 0)).any((1, 2), keepdims=True)
         free |= no_periastron & named("T", "omega", "omega1")
-    unset = ("omega", "omega1", "Omega") if is_visual else ("log_P", "T", "omega", "omega1", "log_q")
+    unset = ("omega", "omega1", "Omega") if is_visual else ("log_P", "T", "Tc", "omega", "omega1", "log_q", "log_a_au")
     free |= resting & (named(*unset) | (named(*_OF_THE_UNSEEN) & lower & (orbit.a0 is None)))
 
     least = problem.model.solve(problem, reach.visited).chi2.min()
     # A parallax that may be 0 leaves the masses no upper end.
     for parallax in (each for each in problem.outside if each.quantity == "parallax"):
         vanishes = reach.level - least > ((1 - LEAST_PARALLAX) * parallax.value / parallax.error) ** 2
-        free |= vanishes & ~lower & named("log_mass", "mass1", "mass2", "log_mass1", "log_mass2")
+        free |= vanishes & ~lower & named("log_mass", "mass1", "mass2", "log_mass1", "log_mass2", "log_a_au")
     return Verdict(boundary, free, {"at_rest": unmoving})

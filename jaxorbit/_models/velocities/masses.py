@@ -11,6 +11,7 @@ from jaxorbit._models.elements import DEGREE
 from jaxorbit._models.velocities.elements import AU_A_YEAR, BinaryElements
 from jaxorbit._numerics.trig import sincos
 
+JUPITER = 1.2668653e17 / 1.3271244e20  # suns: the IAU's nominal GM of each
 MOST_RATIO = 1e4  # of the masses, either way: the limit of the search
 LIGHT_RATIO = "a0_over_a1"  # the photocentre's orbit over the primary's: 1 if the companion gives no light
 
@@ -99,4 +100,9 @@ def derived(orbit: BinaryElements, given: Mapping[str, Array]) -> dict[str, Arra
             found |= _single_lined(orbit, found["mass_function"], jnp.ones(()), given)
         elif orbit.K1 is not None:
             found[LIGHT_RATIO] = au * sin_i / projected_axis(orbit, orbit.K1)
-    return {**found, **given}
+    found |= given
+    # With no inclination a planet counts at its least mass, which changes a by a third of its share at most.
+    least = [found[name] for name in ("mass1", "mass2", "mass1_sin_i", "mass2_sin_i") if name in found]
+    if "mass" in found or len(least) == 2:
+        found["a_au"] = _cube_root(found.get("mass", sum(least)) * orbit.P**2)
+    return found

@@ -87,7 +87,7 @@ def _velocities(spectra: dict[str, _Rows], name: str, options: Options, log: Log
             epoch, system = _epoch(cells[0], n, options.epoch_format)
             epochs.append(epoch)
             systems.add(system)
-            measures.append(table.measure(n, value, error, star))
+            measures.append(table.measure(n, cells[0], value, error, star))
     log.notes.append("The errors of the velocities are as stated. ORBIT itself adds 0.3 km/s to them.")
     columns = {role: f"column {k}" for k, role in enumerate(("epoch", "rv", "rv_err"), 1)}
     return table.assemble(

@@ -43,11 +43,12 @@ def column_epochs(
     is_open = not (option or usual)
     if typical and any_zero and (option == UNDATED or (is_open and _are_days(cells, typical[2], stated))):
         return _undated(cells, typical[2], stated)
-    may_be_days = typical is not None and any_zero and is_open and not stated.system
-    if typical and may_be_days and typical[2] < YEARS_BELOW:
+    may_be_days = any_zero and not option and not stated.system
+    if typical and may_be_days and is_open and typical[2] < YEARS_BELOW:
         _require_years(cells)
     years, system, stated = read_epochs(cells, option, notes, stated, usual)
-    if may_be_days and system == "jyear" and max(years) - min(years) > _LONG_SERIES:
+    believable_span = _LONG_SERIES if is_open else _LONGEST_SERIES  # a format's own system is taken at its word
+    if may_be_days and system == "jyear" and max(years) - min(years) > believable_span:
         span = f"{min(years):.0f} to {max(years):.0f}"
         log.doubts.append(f"The epochs were read as the years {span}, but may count days: {_SAY_DAYS}.")
     if usual != "mjd" and stated.system in ZERO and not stated.offset and not any_zero:

@@ -63,4 +63,6 @@ def merged(parts: Sequence[Velocities]) -> Velocities:
         for name in ("epoch", "rv", "error", "star", "has_gamma", "line")
     }
     file = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
-    return Velocities(**arrays, group=np.array(groups), file=file, sources=tuple(sources))
+    written = [part.written_epoch for part in parts if part.written_epoch is not None]
+    whole = Velocities(**arrays, group=np.array(groups), file=file, sources=tuple(sources))
+    return replace(whole, written_epoch=np.concatenate(written)) if len(written) == len(parts) else whole

@@ -47,6 +47,7 @@ class Measure(NamedTuple):
     rv: float  # km/s
     error: float  # NaN if there is none
     star: int
+    epoch: str  # as it is written
     group: str = ""
     has_gamma: bool = True
 
@@ -59,27 +60,31 @@ class _Usual(NamedTuple):
     epoch_format: str = ""
 
 
-def measure(line: int, value: str, error: str, star: int, sizes: tuple[float, float] = (1.0, 1.0)) -> Measure:
-    """From two cells, and the size of each one's unit in km/s."""
+def measure(
+    line: int, epoch: str, value: str, error: str, star: int, sizes: tuple[float, float] = (1.0, 1.0)
+) -> Measure:
+    """From three cells, and the size of each one's unit in km/s."""
     rv, sigma = number(value, "the velocity", line), optional_number(error, "the velocity's error", line)
     if sigma is not None and sigma < 0 and is_nines(error):
         sigma = None
     if sigma is not None and sigma < 0:
         raise Problem(f"the error is {quote(error)}; it must be above zero, or 0 if unknown", line)
-    return Measure(line, rv * sizes[0], sigma * sizes[1] if sigma else np.nan, star)
+    return Measure(line, rv * sizes[0], sigma * sizes[1] if sigma else np.nan, star, epoch)
 
 
 def assemble(epochs: Sequence[float], measures: Sequence[Measure], source: Source, log: Log) -> Velocities:
     if not measures:
         raise log.nothing_found()
-    line, rv, error, star, group, has_gamma = map(np.array, zip(*measures, strict=True))
+    line, rv, error, star, written, group, has_gamma = map(np.array, zip(*measures, strict=True))
     spelling: dict[str, str] = {}  # a slip of case or a stray full stop must not give a velocity a γ of its own
     group = np.array([spelling.setdefault(name.casefold().rstrip("."), name) for name in group.tolist()])
     if bare := int(np.isnan(error).sum()):
         log.notes.append(f"{bare} of {len(rv)} velocities have no usable error.")
     notes, skipped = tuple(map(log.with_pair, dict.fromkeys(log.notes))), tuple(sorted(log.skipped))
     sources = (replace(source, skipped=skipped, notes=notes, doubts=tuple(log.doubts)),)
-    return Velocities(np.array(epochs), rv, error, star, group, has_gamma, line, np.zeros(len(rv), int), sources)
+    return Velocities(
+        np.array(epochs), rv, error, star, group, has_gamma, line, np.zeros(len(rv), int), sources, written
+    )
 
 
 def _is_orbitize(sheet: Sheet) -> bool:
@@ -222,7 +227,13 @@ def read_velocities(
             if whose is None:
                 log.skip(line, "the velocity of another companion")
                 continue
-            own = measure(line, *curves[role][j], whose, (size[role], size.get(f"{role}_err", size[role]) / sigmas))
+            own = measure(
+                line,
+                cells[place["epoch"]],
+                *curves[role][j],
+                whose,
+                (size[role], size.get(f"{role}_err", size[role]) / sigmas),
+            )
             group = label(cells[place["group"]]) if "group" in place else ""
             measures.append(own._replace(group=group, has_gamma=usual.format != "orbitize" or whose == 1))
             dated.append(row)
@@ -239,7 +250,9 @@ def read_velocities(
         log.notes.append(f"Columns not used: {listing(unused)}.")
     if not all(each.has_gamma for each in measures):
         log.notes.append("As in orbitize!, the companion's velocities are relative to the barycentre, and have no γ.")
-    used = {role: k for role, k in place.items() if role in size or not role.endswith("_err")}
+    used = {
+        role: k for role, k in sorted(place.items(), key=lambda x: x[1]) if role in size or not role.endswith("_err")
+    }
     columns = {role: sheet.label(k) for role, k in (used | dict(zip(["pair"], layout.pair, strict=False))).items()}
     format = container if container and usual.format in ("table", "native") else usual.format
     return assemble(epochs.years, measures, Source("", format, columns, unit, epochs.system, pair), log)

@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter
 
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.sampling import quantiles
+from jaxorbit._fit.units import IN_JUPITERS
 from jaxorbit._numerics.levels import probability
 from jaxorbit._report.numbers import SCALES, percent
 from jaxorbit._report.plots import style
@@ -43,7 +44,15 @@ class _Scale(NamedTuple):
 def _is_minor(fit: FitRecord, name: str) -> bool:
     """With velocities or scans there are too many quantities to draw, so those that say least are left out."""
     is_function = name.endswith("_sin3_i") or (name in ("mass_function", "mass") and "mass2" in fit.elements)
-    is_dull = name.startswith(("gamma", "pm")) or name in ("omega", "q", "ra_offset", "dec_offset")
+    is_dull = name.startswith(("gamma", "pm")) or name in (
+        "omega",
+        "q",
+        "ra_offset",
+        "dec_offset",
+        "Tc",
+        "a_au",
+        *IN_JUPITERS,
+    )
     return name not in fit.settings.derived and (is_function or is_dull)
 
 
