@@ -53,3 +53,8 @@ def cases(default):
 long = pytest.mark.skipif(
     not {"JAXORBIT_LONG", "JAXORBIT_CASES"} & os.environ.keys(), reason="long: set JAXORBIT_LONG=1"
 )
+
+
+def within(old, new):
+    """The JSON object `new` without the keys, at any depth, that `old` lacks."""
+    return {key: within(old[key], new[key]) for key in old} if isinstance(old, dict) else new

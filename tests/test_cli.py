@@ -95,8 +95,8 @@ def test_every_option_reaches_the_fit(run, asked):
     assert status == 0 and out.strip() == load(V1).latex().strip()
     assert asked == dict(
         format="table", columns="-,epoch,theta,rho", unit="mas", epoch_format="mjd", pair="AB",
-        period=[1, 50], prior="thiele-innes", parallax=(20, 1), mass=(2, 0.1), flips=True, rescale=True,
-        estimate_errors=True, calibrate=True, simulations=2000, sigmas=(1, 3), ess=500, seed=0,
+        period=["1", "50"], prior="thiele-innes", parallax="20,1", mass="2,0.1", flips=True, rescale=True,
+        estimate_errors=True, calibrate=True, simulations=2000, sigmas="1,3", ess=500, seed=0, circular=False,
         precision="float32", progress=False, jitter=False, robust=False, most_probable=False,
     )  # fmt: skip
 

@@ -186,7 +186,7 @@ def test_three_positions_and_a_mass_are_a_fit():
         ({"known": {"mass": 1}, "mass": (1, 0.1), "parallax": 3}, "twice"),
         ({"known": {"e": 1.0}}, "from 0 to 0.999"),
         ({"known": {"P": (-3, 1)}}, "positive"),
-        ({"known": {"T": 2455000.5}}, "Julian year"),
+        ({"known": {"T": 55000.5}}, "Julian year"),
         ({"known": {"a": (1, -1)}}, "negative"),
         ({"known": {"i": 180}}, "give an error"),
         ({"known": {"e": 0, "omega": (3, 1)}}, "no periastron"),

@@ -88,7 +88,8 @@ def test_a_bad_source_gets_its_reason_and_stops_nothing(tmp_path, capsys):
     rows, table = [json.loads(line) for line in out.splitlines()], Table.read(tmp_path / "out/survey.ecsv")
     assert [row["source"] for row in rows] == ["4318465066420528001", "few", "=1+1", "negative", "last"]
     assert "13 dates" in rows[1]["error"] and "line 151: the abscissa_err" in rows[3]["error"] and "2 not fitted" in err
-    assert list(table["source"]) == [row["source"] for row in rows] and table["error"][3] == rows[3]["error"]
+    assert list(table["source"]) == [row["source"].replace("=", "'=") for row in rows]
+    assert table["error"][3] == rows[3]["error"]
     assert (table["P"].unit, table["pmra"].unit, table["mass_function"].unit) == ("yr", "mas / yr", "solMass")
     assert table["a0"].mask.tolist() == [False, True, False, True, False]
     for k in (0, 2, 4):

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 import pytest
 import twin
-from conftest import ROOT, long
+from conftest import ROOT, long, within
 from scipy.optimize import brentq
 
 import jaxorbit as jo
@@ -248,7 +248,7 @@ def test_saved_results_and_predictions(joint, tmp_path, capsys):
 def test_a_result_of_format_3_opens_whole():
     result = jo.load(V3)
     saved, now = json.loads((V3 / "summary.json").read_text()), json.loads(json.dumps(result.to_dict()))
-    assert {key: now[key] for key in saved} == saved and result.n_velocities == 32
+    assert within(saved, now) == saved and result.n_velocities == 32
 
 
 def test_pictures(planet, joint):

@@ -27,8 +27,12 @@ from jaxorbit._questions.restored import require_known_functions
 
 TRIALS = 400
 ESS = 2000  # enough to place the truth in or out of a credible interval
-# These are part of a checkpoint's identity only when they are set, so that one from before them still resumes.
-_LATER_SETTINGS = ("known", "jitter", "robust", "systematics", "frame", "most_probable", "trend", "dark")
+# The settings that identify a checkpoint. The later ones count only when they are set, so that an older one resumes.
+_FIRST_SETTINGS = (
+    *("period", "prior", "parallax", "mass", "flips", "rescale", "estimate_errors"),
+    *("calibrate", "simulations", "sigmas", "ess", "seed", "precision"),
+)
+_LATER_SETTINGS = ("known", "jitter", "robust", "systematics", "frame", "most_probable", "trend", "dark", "rv_jitter")
 
 
 def _truth(fit: FitRecord) -> tuple[dict[str, float], float | None]:
@@ -109,8 +113,8 @@ def tested(fit: FitRecord, refits: Refits, trials: int, seed: int, out: Path | N
     def step(index: np.ndarray) -> Outcome:
         return Outcome(*(np.asarray(x)[None] for x in trial(int(index[jax.process_index()]))))
 
-    options = {k: v for k, v in vars(fit.settings).items() if k not in ("derived", "log_prior")}
-    options = {k: v for k, v in options.items() if v or k not in _LATER_SETTINGS}
+    options = {name: getattr(fit.settings, name) for name in (*_FIRST_SETTINGS, *_LATER_SETTINGS)}
+    options = {name: value for name, value in options.items() if value or name in _FIRST_SETTINGS}
     digest = hashlib.sha256(b"".join(x.tobytes() for x in refits.arrays)).hexdigest()
     identity = {"fit": digest, "settings": options, "quantities": names, "trials": trials, "seed": seed}
     with float64():

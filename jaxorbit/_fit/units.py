@@ -71,6 +71,10 @@ def _converted(value: float, own: str, unit: str) -> float:
     try:
         with warnings.catch_warnings(action="ignore"):  # of "km/s/yr", which FITS would spell otherwise
             source = units.Unit("/".join(_SPELLINGS.get(word.lower(), word) for word in own.split("/")))
+            if any(
+                isinstance(base, units.PrefixUnit) and base.represents.bases == [units.day] for base in source.bases
+            ):
+                raise ValueError  # astropy takes the slip "dd" for a tenth of a day
             return float(source.to(units.Unit(unit), value))
     except (TypeError, ValueError):
         needed = f"cannot be turned into {unit}" if unit else "has no place on a pure number"

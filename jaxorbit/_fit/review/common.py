@@ -34,8 +34,9 @@ def conflict(fit: FitRecord, conflict: Conflict, data: str, options: str) -> str
     def alone(name: str) -> str:
         assert conflict.alone is not None
         ends = [*conflict.alone.elements[name].confidence.values()][-1]
-        digits = 7 if name in ("P", *TIMES) else 5
-        return f"{name} from {' to '.join('open' if end is None else words(name, end, 0, digits) for end in ends)}"
+        digits = 7 if name in TIMES or (name == "P" and not fit.measurements.has_only_positions) else 5
+        low, high = ("open" if end is None else words(name, end, 0, digits) for end in ends)
+        return f"{name} from {low.removesuffix(' ' + high.partition(' ')[2])} to {high}"
 
     given = ", ".join(f"{name} = {words(name, *measured)}" for name, measured in known.items())
     names = [name for name in known if conflict.alone and name in conflict.alone.elements]
