@@ -20,10 +20,9 @@ if TYPE_CHECKING:
     from jaxorbit._errors import InputError
     from jaxorbit._example import example
     from jaxorbit._io.orbitize import elements_from_orbitize, elements_to_orbitize
-    from jaxorbit._models.elements import Elements, campbell, positions, thiele_innes
-    from jaxorbit._models.scans.rows import abscissae
-    from jaxorbit._models.velocities.elements import BinaryElements, velocities
     from jaxorbit._numerics.kepler import eccentric_anomaly
+    from jaxorbit._orbits.binary_elements import BinaryElements, abscissae, velocities
+    from jaxorbit._orbits.elements import Elements, campbell, positions, thiele_innes
     from jaxorbit._pure import best_fit, chi2, confidence_intervals, plan_search, posterior_draws, solve_linear
     from jaxorbit._readers.system import read
     from jaxorbit._result import Result, load
@@ -74,11 +73,10 @@ _HOMES = {
     "_errors": ("InputError",),
     "_example": ("example",),
     "_io.orbitize": ("elements_from_orbitize", "elements_to_orbitize"),
-    "_models.elements": ("Elements", "campbell", "positions", "thiele_innes"),
-    "_models.velocities.elements": ("BinaryElements", "velocities"),
+    "_orbits.elements": ("Elements", "campbell", "positions", "thiele_innes"),
+    "_orbits.binary_elements": ("BinaryElements", "abscissae", "velocities"),
     "_data.spectra": ("VelocityObservations", "velocity_observations"),
     "_data.transits": ("ScanObservations", "scan_observations"),
-    "_models.scans.rows": ("abscissae",),
     "_numerics.kepler": ("eccentric_anomaly",),
     "_pure": ("best_fit", "chi2", "confidence_intervals", "plan_search", "posterior_draws", "solve_linear"),
     "_readers.system": ("read",),

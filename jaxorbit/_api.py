@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from jaxorbit._blocks.block import padded_size
 from jaxorbit._data.measurements import Measurements, velocities_of
 from jaxorbit._errors import InputError
 from jaxorbit._fit import pipeline
+from jaxorbit._fit.checks.review import reviewed
 from jaxorbit._fit.result import FitRecord
-from jaxorbit._fit.review.advice import reviewed
-from jaxorbit._fit.searcher import padded_size
-from jaxorbit._fit.settings import Settings, checked
+from jaxorbit._options.settings import Settings, checked
 from jaxorbit._progress import waiting
 from jaxorbit._readers.system import read
 from jaxorbit._result import Result
@@ -20,6 +20,7 @@ from jaxorbit._result import Result
 _READ_OPTIONS = (
     *("format", "columns", "unit", "epoch_format", "pair", "precess"),
     *("joint", "rv", "rv2", "rv_unit", "rv_columns", "rv_epoch_format"),
+    *("scans", "scans_columns", "scans_unit", "scans_epoch_format", "scans_pair"),
 )
 _SHARED_UP_TO = 128  # padding beyond this costs more than compiling again
 
@@ -39,6 +40,11 @@ def fit(
     rv_unit: str | None = None,
     rv_columns: str | Sequence[str] | None = None,
     rv_epoch_format: str | None = None,
+    scans: Any = None,
+    scans_columns: str | Sequence[str] | None = None,
+    scans_unit: str | None = None,
+    scans_epoch_format: str | None = None,
+    scans_pair: str | None = None,
     trend: bool = False,
     dark: bool = False,
     circular: bool = False,
@@ -75,8 +81,9 @@ def fit(
         data: a path, a table, a DataFrame, a mapping of columns, or what `read` returned.
         format, columns, unit, epoch_format, pair, precess: as for `read`.
         joint, rv, rv2, rv_unit, rv_columns, rv_epoch_format: the velocities to fit, likewise.
+        scans, scans_columns, scans_unit, scans_epoch_format, scans_pair: and any scans beside the main source.
         trend: the velocities have a steady acceleration as well.
-        dark: with scans and velocities, the companion gives no light, so K₁ is tied to a₀.
+        dark: with scans, the companion gives no light. That ties K₁ to a₀, or with positions sets both masses.
         circular: hold e at 0. Then ω is 0, and T dates the node.
         period: the shortest and longest period to search. The default comes from the epochs.
         prior: "campbell" (log-uniform P and a, uniform e and τ, isotropic), the paper's "thiele-innes", or the
@@ -131,6 +138,8 @@ def _saying_what_is_used(system: Measurements, settings: Settings) -> Measuremen
     """A reader notes the file's parallax before it is known whether the fit will use it."""
     if settings.parallax:
         why = "--parallax takes its place"
+    elif system.scans:
+        why = "the scans give one of their own"
     elif len(velocities_of(system).stars) == 2:
         why = "the two stars' velocities and their positions give one of their own"
     else:
@@ -143,20 +152,14 @@ def _saying_what_is_used(system: Measurements, settings: Settings) -> Measuremen
 
 
 def _fitted(system: Measurements, settings: Settings, size: int, progress: bool) -> FitRecord:
-    system = _saying_what_is_used(system, settings)
-    if system.has_only_positions:
-        return reviewed(pipeline.solve(system, settings, size, progress))
-    from jaxorbit._fit.binary import pipeline as binary  # a fit of positions need not load these
-    from jaxorbit._fit.binary import review
-
-    return review.reviewed(binary.solve(system, settings, progress))
+    return reviewed(pipeline.solve(_saying_what_is_used(system, settings), settings, size, progress))
 
 
 def fit_each(sources: Iterable[Any], progress: bool = False, **options: Any) -> Iterator[Result | InputError]:
     """`fit_many`, a result at a time. A bad option raises at once, since it would spoil them all."""
     sources = list(sources)
-    if len(sources) > 1 and any(options.get(name) is not None for name in ("rv", "rv2")):
-        raise InputError("--rv and --rv2 add velocities to one system, and there are several: fit one at a time")
+    if len(sources) > 1 and any(options.get(name) is not None for name in ("rv", "rv2", "scans")):
+        raise InputError("--rv, --rv2 and --scans add data to one system, and there are several: fit one at a time")
     reading = {name: options.pop(name) for name in _READ_OPTIONS if name in options}
     settings = checked(**options)
     systems: list[Measurements | InputError] = []
@@ -176,7 +179,12 @@ def fit_each(sources: Iterable[Any], progress: bool = False, **options: Any) -> 
                 return Result(**vars(_fitted(system, settings, shared, progress)))
         except InputError as error:
             file, pair = system.source.file, system.source.pair
-            place = ", ".join(filter(None, (file, pair and f"{'source' if system.scans else 'pair'} {pair!r}")))
+            place = ", ".join(
+                filter(
+                    None,
+                    (file, pair and f"{'source' if system.scans and not system.scans.source else 'pair'} {pair!r}"),
+                )
+            )
             return InputError(f"{place}: {error}") if place else error
 
     return map(one, systems)

@@ -6,7 +6,7 @@ FRAMES = ("offset", "drift")
 PRECISIONS = ("auto", "float64", "float32")
 PLOT_KINDS = ("orbit", "time", "corner", "profile", "phase", "velocity", "periodogram", "sky", "residuals")
 EXAMPLES = ("positions", "single-lined", "double-lined", "joint", "gaia")
-MEASURES = ("position", "velocity")
+MEASURES = ("position", "velocity", "photocentre")
 PLOT_FILE_TYPES = ("png", "pdf", "svg")
 
 DEFAULT_PRIOR = "campbell"

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from jaxorbit._errors import InputError
-from jaxorbit._experiments import keys, loading, own_binary, own_data, runner, summary
-from jaxorbit._fit.settings import whole_number
+from jaxorbit._experiments import keys, loading, own_data, runner, summary
+from jaxorbit._options.settings import whole_number
 from jaxorbit._report.coverage import coverage_text
 from jaxorbit._result import Result
 
@@ -49,5 +49,4 @@ def coverage(
     if "log_prior" in experiment.unsaved_code:
         raise InputError("this fit had a log_prior, which is not saved: fit again in Python and pass that result")
     given = {"trials": own_data.TRIALS, "seed": 0} | given
-    kind = own_data if experiment.measurements.has_only_positions else own_binary
-    return Coverage(**vars(kind.run(experiment, out=folder, progress=progress, **given)))
+    return Coverage(**vars(own_data.run(experiment, out=folder, progress=progress, **given)))

@@ -10,27 +10,27 @@ from jax.typing import ArrayLike
 
 from jaxorbit._choices import PRIORS
 from jaxorbit._data.observations import Observations, with_lanes
+from jaxorbit._engine.inference.confidence import exact_ends
+from jaxorbit._engine.inference.posterior import COMPONENTS, DRAWS, sample
+from jaxorbit._engine.inference.surface import CHILDREN, PARENTS, sample_surface
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.search.survey import Survey, best_of, descend
+from jaxorbit._engine.terms import Quantity
 from jaxorbit._errors import InputError
-from jaxorbit._inference import crowded
-from jaxorbit._inference.confidence import exact_ends
-from jaxorbit._inference.posterior import COMPONENTS, DRAWS, sample
-from jaxorbit._inference.surface import CHILDREN, PARENTS, sample_surface
-from jaxorbit._models import building, reporting
-from jaxorbit._models.elements import chi2 as chi2_of_positions
-from jaxorbit._models.positions import kernel
-from jaxorbit._models.positions.model import named_quantities, problem_of
-from jaxorbit._models.positions.priors import Prior
-from jaxorbit._models.problem import Problem, Quantity
-from jaxorbit._models.swept import Swept
 from jaxorbit._numerics.device import require_float64, tuning
 from jaxorbit._numerics.kepler import plane_position
 from jaxorbit._numerics.linear import LinearFit
-from jaxorbit._search import sweep
-from jaxorbit._search.adaptive import Plan, find_starts, plan
-from jaxorbit._search.heats import race, sweep_starts
-from jaxorbit._search.survey import Survey, best_of, descend
+from jaxorbit._orbits import problems, reporting
+from jaxorbit._orbits.models.priors import prior_of
+from jaxorbit._orbits.models.swept import Swept
+from jaxorbit._orbits.search import crowded, sweep
+from jaxorbit._orbits.search.adaptive import Plan, find_starts, plan
+from jaxorbit._orbits.search.heats import race, sweep_starts
+from jaxorbit._orbits.visual import kernel
+from jaxorbit._orbits.visual.model import named_quantities
+from jaxorbit._orbits.visual.priors import Prior
 
-Data = Observations | building.SweptData
+Data = problems.AnyObservations
 
 _LOGARITHMIC = {"P": "log_P", "a": "log_a"}  # the solver does better on these
 
@@ -44,7 +44,7 @@ def solve_linear(obs: Observations, P: ArrayLike, e: ArrayLike, T: ArrayLike) ->
 
 def chi2(elements: Any, obs: Data) -> Array:
     """χ² of one orbit: `Elements` on positions, or `BinaryElements` on data with velocities or scans."""
-    return chi2_of_positions(elements, obs) if isinstance(obs, Observations) else building.chi2(elements, obs)
+    return problems.chi2(elements, obs)
 
 
 def plan_search(
@@ -63,13 +63,12 @@ def plan_search(
 
 def _survey(obs: Data, search: Plan) -> tuple[Problem, Survey]:
     require_float64()
-    if not isinstance(obs, Observations):
-        problem = building.problem_of(obs, (search.period[0], search.period[1]))
-        return problem, race(problem, sweep_starts(problem, problem.limits, tuning()))
-    if not len(search.frequency):
+    if isinstance(obs, Observations) and not len(search.frequency):
         raise InputError("this search was planned for velocities or scans: leave out that keyword")
-    problem = problem_of(obs, (search.period[0], search.period[1]))
-    return problem, descend(problem, find_starts(problem, search, tuning()))
+    problem = problems.problem_from(obs, (search.period[0], search.period[1]))
+    if isinstance(obs, Observations):
+        return problem, descend(problem, find_starts(problem, search, tuning()))
+    return problem, race(problem, sweep_starts(problem, problem.limits, tuning()))
 
 
 def best_fit(obs: Data, search: Plan) -> tuple[Any, Array]:
@@ -121,9 +120,10 @@ def posterior_draws(
     problem, survey = _survey(obs, search)
     if isinstance(obs, Observations):
         found = sample(problem, survey, Prior(prior == "campbell"), key, draws, COMPONENTS, log_prior)
-    elif prior != "campbell" or draws % 4:
-        raise InputError("with velocities or scans there is only the default prior, and draws must be a multiple of 4")
+    elif draws % 4:
+        raise InputError("with velocities or scans, draws must be a multiple of 4")
     else:
-        found = crowded.sample(problem, survey, building.prior_of(problem.data), key, draws, COMPONENTS, log_prior)
+        beliefs = prior_of(problem.data)._replace(campbell=prior == "campbell")
+        found = crowded.sample(problem, survey, beliefs, key, draws, COMPONENTS, log_prior)
     weight = jnp.exp(found.log_weight - found.log_weight.max())
     return found.elements, weight / weight.sum()

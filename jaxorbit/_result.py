@@ -11,7 +11,7 @@ from jaxorbit._errors import InputError
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._io import exchange, objects, orbitize, saved
 from jaxorbit._io.files import PathLike, write_file, write_files
-from jaxorbit._questions import predict, profiles, spectra
+from jaxorbit._questions import forecast, profiles
 from jaxorbit._readers.time.epochs import parse_epoch
 from jaxorbit._report import latex, plots, render, summary
 
@@ -53,15 +53,14 @@ class Result(FitRecord):
     def predict(self, epochs: Any, *, epoch_format: str | None = None) -> Any:
         """θ, ρ, north and east at each epoch: on the best orbit, and their medians and credible intervals.
 
-        A fit with velocities gives `rv1` and `rv2` too, and None for whatever it cannot predict.
+        A fit with velocities gives `rv1` and `rv2` too, and None for whatever it cannot predict. One with scans
+        gives `photocentre_north` and `photocentre_east`, in mas from the barycentre.
 
         Args:
             epochs: one or a list of Julian years, dates such as "2030-06-01", or an astropy Time.
             epoch_format: the system of epochs that are other numbers, such as "mjd".
         """
-        return (predict if self.measurements.has_only_positions else spectra).predict(
-            self, _julian_years(epochs, epoch_format)
-        )
+        return forecast.predict(self, _julian_years(epochs, epoch_format))
 
     def best_epoch(
         self,
@@ -75,11 +74,11 @@ class Result(FitRecord):
         """The Julian year, from `start` to `end`, at which one more measure would tell most about the orbit.
 
         It maximises ½ log det(I + C/σ²), where C is the posterior covariance of what is measured. That is
-        `measure`, "position" or "velocity": a position if the fit has any. `sigma` is its error in arcsec or km/s,
-        or with a unit: by default, the median of the five newest.
+        `measure`, "position", "velocity" or "photocentre": the first that the fit has. `sigma` is its error in arcsec,
+        km/s or mas, or with a unit: by default, the median of the five newest.
         """
         start, end = _julian_years([start, end], epoch_format)
-        return spectra.opportunity(self, start, end, sigma, measure).epoch
+        return forecast.opportunity(self, start, end, sigma, measure).epoch
 
     def plot(self, kind: str = "orbit") -> "Figure":
         """A Figure, made without pyplot: "orbit", "time", "corner" or "profile".

@@ -21,11 +21,11 @@ from jaxorbit._catalogue.rows import Ready, Row, prepared, rows_of
 from jaxorbit._catalogue.sources import Input, inputs_of, sources_of
 from jaxorbit._choices import SURVEY_ESS
 from jaxorbit._errors import InputError
-from jaxorbit._fit.settings import Settings, checked
 from jaxorbit._io.catalogue import row_object, table_head, table_lines
 from jaxorbit._io.exchange import strict_json
 from jaxorbit._io.journal import Journal
 from jaxorbit._numerics.device import tuning
+from jaxorbit._options.settings import Settings, checked
 from jaxorbit._progress import bar
 from jaxorbit._readers.options import Options, check_options
 

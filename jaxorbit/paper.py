@@ -12,16 +12,16 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxorbit._data.observations import Observations
+from jaxorbit._engine.quantities import evaluate
 from jaxorbit._errors import InputError
-from jaxorbit._inference.on_grid import grid_draws, projected_ends
-from jaxorbit._models.elements import Elements
-from jaxorbit._models.positions.model import Positions, named_quantities
-from jaxorbit._models.positions.priors import Prior
-from jaxorbit._models.quantities import evaluate
 from jaxorbit._numerics.device import require_float64, tuning
 from jaxorbit._numerics.levels import probability
-from jaxorbit._search.grid import Grid, GridFit, grid_problem, two_grids
-from jaxorbit._search.scan import scan_grid
+from jaxorbit._orbits.elements import Elements
+from jaxorbit._orbits.paper.grid import Grid, GridFit, grid_problem, two_grids
+from jaxorbit._orbits.paper.on_grid import grid_draws, projected_ends
+from jaxorbit._orbits.search.cells import scan_grid
+from jaxorbit._orbits.visual.model import Positions, named_quantities
+from jaxorbit._orbits.visual.priors import Prior
 
 __all__ = [
     "Grid",

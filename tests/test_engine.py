@@ -9,17 +9,18 @@ from conftest import cases, long
 from scipy.optimize import brentq, least_squares, minimize_scalar
 
 import jaxorbit as jo
+from jaxorbit._engine.inference.posterior import Scale, effective_size
+from jaxorbit._engine.least_squares import local_fit, predicted, rough_chi2, solve
+from jaxorbit._engine.search.scan import even_starts
+from jaxorbit._engine.search.survey import best_of, descend
+from jaxorbit._engine.simulation import truth_of
 from jaxorbit._experiments import judging
 from jaxorbit._fit import curves, sampling
 from jaxorbit._fit.calibration import Simulations, calibrate
 from jaxorbit._fit.likelihood import Likelihood
-from jaxorbit._inference.posterior import Scale, effective_size
-from jaxorbit._models import general
-from jaxorbit._models.positions.model import problem_of
-from jaxorbit._models.simulation import truth_of
 from jaxorbit._numerics.device import tuning
-from jaxorbit._search.scan import even_starts
-from jaxorbit._search.survey import best_of, descend
+from jaxorbit._orbits.problems import problem_from
+from jaxorbit._orbits.visual.model import Positions
 
 SIGMAS, DELTA = (1.0, 2.0), np.array([1.0, 4.0])
 DECAY = toys.DecayElements(0.8, 3.0)
@@ -166,22 +167,27 @@ def test_four_coordinates_coverage():
     assert (np.abs(share - nominal) < 3.5 * np.sqrt(nominal * (1 - nominal) / trials)).all()
 
 
+class Untuned(Positions):
+    def _is_tuned(self, problem):
+        return False
+
+
 def test_the_tuned_kernels_of_positions_agree_with_the_general_path():
     _, table = twin.random_case(1)
-    problem = problem_of(jo.observations(**table), (1.0, 100.0))
+    problem = problem_from(jo.observations(**table), (1.0, 100.0))
     rng = np.random.default_rng(0)
     node, zeta = rng.uniform([[1], [0], [-3]], [[4], [2], [3]], (3, 6)), rng.normal(size=(4, 6))
     normal = rng.normal(size=(2 * len(table["epoch"]), 6))
 
     @jax.jit
     def both(node):
-        model, psi = problem.model, problem.model.solve(problem, node).psi_at(zeta)
-        tuned, plain = model.local(problem, node, True), general.local(problem, node, True)
-        simulated = model.measured(model.simulate(problem, node, psi, normal))
-        by_autodiff = jax.jacfwd(lambda shift: general.solve(problem, node + shift[:, None]).psi_at(zeta))(np.zeros(3))
+        untuned, psi = problem._replace(model=Untuned()), solve(problem, node).psi_at(zeta)
+        tuned, plain = local_fit(problem, node, True), local_fit(untuned, node, True)
+        simulated = problem.model.tuned_simulation(problem, node, psi, normal).measured()
+        by_autodiff = jax.jacfwd(lambda shift: solve(untuned, node + shift[:, None]).psi_at(zeta))(np.zeros(3))
         return (
-            (tuned, tuned.psi_slope(zeta), simulated, model.rough_chi2(problem, node)[:, 0]),
-            (plain, by_autodiff.transpose(2, 0, 1), general.predicted(problem, node, psi) + normal, plain.fit.chi2),
+            (tuned, tuned.psi_slope(zeta), simulated, rough_chi2(problem, node)[:, 0]),
+            (plain, by_autodiff.transpose(2, 0, 1), predicted(problem, node, psi) + normal, plain.fit.chi2),
         )
 
     for tuned, plain in zip(*map(jax.tree.leaves, both(node)), strict=True):

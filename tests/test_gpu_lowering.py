@@ -13,22 +13,32 @@ from test_experiments import experiment
 
 import jaxorbit as jo
 from jaxorbit._catalogue import batches
-from jaxorbit._experiments import binary_trial, config, loading, runner, trial
-from jaxorbit._fit import bayes, curves, searcher, sky
-from jaxorbit._fit.errors import history, mixture, robust
+from jaxorbit._data.observations import noise
+from jaxorbit._engine.inference import confidence, mode, neyman, posterior
+from jaxorbit._engine.inference.solver.goals import Extreme, Held
+from jaxorbit._engine.inference.solver.slopes import Anchor, Question
+from jaxorbit._engine.inference.surface import sample_surface
+from jaxorbit._engine.search import design
+from jaxorbit._engine.simulation import numbers_needed, truth_of
+from jaxorbit._engine.terms import Outside, fixed_columns
+from jaxorbit._experiments import config, loading, runner, trial
+from jaxorbit._fit import curves
+from jaxorbit._fit.errors.historical import mixture
+from jaxorbit._fit.errors.historical import search as history
 from jaxorbit._fit.errors.labels import Labels
-from jaxorbit._fit.settings import checked
-from jaxorbit._inference import confidence, mode, neyman, posterior
-from jaxorbit._inference.solver.goals import Extreme, Held
-from jaxorbit._inference.solver.slopes import Anchor, Question
-from jaxorbit._inference.surface import sample_surface
-from jaxorbit._models.positions.model import REPORTED, Positions, problem_of
-from jaxorbit._models.positions.priors import Prior
-from jaxorbit._models.problem import Outside, fixed_columns
-from jaxorbit._models.simulation import numbers_needed, truth_of
+from jaxorbit._fit.errors.student import candidates
+from jaxorbit._fit.system import base
+from jaxorbit._fit.system.choice import system_of
 from jaxorbit._numerics import device
 from jaxorbit._numerics.lanes import take
-from jaxorbit._search import adaptive, design, noise, scan, survey
+from jaxorbit._options.settings import checked
+from jaxorbit._orbits import on_host
+from jaxorbit._orbits.problems import problem_from
+from jaxorbit._orbits.search import adaptive, cells
+from jaxorbit._orbits.visual.model import REPORTED, Positions
+from jaxorbit._orbits.visual.priors import Prior
+from jaxorbit._survey import survey
+from jaxorbit.paper import scan
 
 
 def gpu(gigabytes=12):
@@ -50,7 +60,7 @@ def obs(n):
 
 def test_a_gpu_scans_the_whole_grid_at_once_in_float32():
     axis = np.linspace(0.1, 0.9, 100)
-    text = lowered(partial(scan.scan_grid, Positions(), tuning=gpu()), obs(40), axis, axis, axis)
+    text = lowered(partial(cells.scan_grid, Positions(), tuning=gpu()), obs(40), axis, axis, axis)
     assert "stablehlo.while" not in text and "40x100x10000xf32" in text
 
 
@@ -60,7 +70,7 @@ def test_the_stages_of_a_fit_lower(general):
     search, quantities = adaptive.plan(np.linspace(0, 60, 24)), tuple(REPORTED.values())
 
     def stages(obs, search):
-        problem = problem_of(obs, search.period)
+        problem = problem_from(obs, search.period)
         if general:
             columns = jax.numpy.stack([problem.model.measured(problem.data)[:, 0] ** k for k in (0, 2)], 1)
             problem = problem._replace(fixed=fixed_columns(columns), known=(Outside("log_M", 0.0, 0.1),))
@@ -80,9 +90,9 @@ def test_the_stages_of_a_fit_lower(general):
             both,
             adaptive.find_starts(problem._replace(model=Positions(signless=True)), search, gpu()),
             survey.refine_stage(problem, surface.node),
-            robust._basis(problem.data.epoch, surface.node),
-            searcher._node(problem, best.elements),
-            sky._block(np.ones((8, 16))),
+            candidates._basis(problem.data.epoch, surface.node),
+            base._node(problem, best.elements),
+            on_host._block(np.ones((8, 16))),
             curves._filled(problem, surface, quantities, best.elements, best.chi2),
             curves._optimise(problem, question, Held(one), start),
             curves._optimise(problem, replace(question, anchor=Anchor(index, one, one)), Extreme(one), start),
@@ -95,9 +105,9 @@ def test_the_stages_of_known_values_and_messy_errors_lower():
     settings = checked(known={"T": 2000, "a": 1}, frame="offset", systematics=(0.01, 0.1), prior="observable")
     epoch = np.linspace(1990, 2020, 9)
     data = jo.read({"epoch": epoch, "north": np.cos(epoch), "east": np.sin(epoch), "error": 0.1 + 0 * epoch})
-    fitter = searcher.Searcher.of(data, settings)
+    fitter = system_of(data, settings)
     problem, node = fitter.problem(data, (1.0, 100.0)), np.ones((3, 8))
-    plain = replace(fitter, terms=replace(fitter.terms, calibrations=()))
+    plain = replace(fitter, settings=replace(settings, systematics=None))
     rows = history._Search(plain, data, (1.0, 100.0), True)._history(
         plain, np.arange(9), Labels.of(data.group, data.has_error), np.ones(9)
     )
@@ -108,7 +118,7 @@ def test_the_stages_of_known_values_and_messy_errors_lower():
             adaptive.find_starts(lanes, adaptive.plan(epoch), gpu()),
             mixture.polish(lanes, rows, node, np.ones((16, 8)), np.ones(8, bool), 3),
             design.design_near(problem, problem.data, node[:, :1]),
-            mode.most_probable(problem, bayes.prior_of(settings), posterior.Scale(), jo.Elements(*np.ones((7, 8)) / 2)),
+            mode.most_probable(problem, fitter.prior(problem), posterior.Scale(), jo.Elements(*np.ones((7, 8)) / 2)),
         )
 
     assert "stablehlo.while" in lowered(stages, problem, rows)
@@ -116,8 +126,8 @@ def test_the_stages_of_known_values_and_messy_errors_lower():
 
 def test_the_stages_of_a_survey_lower():
     def step(batch):
-        cells = batches._cells(jax.tree.map(lambda x: x[0], batch))
-        best = batches.best_batch(gpu(), batch._replace(extra=batches.starts_batch(gpu(), 256, cells, batch)))
+        tables = batches._cells(jax.tree.map(lambda x: x[0], batch))
+        best = batches.best_batch(gpu(), batch._replace(extra=batches.starts_batch(gpu(), 256, 8, tables, batch)))
         return best, batches.noise_batch(gpu(), np.False_, batch._replace(extra=np.zeros((2, 2), np.uint32)))
 
     assert "f32" in lowered(step, batches.Packed(np.ones((2, 6, 80)), np.ones((2, 2))))
@@ -125,12 +135,13 @@ def test_the_stages_of_a_survey_lower():
 
 def test_the_stages_of_velocities_lower():
     settings = replace(loading.load("joint"), method="credible")
-    shared = binary_trial.prepare(settings)
+    shared = trial.prepare(settings, gpu())
+    recipe = trial.recipe_of(settings)
 
     def step(shared, index):
-        blank, searched = shared.noiseless, binary_trial.search_batch(gpu(), shared, index)
+        blank, searched = shared.noiseless, trial.search_batch(recipe, gpu(), shared, index)
         gains = noise.greatest_gains(blank, blank.limits, np.ones((32, 3)), gpu(), 1 << 14)
-        return gains, binary_trial.judge_batch(binary_trial.recipe(settings), gpu(), blank, shared.truth, searched)
+        return gains, trial.judge_batch(recipe, gpu(), blank, shared.truth, searched)
 
     assert "f32" in lowered(step, shared, np.arange(2, dtype=np.uint32))
 
@@ -144,8 +155,8 @@ def test_the_programs_of_an_experiment_lower(method, procedure):
     shared = trial.prepare(settings, device.tuning())
 
     def step(shared, index):
-        searched = trial.search_batch(settings, gpu(), shared, index)
-        return trial.judge_batch(settings, gpu(), shared.noiseless, shared.truth, searched)
+        searched = trial.search_batch(trial.recipe_of(settings), gpu(), shared, index)
+        return trial.judge_batch(trial.recipe_of(settings), gpu(), shared.noiseless, shared.truth, searched)
 
     assert "f32" in lowered(step, shared, np.arange(3, dtype=np.uint32))
     sizes = [runner.batch_size(settings, shared, gpu(gigabytes)) for gigabytes in (12, 48)]

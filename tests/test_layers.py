@@ -1,6 +1,8 @@
 """Imports point down the layers, however they are written."""
 
 import ast
+import re
+from graphlib import TopologicalSorter
 
 import pytest
 from conftest import ROOT
@@ -9,10 +11,11 @@ from conftest import ROOT
 LAYERS = (
     ("_errors", "_choices", "_atomic", "_checkpoint", "_progress", "_source"),
     ("_data", "_numerics"),
-    ("_models",),
-    ("_search",),
-    ("_inference",),
+    ("_engine",),
+    ("_orbits",),
     ("_readers",),
+    ("_options",),
+    ("_blocks",),
     ("_fit",),
     ("_questions", "_experiments", "_catalogue"),
     ("_report", "_io"),
@@ -47,6 +50,20 @@ def upward(code, package):
 def test_imports_point_down_the_layers():
     for path in (ROOT / "jaxorbit").rglob("*.py"):
         assert upward(path.read_text("utf-8"), path.relative_to(ROOT).with_suffix("").parts) == [], path
+
+
+def test_imports_have_no_cycle():
+    paths = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in (ROOT / "jaxorbit").rglob("*.py")}
+    needs = {}
+    for module, path in paths.items():
+        names = list(imported(path.read_text("utf-8"), tuple(module.split(".")[:-1])))
+        needs[module] = {name if name in paths else name.rpartition(".")[0] for name in names} & paths.keys()
+    assert len(list(TopologicalSorter(needs).static_order())) == len(paths)
+
+
+def test_the_engine_has_no_word_of_an_orbit():
+    for path in (ROOT / "jaxorbit/_engine").rglob("*.py"):
+        assert not re.search(r"(?i)\borbit|kepler|parallax|eccentric|anomaly|\bperiod\b", path.read_text("utf-8")), path
 
 
 def test_every_folder_has_a_layer():

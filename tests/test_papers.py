@@ -18,7 +18,7 @@ from scipy.optimize import brentq
 
 import jaxorbit as jo
 from jaxorbit._cli.main import main
-from jaxorbit._fit.settings import checked
+from jaxorbit._options.settings import checked
 
 VELOCITIES, SCANS, ANSWERS = (FAULTS / name for name in ("velocities", "scans", "answers"))
 PLANET = VELOCITIES / "plain_planet.csv"

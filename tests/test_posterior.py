@@ -9,8 +9,8 @@ from scipy import stats
 
 import jaxorbit as jo
 from jaxorbit._data.observations import with_lanes
-from jaxorbit._models.keplerian import node_at
-from jaxorbit._models.positions.priors import OBSERVABLE, observable_weight
+from jaxorbit._orbits.keplerian import node_at
+from jaxorbit._orbits.visual.priors import OBSERVABLE, observable_weight
 
 
 def three_decades(orbit):

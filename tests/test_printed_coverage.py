@@ -3,8 +3,6 @@
 The docs' figures are from JAXORBIT_CASES=1000. The default is a small share, judged by its own binomial error.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import twin
@@ -12,10 +10,11 @@ from conftest import cases, long
 
 import jaxorbit as jo
 from jaxorbit._fit import calibration
-from jaxorbit._fit.errors import extended
+from jaxorbit._fit.errors.settling import settle
+from jaxorbit._fit.errors.table import Table
 from jaxorbit._fit.likelihood import Likelihood
-from jaxorbit._fit.searcher import Searcher
-from jaxorbit._fit.settings import checked
+from jaxorbit._fit.system.choice import system_of
+from jaxorbit._options.settings import checked
 
 NAMES, SIGMAS = ("P", "e", "a", "mass"), (1.0, 2.0)
 NOMINAL, TOLERANCE = np.array([[0.6827], [0.9545]]), np.array([[0.04], [0.02]])
@@ -114,16 +113,16 @@ def calibrated_hits(table, options):
     """As a whole fit would give them, at a third of the cost: only the ends on the truth's side are calibrated."""
     settings = checked(**options)
     data = jo.read(table)
-    searcher = Searcher.of(data, settings)
-    cleaned = extended.clean(replace(data, parallax=settings.parallax), settings, searcher)
-    (pattern,), reported = cleaned.patterns, {name: settings.reported[name] for name in NAMES}
-    problem = searcher.problem(pattern.data, cleaned.period)
+    system = system_of(data, settings)
+    settled = settle(Table.of(system))
+    (pattern,), reported = settled.patterns, {name: system.reported[name] for name in NAMES}
+    problem = system.problem(pattern.data, settled.period)
     likelihood = calibration.widened(Likelihood([problem], [pattern.survey], reported, 4.0))
     best = likelihood.best
     parallax = 1e-3 * (settings.parallax[0] + settings.parallax[1] * best.outside[0])
     mass = (best.elements.a / parallax) ** 3 / best.elements.P**2
     above = true_values(MODEL_BINARY) > [best.elements.P, best.elements.e, best.elements.a, mass]
-    simulations = calibration.Simulations(SIMULATIONS, settings.seed, np.tile(np.arange(searcher.size) < len(data), 2))
+    simulations = calibration.Simulations(SIMULATIONS, settings.seed, system.real_rows)
     delta, _ = calibration.simulated_thresholds(
         likelihood, simulations, SIGMAS, np.square(SIGMAS), np.c_[~above, above]
     )

@@ -11,7 +11,7 @@ from astropy.io import fits, votable
 from astropy.table import Table
 
 import jaxorbit as jo
-from jaxorbit._fit.binary.single_star import single_star
+from jaxorbit._blocks.scans.single_star import single_star
 from jaxorbit._readers.scans import sources
 
 EXAMPLE = astrometry.table_in(jo.example("gaia"))

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from jaxorbit._fit.result import Estimate
-from jaxorbit._report.latex import escaped
+from jaxorbit._data.estimates import Estimate
+from jaxorbit._report.tex import escaped
 from jaxorbit._result import load
 
 NASTY = "<b>$x$ \\input{a}_%&\x1b[2J\n\u202e"

@@ -13,10 +13,11 @@ from conftest import ROOT, cases, long
 from scipy import stats
 
 import jaxorbit as jo
-from jaxorbit._fit.binary import errors, false_alarm, searching
-from jaxorbit._fit.binary.setup import Setup
+from jaxorbit._fit.errors.table import Table
+from jaxorbit._fit.false_alarm import false_alarm
 from jaxorbit._fit.likelihood import least_chi2
-from jaxorbit._fit.settings import checked
+from jaxorbit._fit.system.choice import system_of
+from jaxorbit._options.settings import checked
 
 NOMINAL = {"1": (0.6827, 0.03), "2": (0.9545, 0.015)}
 
@@ -25,8 +26,8 @@ def missed(model, seed):
     """By how much the fit's own search, over its default periods, ends above a local fit from the truth."""
     truth, rv, positions = binaries.random_system(model, seed)
     data = jo.read(rv) if positions is None else jo.read(positions, rv=rv)
-    setup = Setup(data, checked())
-    found = searching.search(setup, data, searching.periods_to_search(setup))
+    system = system_of(data, checked())
+    found = system.search(data, system.periods())
     return least_chi2(found.survey) - binaries.local_fit(truth, rv, positions)[0]
 
 
@@ -148,12 +149,9 @@ def chance_on_noise(trial, is_scaled):
     error = rng.uniform(0.002, 0.006, 32)
     rv = rng.normal(0, np.hypot(error, 0.004 * is_scaled))
     data = jo.read({"epoch": 2020 + nights / 365.25, "rv": rv, "rv_err": error, "group": np.arange(32) // 16})
-    setup = Setup(data, checked(jitter=is_scaled, seed=trial))
-    table, period = errors.Table(setup), searching.periods_to_search(setup)
-    fitted = table.data(errors.without_an_orbit(table, table.stated)) if is_scaled else data
-    return false_alarm.simulated(
-        setup, setup.problem(fitted, period), searching.band_of(setup, period), is_scaled
-    ), data
+    system = system_of(data, checked(jitter=is_scaled, seed=trial))
+    fitted, period = Table.of(system).without_an_orbit(data) if is_scaled else data, system.periods()
+    return false_alarm.simulated(system, system.problem(fitted, period), system.band(period), is_scaled), data
 
 
 @pytest.mark.parametrize("is_scaled", [False, True])

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxorbit._models.base import Axis, Model
-from jaxorbit._models.problem import Limits, Outside, Problem, fixed_columns
+from jaxorbit._engine.model import Axis, Model, Problem
+from jaxorbit._engine.terms import Limits, Outside, fixed_columns
 
 
 class Series(NamedTuple):

@@ -17,25 +17,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxorbit._blocks.scans.block import padded_transits
 from jaxorbit._data.measurements import Scans
 from jaxorbit._data.transits import ScanObservations, Transits
-from jaxorbit._fit.binary.false_alarm import noise_key
-from jaxorbit._fit.binary.setup import padded_transits
+from jaxorbit._engine.model import Problem
+from jaxorbit._fit.false_alarm import noise_key
 from jaxorbit._fit.modes import APART
-from jaxorbit._fit.searcher import Period
-from jaxorbit._models.building import problem_of
-from jaxorbit._models.keplerian import PERIOD
-from jaxorbit._models.problem import Problem
-from jaxorbit._models.reporting import quantities_of
-from jaxorbit._models.scans.model import Astrometric
-from jaxorbit._models.swept import swept
 from jaxorbit._numerics.cache.environment import cores
 from jaxorbit._numerics.device import Tuning, float64
 from jaxorbit._numerics.lanes import take, to_host
 from jaxorbit._numerics.stages import stage
-from jaxorbit._search import shortlist
-from jaxorbit._search.noise import NoiseGains, circular_gains
-from jaxorbit._search.sweep import Cells
+from jaxorbit._orbits.keplerian import PERIOD, Period
+from jaxorbit._orbits.models.astrometric import Astrometric
+from jaxorbit._orbits.models.swept import swept
+from jaxorbit._orbits.problems import problem_from
+from jaxorbit._orbits.reporting import quantities_of
+from jaxorbit._orbits.search import shortlist
+from jaxorbit._orbits.search.noise import NoiseGains, circular_gains
+from jaxorbit._orbits.search.sweep import Cells
 
 _CPU_BATCH, _LARGEST_BATCH = 8, 1024  # sources in one call
 _MOST_THREADS = 8  # on a CPU: the one thread that reads cannot feed more
@@ -63,7 +62,7 @@ class Packed(NamedTuple):
 
     @property
     def problem(self) -> Problem:
-        return problem_of(ScanObservations(Transits(*self.transits)), (self.period[0], self.period[1]))
+        return problem_from(ScanObservations(Transits(*self.transits)), (self.period[0], self.period[1]))
 
 
 def _each(function: Callable[[Packed], Any], tuning: Tuning, batch: Packed) -> Any:
@@ -84,9 +83,9 @@ def _cells_on(device: Any) -> Cells:
         return _cells(Packed(np.ones((len(Transits._fields), padded_transits(0))), np.array([1.0, 2.0])))
 
 
-@stage("tuning", "capacity", kind="scan")
-def starts_batch(tuning: Tuning, capacity: int, cells: Cells, batch: Packed) -> Array:
-    return _each(lambda source: shortlist.starts(source.problem, cells, capacity, tuning), tuning, batch)
+@stage("tuning", "capacity", "lanes", kind="scan")
+def starts_batch(tuning: Tuning, capacity: int, lanes: int, cells: Cells, batch: Packed) -> Array:
+    return _each(lambda source: shortlist.starts(source.problem, cells, capacity, lanes, tuning), tuning, batch)
 
 
 class Found(NamedTuple):
@@ -170,11 +169,12 @@ class Devices:
         return [found[k] for k in range(len(sources))]
 
     def best_orbits(self, tasks: Sequence[Task]) -> list[Found]:
-        def program(capacity: int, batch: Packed) -> Found:
+        def program(sizes: tuple[int, int], batch: Packed) -> Found:
             cells = _cells_on(jax.config.values["jax_default_device"])
-            return best_batch(self._tuning, batch._replace(extra=starts_batch(self._tuning, capacity, cells, batch)))
+            return best_batch(self._tuning, batch._replace(extra=starts_batch(self._tuning, *sizes, cells, batch)))
 
-        return self._run(program, [_packed(task) for task in tasks], [_capacity(task) for task in tasks])
+        sizes = [(_capacity(task), shortlist.lanes_for(len(task.scans))) for task in tasks]
+        return self._run(program, [_packed(task) for task in tasks], sizes)
 
     def noise_gains(self, tasks: Sequence[Task], seed: int, is_scaled: bool) -> list[NoiseGains]:
         sources = [_packed(task, noise_key(task.scans, seed)) for task in tasks]

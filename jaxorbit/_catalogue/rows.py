@@ -5,18 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxorbit._blocks.scans.block import check_scans
+from jaxorbit._blocks.scans.single_star import SingleStar, single_star
 from jaxorbit._catalogue.batches import Devices, Task, elements
 from jaxorbit._catalogue.sources import Source
 from jaxorbit._catalogue.warnings import warnings_of
+from jaxorbit._data.estimates import Estimate, FitWarning
 from jaxorbit._data.measurements import Measurements, scans_of
 from jaxorbit._errors import InputError
-from jaxorbit._fit.binary import false_alarm, pipeline, review
-from jaxorbit._fit.binary.checks import check_scans
-from jaxorbit._fit.binary.single_star import SingleStar, single_star
-from jaxorbit._fit.result import Estimate, FitWarning
-from jaxorbit._fit.settings import Settings
-from jaxorbit._models.scans.model import Astrometric
-from jaxorbit._search.sweep import check_periods, default_periods
+from jaxorbit._fit import false_alarm, pipeline
+from jaxorbit._fit.checks.review import reviewed
+from jaxorbit._options.settings import Settings
+from jaxorbit._orbits.models.astrometric import Astrometric
+from jaxorbit._orbits.search.sweep import check_periods, default_periods
 
 _MODEL = Astrometric()
 _REPEATED = FitWarning(
@@ -87,7 +88,7 @@ def _false_alarms(
 def _with_intervals(row: Row, data: Measurements, settings: Settings) -> Row:
     """The whole fit. Its search is deeper, so its orbit and its warnings take the place of the first."""
     try:
-        fit = review.reviewed(pipeline.solve(data, settings))
+        fit = reviewed(pipeline.solve(data, settings))
     except InputError as error:
         return row._replace(warnings=(*row.warnings, FitWarning("no_intervals", f"The whole fit failed: {error}.")))
     best = {name: fit.elements[name].best for name in elements()}

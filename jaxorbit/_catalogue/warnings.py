@@ -4,21 +4,21 @@ import math
 
 import numpy as np
 
+from jaxorbit._blocks.scans.single_star import SingleStar
 from jaxorbit._catalogue.batches import Found, elements
 from jaxorbit._data.measurements import Measurements, scans_of
-from jaxorbit._fit.binary import false_alarm, lookalikes
-from jaxorbit._fit.binary.false_orbits import NEAREST_STAR, false_orbits, impossible_parallax, shorter_period
-from jaxorbit._fit.binary.single_star import SingleStar
-from jaxorbit._fit.binary.weak_signal import weak_signal
+from jaxorbit._fit import false_alarm
+from jaxorbit._fit.checks import lookalikes
+from jaxorbit._fit.checks.case import POOR_P, RULED_OUT, Warnings
+from jaxorbit._fit.checks.intervals import LOW_E, NEAR_CIRCULAR, SHORT_ARC
+from jaxorbit._fit.checks.lookalikes import weak_signal
+from jaxorbit._fit.checks.scans.false_orbits import NEAREST_STAR, false_orbits, impossible_parallax, shorter_period
 from jaxorbit._fit.result import skipped_summary
-from jaxorbit._fit.review.common import LOW_E, NEAR_CIRCULAR, SHORT_ARC, Warnings
-from jaxorbit._fit.review.findings import POOR_P, RULED_OUT
-from jaxorbit._fit.review.words import period_words
-from jaxorbit._fit.searcher import Period
-from jaxorbit._models.keplerian import E_MAX, ECCENTRICITY, PERIOD
-from jaxorbit._models.scans.model import Astrometric
-from jaxorbit._models.velocities.elements import BinaryElements
 from jaxorbit._numerics.levels import chi2_tail
+from jaxorbit._options.words import period_words
+from jaxorbit._orbits.binary_elements import BinaryElements
+from jaxorbit._orbits.keplerian import E_MAX, ECCENTRICITY, PERIOD, Period
+from jaxorbit._orbits.models.astrometric import Astrometric
 
 _MODEL = Astrometric()
 _ON_LIMIT = 1e-6  # in ln P

@@ -22,6 +22,7 @@ _OPTIONS = (
     *("flips", "rescale", "estimate_errors", "calibrate", "simulations", "sigmas", "ess", "seed", "precision"),
     *("known", "frame", "systematics", "jitter", "robust", "most_probable"),
     *("joint", "rv", "rv2", "rv_unit", "rv_columns", "rv_epoch_format", "trend", "dark", "circular", "rv_jitter"),
+    *("scans", "scans_columns", "scans_unit", "scans_epoch_format", "scans_pair"),
 )
 
 
@@ -59,7 +60,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rv-columns", metavar="ROLES", help="such as epoch,rv,rv_err,group")
     add("--rv-epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help="as --epoch-format")
     add("--trend", action="store_true", default=None, help="a steady acceleration as well")
-    add("--dark", action="store_true", default=None, help="with scans: the companion gives no light, so a0 sets K1")
+
+    add = parser.add_argument_group("scans").add_argument
+    add("--scans", metavar="FILE", help="add Gaia's scans to the one system")
+    add("--scans-columns", metavar="ROLES", help="of that file")
+    add("--scans-unit", type=str.lower, choices=UNITS, metavar="UNIT", help="as --unit")
+    add("--scans-epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help="as --epoch-format")
+    add("--scans-pair", metavar="SOURCE_ID", help="the source to take from it")
+    add("--dark", action="store_true", default=None, help="the companion gives no light, so a0 is the primary's")
 
     add = parser.add_argument_group("the model", "Any number may have a unit, as in P=4.23d or K1=56m/s.").add_argument
     add("--period", nargs=2, metavar=("MIN", "MAX"), help="years, or with a unit: 1.5d 100d (default: from the epochs)")
@@ -146,6 +154,11 @@ def _show(result: "Result", args: argparse.Namespace) -> str:
 
 def run(args: argparse.Namespace) -> int:
     files = [str(example())] * args.example + args.files
+    if not files and args.scans:  # it is then the main file
+        files, args.scans = [args.scans], None
+        for name in ("unit", "columns", "epoch_format", "pair"):
+            setattr(args, name, getattr(args, name) or getattr(args, f"scans_{name}"))
+            setattr(args, f"scans_{name}", None)
     if not files and args.rv:  # the first file of velocities is then the main one
         files, args.rv = args.rv[:1], args.rv[1:] or None
         for name in ("unit", "columns", "epoch_format"):

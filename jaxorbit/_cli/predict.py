@@ -14,8 +14,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("result", metavar="RESULT", help="the folder that `jaxorbit fit --out` wrote")
     add("epochs", nargs="*", default=[], metavar="EPOCH", help="a Julian year, or a date such as 2030-06-01")
     add("--window", nargs=2, metavar=("START", "END"), help="find the date on which a measure would help most")
-    add("--measure", choices=MEASURES, help="what that measure is (default: a position, if the fit has any)")
-    add("--sigma", metavar="ERROR", help="its error, in arcsec or km/s or with a unit (default: as the newest five)")
+    add("--measure", choices=MEASURES, help="what that measure is (default: the first that the fit has)")
+    add(
+        "--sigma",
+        metavar="ERROR",
+        help="its error, in arcsec, km/s or mas, or with a unit (default: as the newest five)",
+    )
     add("--epoch-format", type=str.lower, choices=EPOCH_FORMATS, metavar="NAME", help=", ".join(EPOCH_FORMATS))
     add("--json", action="store_true", help="print one JSON object")
 
@@ -33,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _answer(args: argparse.Namespace) -> str:
     from jaxorbit._io.exchange import strict_json
-    from jaxorbit._questions.spectra import opportunity
+    from jaxorbit._questions.forecast import opportunity
     from jaxorbit._readers.time.epochs import parse_epoch
     from jaxorbit._report import ephemeris, render
     from jaxorbit._result import load

@@ -103,6 +103,7 @@ class Scans:
     parallax_factor: np.ndarray  # (N,)
     ccds: np.ndarray  # (N,) int: how many measures each is the mean of
     line: np.ndarray  # (N,) int: of the first of them, counted as SkippedRow.line
+    source: Source | None = None  # if they are not from the main one
 
     def __len__(self) -> int:
         return len(self.epoch)
@@ -122,10 +123,7 @@ NO_SCANS = Scans(_NONE, _NONE, _NONE, _NONE, _NONE, _WHOLE, _WHOLE)
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """Positions of the companion relative to the primary, in the order of the source, and any velocities.
-
-    A source of scans has those in place of positions.
-    """
+    """Positions of the companion relative to the primary, in the order of the source; and any other data."""
 
     epoch: np.ndarray  # (N,) Julian years
     north: np.ndarray  # (N,) arcsec
@@ -147,6 +145,15 @@ class Measurements:
     @classmethod
     def of_velocities(cls, velocities: Velocities) -> "Measurements":
         return cls.without_positions(velocities.sources[0], velocities)
+
+    @property
+    def scan_source(self) -> Source:
+        return scans_of(self).source or self.source
+
+    @property
+    def sources(self) -> list[Source]:
+        """The main one, and any further ones."""
+        return [self.source, *filter(None, [scans_of(self).source]), *velocities_of(self).sources]
 
     @property
     def has_only_positions(self) -> bool:

@@ -1,11 +1,14 @@
 """Positions with a 2×2 covariance each, as a pytree."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
+
+from jaxorbit._data.rows import COMPANION
+from jaxorbit._numerics.lanes import array_library
 
 
 class Observations(NamedTuple):
@@ -20,6 +23,29 @@ class Observations(NamedTuple):
     north_weight: Array
     east_weight: Array
     cross_weight: Array | None = None  # None: no correlation, and the linear solve splits into two 2×2 systems
+
+    # As `rows.Rows`. Its rows are every north given its east, and then every east.
+
+    @property
+    def sees(self) -> str:
+        return COMPANION
+
+    @property
+    def weight(self) -> Any:
+        return (self.north_weight * self.east_weight) ** 0.5
+
+    def whitened(self, *axes: Any) -> Any:
+        return array_library(self, axes).concatenate(whitened(self, *axes))
+
+    def of_motion(self, first: Any, second: Any) -> Any:
+        return self.whitened(first, second)
+
+    def measured(self) -> Any:
+        return self.whitened(self.north, self.east)
+
+    def remeasured(self, rows: Any) -> "Observations":
+        north, east = noise(self, rows.reshape(2, len(self.epoch), -1))
+        return self._replace(north=north, east=east)
 
 
 def observations(
@@ -61,10 +87,10 @@ def squared_norm(obs: Observations, north: Array, east: Array) -> Array:
 
 def _triangle(obs: Observations) -> tuple[Array, Array, Array, Array]:
     """Whether each epoch counts; the inverse errors of north given east, and of east; and north's slope on east."""
-    live = obs.north_weight > 0
-    w_north, w_east = jnp.where(live, obs.north_weight, 1.0), jnp.where(live, obs.east_weight, 1.0)
-    slope = jnp.zeros(()) if obs.cross_weight is None else obs.cross_weight / w_north
-    return live, jnp.sqrt(w_north), jnp.sqrt(w_east - slope * slope * w_north), slope
+    live, xp = obs.north_weight > 0, array_library(obs)
+    w_north, w_east = xp.where(live, obs.north_weight, 1.0), xp.where(live, obs.east_weight, 1.0)
+    slope = xp.zeros(()) if obs.cross_weight is None else obs.cross_weight / w_north
+    return live, xp.sqrt(w_north), xp.sqrt(w_east - slope * slope * w_north), slope
 
 
 def whitened(obs: Observations, north: Array, east: Array) -> tuple[Array, Array]:
@@ -78,12 +104,3 @@ def noise(obs: Observations, normal: Array) -> tuple[Array, Array]:
     live, north_root, east_root, slope = _triangle(obs)
     east = live * normal[1] / east_root
     return live * normal[0] / north_root - slope * east, east
-
-
-def middle_and_baseline(obs: Observations) -> tuple[Array, Array]:
-    """The centre and the length of the span of epochs that count. Phases are measured from the centre."""
-    n = len(obs.epoch)
-    live = (obs.north_weight + obs.east_weight).reshape(n, -1)[:, 0] > 0
-    epoch = obs.epoch.reshape(n)
-    first, last = jnp.where(live, epoch, jnp.inf).min(), jnp.where(live, epoch, -jnp.inf).max()
-    return 0.5 * (first + last), last - first

@@ -10,6 +10,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxorbit._data.observations import Observations
+from jaxorbit._data.rows import VELOCITIES, from_unit_variance
 from jaxorbit._errors import InputError
 
 NO_GAMMA = -1  # the group of a velocity that is relative to the barycentre
@@ -22,6 +23,28 @@ class Spectra(NamedTuple):
     rv: Any  # km/s
     inverse_error: Any  # 0 on padding
     is_second: Any  # whether it is the companion's
+
+    # As `rows.Rows`.
+
+    @property
+    def sees(self) -> str:
+        return VELOCITIES
+
+    @property
+    def weight(self) -> Any:
+        return self.inverse_error**2
+
+    def whitened(self, *axes: Any) -> Any:
+        return self.inverse_error * axes[0]
+
+    def of_motion(self, first: Any, second: Any) -> Any:
+        return self.whitened(jnp.where(self.is_second, second, first))
+
+    def measured(self) -> Any:
+        return self.whitened(self.rv)
+
+    def remeasured(self, rows: Any) -> "Spectra":
+        return self._replace(rv=from_unit_variance(rows, self.inverse_error))
 
 
 @jax.tree_util.register_dataclass

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
+from jaxorbit._data.rows import PHOTOCENTRE, from_unit_variance
 from jaxorbit._data.spectra import VelocityObservations
 from jaxorbit._errors import InputError
 
@@ -24,6 +25,28 @@ class Transits(NamedTuple):
     north: Any  # cos ψ and sin ψ: the direction of the scan
     east: Any
     parallax_factor: Any
+
+    # As `rows.Rows`.
+
+    @property
+    def sees(self) -> str:
+        return PHOTOCENTRE
+
+    @property
+    def weight(self) -> Any:
+        return self.inverse_error**2
+
+    def whitened(self, *axes: Any) -> Any:
+        return self.inverse_error * axes[0]
+
+    def of_motion(self, first: Any, second: Any) -> Any:
+        return self.inverse_error * self.north * first + self.inverse_error * self.east * second
+
+    def measured(self) -> Any:
+        return self.whitened(self.abscissa)
+
+    def remeasured(self, rows: Any) -> "Transits":
+        return self._replace(abscissa=from_unit_variance(rows, self.inverse_error))
 
     def single_star_columns(self, xp: Any = jnp) -> Any:
         """(N, 5) in the order of SINGLE_STAR, for epochs in Julian years. `xp` is the array library."""
@@ -67,8 +90,6 @@ def scan_observations(
         raise InputError(
             f"epoch, abscissa, scan_angle and parallax_factor must each be (N,), not {[x.shape for x in given]}"
         )
-    if velocities is not None and velocities.positions is not None:
-        raise InputError("scans and relative positions cannot be fitted together: leave out the positions")
     if dark and (velocities is None or velocities.stars != (1,)):
         raise InputError("dark needs velocities, of the primary alone")
     epoch, abscissa, angle, factor = given

@@ -4,12 +4,11 @@ import sys
 
 import numpy as np
 
-from jaxorbit._data.measurements import Scans
-from jaxorbit._fit.binary.curves import abscissae, orbital
-from jaxorbit._fit.sky import offsets, polar
-from jaxorbit._models.elements import Elements
-from jaxorbit._models.scans import law
-from jaxorbit._models.velocities.elements import BinaryElements
+from jaxorbit._data import scanning_law as law
+from jaxorbit._numerics.device import float64
+from jaxorbit._orbits.binary_elements import BinaryElements, abscissae
+from jaxorbit._orbits.elements import Elements
+from jaxorbit._orbits.on_host import offsets, orbital, polar
 
 TRUTH = Elements(P=23.4, e=0.46, T=2013.3, a=0.23, i=52.0, omega=118.0, Omega=37.0)
 PARALLAX = (24.0, 0.2)  # mas
@@ -79,7 +78,8 @@ def simulate_scans() -> str:
     rng = np.random.RandomState(SEED)
     epoch, angle, factor = map(np.round, law.schedule(*law.USUAL_PLACE).thinned(_TRANSITS, rng), (6, 3, 4))
     error = np.round(_SCAN_ERROR * rng.uniform(0.8, 1.2, _TRANSITS), 3)
-    exact = abscissae(SCANNED, Scans(epoch, 0 * epoch, error, angle, factor, *np.ones((2, _TRANSITS), int)))
+    with float64():
+        exact = np.asarray(abscissae(SCANNED, epoch, angle, factor))
     rows = zip(epoch, rng.normal(exact, error), error, angle, factor, strict=True)
     lines = [_stated(SCANNED), "source_id,epoch,abscissa,abscissa_err,scan_angle,parallax_factor"]
     return "\n".join(lines + ["1,{:.6f},{:.3f},{:.3f},{:.3f},{:.4f}".format(*row) for row in rows]) + "\n"

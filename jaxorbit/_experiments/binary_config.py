@@ -7,19 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxorbit._choices import EXAMPLES, PRECISIONS
-from jaxorbit._data.transits import SINGLE_STAR, Transits
+from jaxorbit._data import scanning_law as law
+from jaxorbit._data.observations import observations
+from jaxorbit._data.rows import COMPANION, PHOTOCENTRE
+from jaxorbit._data.spectra import VelocityObservations, velocity_observations
+from jaxorbit._data.transits import SINGLE_STAR, ScanObservations, Transits, scan_observations
 from jaxorbit._errors import InputError
 from jaxorbit._experiments import keys
 from jaxorbit._experiments.keys import bounds, each, number, positive, section
-from jaxorbit._fit.settings import MOST_GAMMAS, whole_number
-from jaxorbit._models.building import kind_of
-from jaxorbit._models.keplerian import E_MAX
-from jaxorbit._models.reporting import quantities_of
-from jaxorbit._models.scans import law
-from jaxorbit._models.swept import Swept
-from jaxorbit._models.velocities.elements import BinaryElements
-from jaxorbit._models.velocities.joint import LEAST_I
-from jaxorbit._search import sweep
+from jaxorbit._options.settings import MOST_GAMMAS, whole_number
+from jaxorbit._orbits.binary_elements import BinaryElements
+from jaxorbit._orbits.keplerian import E_MAX
+from jaxorbit._orbits.models.joint import LEAST_I
+from jaxorbit._orbits.models.swept import Swept
+from jaxorbit._orbits.problems import model_of
+from jaxorbit._orbits.reporting import quantities_of
+from jaxorbit._orbits.search import sweep
 
 _METHODS = ("accurate", "credible", "calibrated", "linearised")
 _CHOICES = {"model": EXAMPLES[1:], "method": _METHODS, "precision": PRECISIONS}
@@ -62,9 +65,13 @@ class BinaryConfig:
     simulations: int = 87
 
 
-def model_of(truth: BinaryElements) -> Swept:
+def model_for(truth: BinaryElements) -> Swept:
     stars = tuple(star for star, K in ((1, truth.K1), (2, truth.K2)) if K is not None)
-    return kind_of(bool(stars), truth.a is not None, truth.a0 is not None)(stars, len(truth.gamma))
+    return model_of(
+        tuple(size for size in (COMPANION, PHOTOCENTRE) if getattr(truth, size) is not None),
+        stars,
+        groups=len(truth.gamma),
+    )
 
 
 def _dates(name: str, given: dict[str, Any], P: float, fewest: int, start: float = 0.0) -> np.ndarray:
@@ -128,7 +135,7 @@ def _top(raw: Any) -> tuple[dict[str, Any], dict[str, Any]]:
 def _period(top: dict[str, Any], every: np.ndarray, truth: BinaryElements) -> tuple[float, float]:
     given = "period" in top
     low, high = (
-        bounds("period", top["period"], 1e-9, 1e12) if given else sweep.default_periods(every, model_of(truth).kind)
+        bounds("period", top["period"], 1e-9, 1e12) if given else sweep.default_periods(every, model_for(truth).kind)
     )
     sweep.check_periods(every, (low, high))
     if not low < truth.P < high:
@@ -143,7 +150,7 @@ def parse(raw: Any) -> BinaryConfig:
         spectra = section("velocities", top["velocities"], (*_DATED, "sigma2", "groups"), ("sigma",))
         groups = whole_number("velocities.groups", spectra.get("groups", 1), 1, MOST_GAMMAS)
     truth, scans = _truth(top, groups), _scanning(top["scans"]) if "scans" in top else None
-    model, transits = model_of(truth), np.array(scans.epoch if scans else ())
+    model, transits = model_for(truth), np.array(scans.epoch if scans else ())
     if "sigma2" in spectra and not model.is_double:
         raise InputError("velocities.sigma2 is the companion's error, so it needs truth.K2")
     campaign = section("campaign", top["campaign"], _DATED, ("sigma",)) if "campaign" in top else {}
@@ -171,3 +178,23 @@ def parse(raw: Any) -> BinaryConfig:
         scans=scans,
         **options,
     )
+
+
+def _velocities(config: BinaryConfig) -> VelocityObservations:
+    """The groups follow one another in time."""
+    dates, epochs, sigma = map(np.array, (config.dates, config.epochs, config.sigma))
+    model, zero = model_for(config.truth), np.zeros(len(epochs))
+    group = np.argsort(np.argsort(dates)) * model.groups // len(dates)
+    positions = observations(epochs, zero, zero, sigma, sigma) if len(epochs) else None
+    epoch, star = np.tile(dates, len(model.stars)), np.repeat(model.stars, len(dates))
+    error = np.ravel(config.rv_err)
+    return velocity_observations(epoch, 0 * epoch, error, star, np.resize(group, len(epoch)), positions)
+
+
+def observations_of(config: BinaryConfig) -> VelocityObservations | ScanObservations:
+    """With no values yet: each trial measures them anew."""
+    obs: Any = _velocities(config) if config.dates else None
+    if config.scans is None:
+        return obs
+    epoch, sigma, angle, factor = map(np.array, config.scans)
+    return scan_observations(epoch, 0 * epoch, sigma, angle, factor, obs)

@@ -10,12 +10,12 @@ from jaxorbit._choices import PRECISIONS, PRIORS
 from jaxorbit._errors import InputError
 from jaxorbit._experiments import keys
 from jaxorbit._experiments.keys import COUNTS, bounds, number, positive, section
-from jaxorbit._fit.settings import whole_number
-from jaxorbit._models.elements import Elements
-from jaxorbit._models.keplerian import E_MAX
-from jaxorbit._models.positions.model import PAPER
-from jaxorbit._search.adaptive import alias_frequency
-from jaxorbit._search.grid import Grid
+from jaxorbit._options.settings import whole_number
+from jaxorbit._orbits.elements import Elements
+from jaxorbit._orbits.keplerian import E_MAX
+from jaxorbit._orbits.paper.grid import Grid
+from jaxorbit._orbits.search.adaptive import alias_frequency
+from jaxorbit._orbits.visual.model import PAPER
 
 METHODS = ("approximate", "accurate", "credible", "calibrated")
 _CHOICES = {

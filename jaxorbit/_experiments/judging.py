@@ -9,17 +9,18 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
-from jaxorbit._inference.confidence import STARTS, exact_ends
-from jaxorbit._inference.neyman import margins
-from jaxorbit._inference.posterior import COMPONENTS, DRAWS, effective_size, sample
-from jaxorbit._inference.surface import CHILDREN, PARENTS, sample_surface
-from jaxorbit._models.general import predicted
-from jaxorbit._models.problem import ModelElements, Problem, Quantity
-from jaxorbit._models.quantities import evaluate
-from jaxorbit._models.simulation import Truth, deviates, numbers_needed, simulated
+from jaxorbit._engine.inference.confidence import STARTS, exact_ends
+from jaxorbit._engine.inference.neyman import margins
+from jaxorbit._engine.inference.posterior import COMPONENTS, DRAWS, effective_size, sample
+from jaxorbit._engine.inference.surface import CHILDREN, PARENTS, sample_surface
+from jaxorbit._engine.least_squares import predicted
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.quantities import evaluate
+from jaxorbit._engine.search.survey import Best, Survey
+from jaxorbit._engine.simulation import Truth, deviates, numbers_needed, simulated
+from jaxorbit._engine.terms import ModelElements, Quantity
 from jaxorbit._numerics.lanes import pieces, take
 from jaxorbit._numerics.levels import probabilities, thresholds
-from jaxorbit._search.survey import Best, Survey
 
 SIGMAS = (1.0, 2.0)
 NOMINAL = probabilities(SIGMAS)

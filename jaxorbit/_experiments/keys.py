@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from jaxorbit._errors import InputError
-from jaxorbit._fit.settings import whole_number
+from jaxorbit._options.settings import whole_number
 
 MOST_TRIALS = 10**9
 COUNTS = {

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,13 +13,14 @@ from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxorbit._errors import InputError
-from jaxorbit._experiments import binary_trial, tally
+from jaxorbit._experiments import tally
 from jaxorbit._experiments.binary_config import BinaryConfig
 from jaxorbit._experiments.config import Config
+from jaxorbit._experiments.identity import of_config
 from jaxorbit._experiments.judging import SIGMAS, Outcome
 from jaxorbit._experiments.summary import Coverage, summarise
 from jaxorbit._experiments.tally import Tally
-from jaxorbit._experiments.trial import Shared, judge_batch, prepare, recipe, search_batch
+from jaxorbit._experiments.trial import Shared, judge_batch, prepare, recipe_of, search_batch
 from jaxorbit._numerics.device import Tuning, float64, tuning
 from jaxorbit._numerics.lanes import to_host
 from jaxorbit._numerics.stages import stage
@@ -34,8 +35,10 @@ _BINARY_BATCH = {True: 2, False: 16}  # trials with velocities for each device i
 Step = Callable[[np.ndarray], Outcome]  # trial indices -> their outcomes, which may still be on their way
 
 
-def batch_size(config: Config, shared: Shared, scan: Tuning) -> int:
+def batch_size(config: Config | BinaryConfig, shared: Shared, scan: Tuning) -> int:
     """Trials for each device in a step. It does not depend on the number of devices, so neither does rounding."""
+    if isinstance(config, BinaryConfig):
+        return _BINARY_BATCH[scan.blocked]
     epochs = len(config.epochs)
     cells = 2048 * 260 if config.search == "adaptive" else config.grid.steps**3
     cells = len(shared.search.flat) if config.search == "grid" and config.procedure == "fast" else cells
@@ -66,16 +69,12 @@ class _Programs(NamedTuple):
 
 
 def _programs(config: Config | BinaryConfig, scan: Tuning) -> _Programs:
-    if isinstance(config, BinaryConfig):
-        batch = _BINARY_BATCH[scan.blocked]
-        judge = (binary_trial.judge_batch, (binary_trial.recipe(config), scan))
-        narrow = scan if scan.blocked else scan._replace(slab=scan.slab // batch)
-        return _Programs(binary_trial.prepare(config), batch, (binary_trial.search_batch, (narrow,)), judge)
-    shared, static = prepare(config, scan), recipe(config)
-    searching = static if static.method == "approximate" else replace(static, method="accurate", quantities=())
-    return _Programs(
-        shared, batch_size(config, shared, scan), (search_batch, (searching, scan)), (judge_batch, (static, scan))
-    )
+    shared, recipe = prepare(config, scan), recipe_of(config)
+    batch = batch_size(config, shared, scan)
+    # Methods that search alike share that program. A sweep has slabs of its own for each trial of a batch.
+    searching = recipe if recipe.method == "approximate" else recipe._replace(method="accurate", quantities=())
+    narrow = scan._replace(slab=scan.slab // batch) if recipe.search == "sweep" and not scan.blocked else scan
+    return _Programs(shared, batch, (search_batch, (searching, narrow)), (judge_batch, (recipe, scan)))
 
 
 def stepper(config: Config | BinaryConfig) -> tuple[Step, int]:
@@ -145,17 +144,12 @@ def accumulate(
 
 
 def run(config: Config | BinaryConfig, out: Path | None = None, progress: bool = False) -> Coverage:
-    identity = asdict(config)
+    identity = of_config(config)
     with float64():
         state = starting_point(out, identity, tally.empty((len(SIGMAS), len(config.quantities))))
         if state.done < config.trials:
             state = accumulate(*stepper(config), config.trials, state, out, identity, progress)
-    # With velocities the residuals of a scale are those of its logarithm, as in the paper, and are named so.
-    state, is_binary = state._replace(covered=state.covered[None]), isinstance(config, BinaryConfig)
-    method = "confidence" if is_binary and config.method == "accurate" else config.method
-    found = summarise(state, (method,), SIGMAS, config.quantities, config.seed)
-    if not isinstance(config, BinaryConfig):
-        return found
-    return replace(
-        found, residuals=dict(zip(binary_trial.recipe(config).quantities, found.residuals.values(), strict=True))
-    )
+    method = "confidence" if isinstance(config, BinaryConfig) and config.method == "accurate" else config.method
+    found = summarise(state._replace(covered=state.covered[None]), (method,), SIGMAS, config.quantities, config.seed)
+    # The residuals of a scale are those of its logarithm, as in the paper, and are named so.
+    return replace(found, residuals=dict(zip(recipe_of(config).quantities, found.residuals.values(), strict=True)))

@@ -12,16 +12,16 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._data.observations import squared_norm
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.search.scan import in_slabs
+from jaxorbit._engine.terms import Quantity
 from jaxorbit._experiments.judging import noise_limit
-from jaxorbit._inference.on_grid import point_interval, widen
-from jaxorbit._models.elements import Elements
-from jaxorbit._models.positions.scan import cell_chi2
-from jaxorbit._models.problem import Problem, Quantity
 from jaxorbit._numerics.device import Tuning
 from jaxorbit._numerics.lanes import to_host
 from jaxorbit._numerics.stages import stage
 from jaxorbit._numerics.trig import TWO_PI
-from jaxorbit._search.grid import (
+from jaxorbit._orbits.elements import Elements
+from jaxorbit._orbits.paper.grid import (
     Grid,
     cell_at,
     cell_nodes,
@@ -32,7 +32,9 @@ from jaxorbit._search.grid import (
     scan_box,
     unravel,
 )
-from jaxorbit._search.scan import cells_per_slab, in_slabs, scan_grid
+from jaxorbit._orbits.paper.on_grid import point_interval, widen
+from jaxorbit._orbits.search.cells import cells_per_slab, scan_grid
+from jaxorbit._orbits.visual.scan import cell_chi2
 
 STRATA = 16  # starts for each trial, one from each share of the cells in order of period
 _BLOCK = 4  # cells along each side of a block of the second grid

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from jaxorbit._data.estimates import finite
 from jaxorbit._experiments.tally import Tally
-from jaxorbit._fit.result import finite
 from jaxorbit._numerics.levels import level_key, probability
 
 Table = dict[str, dict[str, float]]  # quantity -> level in σ -> number

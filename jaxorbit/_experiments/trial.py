@@ -9,24 +9,62 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._data.observations import observations
+from jaxorbit._engine.inference.posterior import COMPONENTS
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.search.survey import Best, Survey, best_of, descend
+from jaxorbit._engine.simulation import Truth, truth_of
 from jaxorbit._errors import InputError
 from jaxorbit._experiments import shortcuts
+from jaxorbit._experiments.binary_config import BinaryConfig, model_for, observations_of
 from jaxorbit._experiments.config import Config
 from jaxorbit._experiments.judging import AS_A_FIT, DELTA, ONE_VALLEY, Outcome, Trial, simulate
-from jaxorbit._inference.on_grid import grid_draws, projected_ends
-from jaxorbit._models.elements import positions
-from jaxorbit._models.positions.model import problem_of
-from jaxorbit._models.positions.priors import Prior
-from jaxorbit._models.problem import Problem
-from jaxorbit._models.simulation import Truth, truth_of
 from jaxorbit._numerics.device import Tuning
 from jaxorbit._numerics.stages import stage
-from jaxorbit._search.adaptive import find_starts, plan
-from jaxorbit._search.grid import Grid, grid_problem, two_grids
-from jaxorbit._search.survey import Best, Survey, best_of, descend
+from jaxorbit._orbits.binary_elements import BinaryElements
+from jaxorbit._orbits.elements import positions
+from jaxorbit._orbits.models.priors import prior_of
+from jaxorbit._orbits.paper.grid import Grid, grid_problem, two_grids
+from jaxorbit._orbits.paper.on_grid import grid_draws, projected_ends
+from jaxorbit._orbits.problems import AnyObservations, problem_from
+from jaxorbit._orbits.reporting import quantities_of
+from jaxorbit._orbits.search import crowded
+from jaxorbit._orbits.search.adaptive import find_starts, plan
+from jaxorbit._orbits.search.heats import live_dates, race, sweep_starts
+from jaxorbit._orbits.visual.priors import Prior
 
 _DRAWS_A_SAMPLE = 40  # posterior draws of the literal procedure, for each surface sample of a cell
+_SWEPT_DRAWS = 2056
 _FROM_A_GRID = (100, 1e-6)  # iterations and tolerance, for starts that are already in the right valley
+
+
+class Recipe(NamedTuple):
+    """What the programs need of a config, less what they take as arrays, so that experiments share them."""
+
+    method: str
+    quantities: tuple[str, ...]  # as the model names them
+    simulations: int
+    search: str = "sweep"  # or for positions alone "grid" or "adaptive"
+    procedure: str = "fast"
+    prior: str = "campbell"
+    samples: int = 0
+    grid: Grid = Grid()
+
+
+def recipe_of(config: Config | BinaryConfig) -> Recipe:
+    if isinstance(config, BinaryConfig):
+        own = quantities_of(model_for(config.truth), ())
+        return Recipe(config.method, tuple(own[name] for name in config.quantities), config.simulations)
+    grid = config.grid if config.procedure == "literal" or config.method == "approximate" else Grid()
+    return Recipe(
+        config.method,
+        config.quantities,
+        config.simulations,
+        config.search,
+        config.procedure,
+        config.prior,
+        config.samples,
+        grid,
+    )
 
 
 class Shared(NamedTuple):
@@ -34,7 +72,7 @@ class Shared(NamedTuple):
 
     noiseless: Problem
     truth: Truth
-    search: Any  # the adaptive search's Plan, the first grid's Cells, or None for the literal procedure
+    search: Any  # the adaptive search's Plan, the first grid's Cells, or None
     seed: Any
 
 
@@ -43,8 +81,14 @@ def _noiseless(config: Config, period: tuple[float, float] | None) -> tuple[Prob
     epoch, errors = np.array(config.epochs), (np.array(config.north_err), np.array(config.east_err))
     corr = None if config.corr is None else np.array(config.corr)
     obs = observations(epoch, *positions(config.truth, epoch), *errors, corr)
-    problem = grid_problem(obs, config.grid) if period is None else problem_of(obs, period)
+    problem = grid_problem(obs, config.grid) if period is None else problem_from(obs, period)
     return problem, truth_of(problem, jax.tree.map(jnp.float64, config.truth))
+
+
+@stage(kind="glue")
+def _blank(obs: AnyObservations, period: tuple[float, float], truth: BinaryElements) -> tuple[Problem, Truth]:
+    problem = problem_from(obs, period)
+    return problem, truth_of(problem, truth)
 
 
 def seed_of(seed: int) -> np.ndarray:
@@ -52,8 +96,10 @@ def seed_of(seed: int) -> np.ndarray:
     return np.array(divmod(seed, 1 << 32), np.uint32)
 
 
-def prepare(config: Config, tuning: Tuning) -> Shared:
+def prepare(config: Config | BinaryConfig, tuning: Tuning) -> Shared:
     key = seed_of(config.seed)
+    if isinstance(config, BinaryConfig):
+        return Shared(*_blank(observations_of(config), config.period, config.truth), None, key)
     config = replace(config, seed=0, trials=1)  # so that the compiled program does not depend on them
     if config.search == "adaptive":
         search = plan(np.array(config.epochs), config.period)
@@ -77,70 +123,70 @@ class Searched(NamedTuple):
     box: Array | None  # of the second grid, for approximate intervals
 
 
-def search_batch(config: Config, tuning: Tuning, shared: Shared, index: Array) -> Searched:
-    """Simulate and search the trials with these indices, in one vmap so that they share their Kepler solves."""
+def search_batch(recipe: Recipe, tuning: Tuning, shared: Shared, index: Array) -> Searched:
+    """Simulate and search the trials with these indices. On one grid a vmap shares their Kepler solves."""
 
     def one(index: Array) -> Searched:
         problem, true_chi2, key = simulate(shared.noiseless, shared.truth, shared.seed, index)
         search, survey, box = shared.search, None, None
-        if config.search == "adaptive":
+        if recipe.search == "sweep":
+            survey = race(problem, sweep_starts(problem, problem.limits, tuning, live_dates(problem)))
+        elif recipe.search == "adaptive":
             survey = descend(problem, find_starts(problem, search, tuning))
-        elif config.procedure == "fast":
-            approximate = config.method == "approximate"
+        elif recipe.procedure == "fast":
+            approximate = recipe.method == "approximate"
             scan = tuning._replace(dtype="float64") if approximate else tuning
             chi2 = shortcuts.chi2_at(problem, search.P, search.e, search.tau, scan)
             survey = descend(problem, shortcuts.starts(problem, search, chi2), *_FROM_A_GRID)
-            box = shortcuts.second_box(config.grid, search, chi2) if approximate else None
+            box = shortcuts.second_box(recipe.grid, search, chi2) if approximate else None
         return Searched((problem.data, problem.outside, problem.known), true_chi2, key, survey, box)
 
-    return jax.vmap(one)(index)
+    return lax.map(one, index) if tuning.blocked and recipe.search == "sweep" else jax.vmap(one)(index)
 
 
-def _literal(config: Config, tuning: Tuning, problem: Problem, truth: Truth, key: Array) -> tuple[Trial, Outcome]:
-    fit = two_grids(problem, config.grid, tuning)
-    trial = Trial(problem, config.quantities, truth, Best(fit.best, fit.chi2_min, jnp.zeros(len(problem.outside))))
-    if config.method == "credible":
-        prior = Prior(config.prior == "campbell")
-        orbits, log_weight = grid_draws(fit, prior, key, _DRAWS_A_SAMPLE * config.samples, tuning)
+def _literal(recipe: Recipe, tuning: Tuning, problem: Problem, truth: Truth, key: Array) -> tuple[Trial, Outcome]:
+    fit = two_grids(problem, recipe.grid, tuning)
+    trial = Trial(problem, recipe.quantities, truth, Best(fit.best, fit.chi2_min, jnp.zeros(len(problem.outside))))
+    if recipe.method == "credible":
+        prior = Prior(recipe.prior == "campbell")
+        orbits, log_weight = grid_draws(fit, prior, key, _DRAWS_A_SAMPLE * recipe.samples, tuning)
         return trial, trial.by_draws(orbits, trial.best.outside, log_weight)
-    surface = (key, config.samples) if config.method == "accurate" else ()
-    return trial, trial.by_ends(projected_ends(fit, config.quantities, DELTA, *surface))
+    surface = (key, recipe.samples) if recipe.method == "accurate" else ()
+    return trial, trial.by_ends(projected_ends(fit, recipe.quantities, DELTA, *surface))
 
 
-def _as_a_fit(config: Config, trial: Trial, survey: Survey, key: Array) -> Outcome:
+def _as_a_fit(recipe: Recipe, trial: Trial, survey: Survey, key: Array) -> Outcome:
     """The functions of `jaxorbit.fit`: at its sizes after its own search, and at smaller ones after the grid."""
-    effort = AS_A_FIT if config.search == "adaptive" else ONE_VALLEY
-    if config.method == "credible":
-        return trial.credible(survey, effort, Prior(config.prior == "campbell"), key)
-    if config.method == "calibrated":
-        return trial.calibrated(survey, config.simulations, key)
+    effort = ONE_VALLEY if recipe.search == "grid" else AS_A_FIT
+    if recipe.method == "credible" and recipe.search == "sweep":
+        draws = crowded.sample(trial.problem, survey, prior_of(trial.problem.data), key, _SWEPT_DRAWS, COMPONENTS)
+        return trial.by_draws(draws.elements, draws.outside, draws.log_weight)
+    if recipe.method == "linearised":
+        return trial.linearised(survey)
+    if recipe.method == "credible":
+        return trial.credible(survey, effort, Prior(recipe.prior == "campbell"), key)
+    if recipe.method == "calibrated":
+        return trial.calibrated(survey, recipe.simulations, key)
     return trial.confidence(survey, effort)
 
 
-def judge_batch(config: Config, tuning: Tuning, noiseless: Problem, truth: Truth, batch: Searched) -> Outcome:
+def judge_batch(recipe: Recipe, tuning: Tuning, noiseless: Problem, truth: Truth, batch: Searched) -> Outcome:
     """Find each trial's intervals, and compare them with the truth."""
 
     def one(searched: Searched) -> Outcome:
         data, outside, known = searched.measured
         problem = noiseless._replace(data=data, outside=outside, known=known)
         if searched.survey is None:
-            trial, outcome = _literal(config, tuning, problem, truth, searched.key)
+            trial, outcome = _literal(recipe, tuning, problem, truth, searched.key)
             return trial.checked(outcome, searched.true_chi2)
         best = best_of(problem, searched.survey)
-        trial = Trial(problem, config.quantities, truth, best)
+        trial = Trial(problem, recipe.quantities, truth, best)
         if searched.box is None:
-            outcome = _as_a_fit(config, trial, searched.survey, searched.key)
+            outcome = _as_a_fit(recipe, trial, searched.survey, searched.key)
         else:
-            on_grid = (config.grid.steps, config.quantities, best.elements, best.chi2, DELTA, tuning)
+            on_grid = (recipe.grid.steps, recipe.quantities, best.elements, best.chi2, DELTA, tuning)
             outcome = trial.by_ends(shortcuts.approximate_ends(problem, searched.box, *on_grid))
         return trial.checked(outcome, searched.true_chi2)
 
     # Here loops are of uneven length, and one trial has lanes enough to fill a CPU, which takes them in turn.
     return lax.map(one, batch) if tuning.blocked else jax.vmap(one)(batch)
-
-
-def recipe(config: Config) -> Config:
-    """The config less what the programs take as arrays, so that experiments share compiled programs."""
-    on_cells = config.procedure == "literal" or config.method == "approximate"
-    blank: dict[str, Any] = dict.fromkeys(("truth", "epochs", "north_err", "east_err", "corr", "period"))
-    return replace(config, seed=0, trials=1, grid=config.grid if on_cells else Grid(), **blank)

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxorbit._engine.inference.neyman import library_of, margins, simulate_statistic, threshold
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.simulation import numbers_needed, truth_of
+from jaxorbit._engine.terms import ModelElements
 from jaxorbit._fit.likelihood import Likelihood
-from jaxorbit._inference.neyman import library_of, margins, simulate_statistic, threshold
-from jaxorbit._models.problem import ModelElements, Problem
-from jaxorbit._models.simulation import numbers_needed, truth_of
 from jaxorbit._numerics.lanes import take
 from jaxorbit._numerics.levels import probabilities
 from jaxorbit._numerics.stages import stage

@@ -7,17 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxorbit._engine.inference.confidence import Ends
+from jaxorbit._engine.inference.solver.goals import Extreme, Held
+from jaxorbit._engine.inference.solver.loop import optimise
+from jaxorbit._engine.inference.solver.slopes import Anchor, Question
+from jaxorbit._engine.inference.surface import Surface
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.quantities import evaluate
+from jaxorbit._engine.search.survey import descend
+from jaxorbit._engine.terms import ModelElements, Point, Quantity
 from jaxorbit._fit.likelihood import Likelihood, least_chi2
-from jaxorbit._inference.confidence import Ends
-from jaxorbit._inference.solver.goals import Extreme, Held
-from jaxorbit._inference.solver.loop import optimise
-from jaxorbit._inference.solver.slopes import Anchor, Question
-from jaxorbit._inference.surface import Surface
-from jaxorbit._models.problem import ModelElements, Point, Problem, Quantity
-from jaxorbit._models.quantities import evaluate
 from jaxorbit._numerics.lanes import TINY, Numbers, joined, take, to_host
 from jaxorbit._numerics.stages import stage
-from jaxorbit._search.survey import descend
 
 POINTS = 41  # along a curve, or slices of a region
 

@@ -6,21 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from jaxorbit._data.estimates import Estimate, Intervals, Marks, finite
+from jaxorbit._engine.inference.confidence import Ends
 from jaxorbit._errors import InputError
 from jaxorbit._fit import sampling
 from jaxorbit._fit.calibration import Simulations, calibrate
 from jaxorbit._fit.likelihood import Likelihood
-from jaxorbit._fit.result import Estimate, FitRecord, Intervals, Marks, finite
-from jaxorbit._fit.settings import Settings
-from jaxorbit._fit.units import IN_JUPITERS, MASSES
-from jaxorbit._inference.confidence import Ends
-from jaxorbit._models.velocities.masses import JUPITER
+from jaxorbit._fit.result import FitRecord
 from jaxorbit._numerics.levels import level_key, thresholds
+from jaxorbit._options.settings import Settings
+from jaxorbit._options.units import IN_JUPITERS, MASSES
+from jaxorbit._orbits.masses import JUPITER
 
 _HELD_WITHIN = 1e-4  # of a held value, or of 1: further from it, the search found no orbit that has it
 
 
-def _by_level(sigmas: tuple[float, ...], ends: np.ndarray) -> Intervals:
+def by_level(sigmas: tuple[float, ...], ends: np.ndarray) -> Intervals:
     return {level_key(s): (finite(low), finite(high)) for s, (low, high) in zip(sigmas, ends, strict=True)}
 
 
@@ -37,15 +38,15 @@ def estimate_of(
     sigmas: tuple[float, ...],
 ) -> Estimate:
     k, unset = likelihood.index(name), np.full((len(sigmas), 2), np.nan)
-    confidence = _by_level(sigmas, unset if ends is None else likelihood.natural(name, ends.value[:, k]))
+    confidence = by_level(sigmas, unset if ends is None else likelihood.natural(name, ends.value[:, k]))
     limited = _marks(sigmas, np.isfinite(unset) if ends is None else ends.limited[:, k])
-    return Estimate(best, confidence, _by_level(sigmas, drawn.ends), drawn.mean, drawn.median, limited=limited)
+    return Estimate(best, confidence, by_level(sigmas, drawn.ends), drawn.mean, drawn.median, limited=limited)
 
 
 def held_estimate(value: float, sigmas: tuple[float, ...], has_confidence: bool) -> Estimate:
     ends = np.full((len(sigmas), 2), value)
-    confidence = _by_level(sigmas, ends if has_confidence else np.nan * ends)
-    return Estimate(value, confidence, _by_level(sigmas, ends), value, value, limited=_marks(sigmas, ends != ends))
+    confidence = by_level(sigmas, ends if has_confidence else np.nan * ends)
+    return Estimate(value, confidence, by_level(sigmas, ends), value, value, limited=_marks(sigmas, ends != ends))
 
 
 def with_calibration(record: FitRecord, likelihood: Likelihood, simulations: Simulations, progress: bool) -> FitRecord:
@@ -58,8 +59,8 @@ def with_calibration(record: FitRecord, likelihood: Likelihood, simulations: Sim
         varies = name in varying
         estimates[name] = replace(
             estimate,
-            calibrated=_by_level(sigmas, likelihood.natural(name, value)) if varies else estimate.confidence,
-            calibrated_error=_by_level(sigmas, error if varies else np.zeros_like(error)),
+            calibrated=by_level(sigmas, likelihood.natural(name, value)) if varies else estimate.confidence,
+            calibrated_error=by_level(sigmas, error if varies else np.zeros_like(error)),
             calibrated_limited=_marks(sigmas, limited & varies),
         )
     return replace(record, elements=estimates)

@@ -8,12 +8,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxorbit._inference.confidence import Ends, exact_ends
-from jaxorbit._inference.surface import CHILDREN, PARENTS, Surface, sample_surface
-from jaxorbit._models.problem import Problem, Quantity
+from jaxorbit._engine.inference.confidence import Ends, exact_ends
+from jaxorbit._engine.inference.surface import CHILDREN, PARENTS, Surface, sample_surface
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.search.survey import Best, Survey
+from jaxorbit._engine.terms import Quantity
 from jaxorbit._numerics.lanes import take, to_host
 from jaxorbit._numerics.stages import stage
-from jaxorbit._search.survey import Best, Survey
 
 _LONG_SERIES = 2048  # measures: with more, fewer samples of the surface keep the memory in bounds
 

@@ -5,11 +5,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxorbit._data.estimates import Mode
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.search.survey import Survey
 from jaxorbit._fit.likelihood import minima_of
-from jaxorbit._fit.result import Mode
-from jaxorbit._models.problem import Problem
 from jaxorbit._numerics.lanes import take, to_host
-from jaxorbit._search.survey import Survey
 
 REACH = 25.0  # Δχ² up to which a mode is listed; more when χ²/dof is above 1
 APART = 0.5  # revolutions over the data: aliases differ by about 1, and orbits slower than this share one valley

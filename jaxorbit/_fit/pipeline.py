@@ -1,194 +1,207 @@
-"""One fit, from measurements to its numbers. `review` then adds what a user should be told about them."""
+"""One fit of any data, from measurements to its numbers. `checks` then adds what a user should be told about them."""
 
-import math
+from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
+import jax
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements, quadratic
-from jaxorbit._errors import InputError
-from jaxorbit._fit import bayes, modes, sampling
+from jaxorbit._blocks.block import Part
+from jaxorbit._blocks.kinds import KINDS
+from jaxorbit._data.estimates import Jitter, Mode
+from jaxorbit._data.measurements import Measurements, velocities_of
+from jaxorbit._engine.inference.confidence import Ends
+from jaxorbit._fit import false_alarm, modes, sampling
 from jaxorbit._fit.calibration import Simulations
-from jaxorbit._fit.checks import check, spare_numbers
-from jaxorbit._fit.errors import cleaning, extended
-from jaxorbit._fit.errors.cleaning import Cleaned
-from jaxorbit._fit.estimates import check_held, estimate_of, held_estimate, with_calibration
+from jaxorbit._fit.errors import quadrants, settling, swaps
+from jaxorbit._fit.errors.outcome import Estimated, Settled
+from jaxorbit._fit.errors.table import Table
+from jaxorbit._fit.estimates import check_held, estimate_of, held_estimate, with_calibration, with_jupiter_masses
 from jaxorbit._fit.likelihood import Likelihood, best_on_host, least_chi2
+from jaxorbit._fit.mass_limits import with_mass_limits
+from jaxorbit._fit.posterior import Posterior, posterior
+from jaxorbit._fit.refusals import refuse
 from jaxorbit._fit.rehearsal import rehearse
-from jaxorbit._fit.result import FitRecord, Fitted, Mode
-from jaxorbit._fit.searcher import Searcher
-from jaxorbit._fit.settings import Settings
-from jaxorbit._fit.terms import FOCUS, Terms
-from jaxorbit._inference.confidence import Ends
-from jaxorbit._inference.posterior import Scale
-from jaxorbit._models.elements import Elements
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.system.base import Solution, System
+from jaxorbit._fit.system.choice import system_of
+from jaxorbit._fit.system.swept import SweptSystem
 from jaxorbit._numerics.device import float64
-from jaxorbit._numerics.levels import chi2_tail, thresholds
-from jaxorbit._search.survey import descend
+from jaxorbit._numerics.lanes import take
+from jaxorbit._numerics.levels import chi2_tail, level_key, thresholds
+from jaxorbit._options.settings import Settings
 
-NO_SCATTER = 1e-6  # of the stated errors: an exact fit, as of simulated data without noise
+_SAME_MODE = 1.0  # revolutions over the data: in a crowd, a draw further than this from every mode belongs to none
 
 
 class Solved(NamedTuple):
-    """A fit with no warnings yet, and what its review and further tests need."""
+    """A fit with no warnings yet, and what its checks and further tests need."""
 
     record: FitRecord
-    searcher: Searcher
+    system: System
     likelihood: Likelihood
     ends: Ends | None  # None with no degrees of freedom
-    likely_flips: int
     strain: float  # how much lower χ² would be with nothing known
+    is_crowded: bool
 
     def simulations(self, count: int) -> Simulations:
-        record, real = self.record, np.arange(self.searcher.size) < self.record.n_obs
-        return Simulations(count, record.settings.seed, np.tile(real, 2), record.dof if record.error_dof else 0)
-
-
-def _p_value(total: float, dof: int, chi2: np.ndarray, stated: np.ndarray) -> float | None:
-    """Only stated errors can be tested. With some estimated, the stated ones are given all the freedom they have."""
-    if not stated.all():
-        total, dof = float(chi2[stated].sum()), 2 * int(stated.sum())
-    return chi2_tail(total, dof) if dof > 0 else None
-
-
-def _modes(likelihood: Likelihood, drawn: bayes.Posterior, dof: int) -> list[Mode]:
-    found = []
-    for k, (problem, survey) in enumerate(zip(likelihood.problems, likelihood.surveys, strict=True)):
-        distinct = modes.distinct(problem, survey, likelihood.least - likelihood.price(k), dof)
-        found += modes.weighted(distinct, problem, drawn.orbits, drawn.weight * (drawn.pattern == k))
-    return modes.merged(found, likelihood.problems[0])
-
-
-def _rescaled(searcher: Searcher, cleaned: Cleaned, settings: Settings, dof: int) -> tuple[Cleaned, float]:
-    """With the degrees of freedom of the scale."""
-    if settings.is_extended:
-        scale, scale_dof = extended.rescaled(searcher, cleaned)
-    else:
-        scale, scale_dof = math.sqrt(least_chi2(cleaned.patterns[0].survey) / dof), dof
-    if scale < NO_SCATTER:
-        raise InputError("the orbit passes through every position, so --rescale has no scatter to go by")
-    patterns = []
-    for pattern in cleaned.patterns:
-        data = pattern.data.with_variance(scale**2)
-        problem = searcher.problem(data, cleaned.period, about=pattern.about)
-        patterns.append(pattern._replace(data=data, survey=descend(problem, pattern.survey.floor.node)))
-    free = None if cleaned.free_chi2 is None else cleaned.free_chi2 / scale**2
-    return cleaned._replace(patterns=patterns, scale=scale, free_chi2=free), scale_dof
-
-
-def _rivals(searcher: Searcher, cleaned: Cleaned, best: Elements, least: float) -> tuple[Mode, ...]:
-    found = [Mode(best._replace(omega=(best.omega + 180) % 360), 0.0, None, "every other position turned")]
-    for label, pattern in cleaned.rivals.items():
-        rival = best_on_host(searcher.problem(pattern.data, cleaned.period, about=pattern.about), pattern.survey)
-        delta = float(rival.chi2) / cleaned.scale**2 - least if pattern.handicap is None else pattern.handicap
-        found.append(Mode(Elements(*map(float, rival.elements)), delta, None, label))
-    return tuple(found)
-
-
-def _likelihood(searcher: Searcher, cleaned: Cleaned, settings: Settings, widest: float) -> Likelihood:
-    patterns, least = cleaned.patterns, least_chi2(cleaned.patterns[0].survey)
-    problems = [searcher.problem(each.data, cleaned.period, about=each.about) for each in patterns]
-    prices = (0.0 if each.handicap is None else least + each.handicap - least_chi2(each.survey) for each in patterns)
-    return Likelihood(problems, [each.survey for each in patterns], settings.reported, widest, tuple(prices))
-
-
-def _nuisances(terms: Terms, best: np.ndarray, drawn: bayes.Posterior) -> dict[str, Any]:
-    """`FitRecord.frame` and `systematics`. The errors are the posterior's, for the best choice of signs."""
-    weight = drawn.weight * (drawn.pattern == drawn.pattern[0])
-    spread = drawn.fixed - (drawn.fixed @ weight)[:, None] / weight.sum()
-    each = [Fitted(float(x), float(s)) for x, s in zip(best, np.sqrt(spread**2 @ weight / weight.sum()), strict=True)]
-    systematics: dict[str, dict[str, Fitted]] = {}
-    for (group, name, _), fitted in zip(terms.calibrations, each[2 * terms.frame :], strict=True):
-        systematics.setdefault(group, {})[name] = fitted
-    return {"frame": dict(zip(FOCUS[: 2 * terms.frame], each, strict=False)), "systematics": systematics}
+        record = self.record
+        return Simulations(count, record.settings.seed, self.system.real_rows, record.dof if record.error_dof else 0)
 
 
 def solve(measured: Measurements, settings: Settings, size: int = 0, progress: bool = False) -> Solved:
-    """Fit, padding to `size` positions if that is more than these need."""
-    searcher = Searcher.of(measured, settings, size)
-    check(measured, settings, searcher.terms)
+    """Positions alone are padded to `size`, if that is more than they need."""
+    system = system_of(measured, settings, size)
+    refuse(system)
     with float64(), ThreadPoolExecutor(2) as pool:
-        solved = _solve(measured, settings, searcher, pool)
-        if not settings.calibrate:
-            return solved
-        simulations = solved.simulations(settings.simulations)
-        return solved._replace(record=with_calibration(solved.record, solved.likelihood, simulations, progress))
+        may_swap = settings.swaps and isinstance(system, SweptSystem) and system.model.is_double
+        solved = _solve_with_swaps(cast(SweptSystem, system), pool) if may_swap else _solve(system, pool)
+        record = solved.record
+        if settings.calibrate:
+            record = with_calibration(record, solved.likelihood, solved.simulations(settings.simulations), progress)
+        return solved._replace(record=with_jupiter_masses(with_mass_limits(record, solved.likelihood)))
 
 
-def _solve(measured: Measurements, settings: Settings, searcher: Searcher, pool: Executor) -> Solved:
-    terms, parallax, sigmas = searcher.terms, settings.parallax_for(measured), settings.sigmas
-    determined = spare_numbers(measured, terms) >= 0
-    dof = 2 * len(measured) - terms.unknowns if determined else 0
-    rehearse(pool, searcher, measured, settings, intervals=determined)
-    clean = extended.clean if settings.is_extended else cleaning.clean
-    cleaned = clean(replace(measured, parallax=parallax), settings, searcher)
-    estimated, unscaled = cleaned.estimated, least_chi2(cleaned.patterns[0].survey)
-    error_dof = estimated.dof if estimated else None
-    if settings.rescale:
-        cleaned, scale_dof = _rescaled(searcher, cleaned, settings, dof)
-        error_dof = min(scale_dof, error_dof or scale_dof)
-    (sign, data, survey, about, _), delta = cleaned.patterns[0], thresholds(sigmas, error_dof)
-    likelihood = _likelihood(searcher, cleaned, settings, float(delta[-1]))
-    (best, fixed, position), least = searcher.fitted(data, likelihood.problems[0], survey, about), likelihood.least
-    check_held(bayes.values_of(best, _parallax_at_best(parallax, likelihood), settings), settings)
+def _solve_with_swaps(system: SweptSystem, pool: Executor) -> Solved:
+    """The fit of the likeliest assignment of the stars, with other assignments as its rivals."""
+    data = Table.of(system).first_errors()
+    if len(data) and (alone := quadrants.by_themselves(system)):
+        data = data.turned(alone[0].sign)
+    best, *others = swaps.assignments(system, data, system.periods())
+    mended = swaps.exchanged(velocities_of(system.measured), best.swapped)
+    solved = _solve(replace(system, measured=replace(system.measured, velocities=mended)), pool)
+    record, least = solved.record, solved.likelihood.least
+    assert record.velocity_fit is not None
+    reach = modes.REACH * max(least / max(record.dof, 1), 1)
+    rivals = (rival for rival in swaps.rivals(best, others, mended, least) if rival.delta_chi2 < reach)
+    of_velocities = record.velocity_fit._replace(swapped=tuple((np.flatnonzero(best.swapped) + 1).tolist()))
+    return solved._replace(record=replace(record, velocity_fit=of_velocities, rivals=(*record.rivals, *rivals)))
+
+
+def _likelihood(system: System, settled: Settled) -> Likelihood:
+    patterns, least = settled.patterns, least_chi2(settled.patterns[0].survey)
+    problems = [system.problem(each.data, settled.period, each.about) for each in patterns]
+    best = best_on_host(problems[0], patterns[0].survey).elements
+    prices = (0.0 if each.handicap is None else least + each.handicap - least_chi2(each.survey) for each in patterns)
+    widest = float(thresholds(system.settings.sigmas, settled.error_dof)[-1])
+    anchored = [system.anchored(problem, best) for problem in problems]
+    return Likelihood(anchored, [each.survey for each in patterns], system.reported, widest, tuple(prices))
+
+
+def _modes(likelihood: Likelihood, drawn: Posterior, dof: int) -> list[Mode]:
+    found, reach = [], _SAME_MODE if drawn.is_crowded else np.inf
+    for k, (problem, survey) in enumerate(zip(likelihood.problems, likelihood.surveys, strict=True)):
+        distinct = modes.distinct(problem, survey, likelihood.least - likelihood.price(k), dof)
+        found += modes.weighted(distinct, problem, drawn.draws.elements, drawn.weight * (drawn.pattern == k), reach)
+    return modes.merged(found, likelihood.problems[0])
+
+
+def _rivals(system: System, settled: Settled, best: Any, least: float) -> Iterator[Mode]:
+    """With flips of positions."""
+    yield Mode(system.model.turned_about(best), 0.0, None, "every other position turned")
+    for label, pattern in settled.rivals.items():
+        rival = best_on_host(system.problem(pattern.data, settled.period, pattern.about), pattern.survey)
+        delta = float(rival.chi2) / settled.scale**2 - least if pattern.handicap is None else pattern.handicap
+        yield Mode(jax.tree.map(float, rival.elements), delta, None, label)
+
+
+def _p_value(table: Table, total: float, misfits: np.ndarray) -> float | None:
+    """Only stated errors can be tested. With some estimated, the stated ones are given all the freedom they have."""
+    tested, dof = table.is_tested, table.system.dof
+    if not tested.all():
+        total, dof = float(misfits[tested].sum()), int(table.system.real_axes[tested].sum())
+    return chi2_tail(total, dof) if dof > 0 else None
+
+
+def _false_alarm(table: Table, settled: Settled, best: Solution) -> float | None:
+    """Positions alone always show an orbit, or at least a pair."""
+    system, data = table.system, settled.patterns[0].data
+    if not isinstance(system, SweptSystem):
+        return None
+    data, is_scaled = (
+        table.without_an_orbit(data) if settled.estimated else data,
+        bool(settled.estimated or settled.scale_dof),
+    )
+    problem, least = system.problem(data, settled.period), float(system.misfits(data, best.computed).sum())
+    return false_alarm.false_alarm(system, problem, system.band(settled.period), least, is_scaled)
+
+
+def _of_blocks(system: System, settled: Settled, best: Solution, drawn: Posterior) -> dict[str, Any]:
+    """The fields of the record that come from the blocks."""
+    data, blocks = settled.patterns[0].data, system.blocks
+    nothing = [dict[str, float]()] * len(blocks)
+    estimated = settled.estimated or Estimated([np.zeros(len(block), bool) for block in blocks], nothing, nothing, None)
+    residuals = system.split(system.values(data) - best.computed)
+    fixed, fields = iter(drawn.fitted(best.fixed)), {name: x for kind in KINDS for name, x in kind.when_absent.items()}
+    jitter, with_ends = dict[str, float](), estimated.group_jitter()
+    for k, block in enumerate(blocks):
+        held = {name: x for name, x in zip(block.groups, block.held_jitter.tolist(), strict=True) if x >= 0}
+        outliers, scatter, own = estimated.outliers[k], estimated.scatter[k], estimated.jitter[k]
+        fields |= block.recorded(
+            Part(data, residuals[k], outliers, scatter, own | held, [next(fixed) for _ in block.columns])
+        )
+        jitter |= own | held
+        with_ends |= {
+            name: Jitter(x, {level_key(s): (x, x) for s in system.settings.sigmas}, True) for name, x in held.items()
+        }
+    return fields | {"jitter": jitter, "group_jitter": with_ends}
+
+
+def _solve(system: System, pool: Executor) -> Solved:
+    settings, sigmas, determined, table = (
+        system.settings,
+        system.settings.sigmas,
+        system.is_determined,
+        Table.of(system),
+    )
+    rehearse(pool, system, table.first_errors())
+    settled = settling.settle(table)
+    chi2_min, dof = least_chi2(settled.patterns[0].survey), system.dof if determined else 0
+    settled = settling.rescaled(system, settled) if settings.rescale else settled
+    (sign, data, survey, about, _), likelihood = settled.patterns[0], _likelihood(system, settled)
+    problem, xi = likelihood.problems[0], likelihood.best.outside
+    best = system.solution(data, problem, survey, about)
+    check_held(system.values_at(problem, best.orbit, xi), settings)
 
     # The two halves share nothing but the search, so they run side by side.
-    scales = [Scale(error_dof or Scale().dof, least - likelihood.price(k)) for k in range(len(cleaned.patterns))]
-    pending = pool.submit(bayes.posterior, searcher, cleaned, likelihood, settings, scales)
-    ends = likelihood.ends_at(*delta) if determined else None
+    pending = pool.submit(posterior, system, settled, likelihood)
+    ends = likelihood.ends_at(*thresholds(sigmas, settled.error_dof)) if determined else None
+    chance = _false_alarm(table, settled, best)
     drawn = pending.result()
-    samples = drawn.samples(best, data.middle, settings, terms)
+    if not determined:  # a whole family of orbits fits exactly, so only the posterior can name one
+        one = take(drawn.draws, system.likeliest(drawn.samples(system, problem, best.orbit)))
+        orbit, xi, chi2_min = jax.tree.map(float, one.elements), one.outside, float(one.chi2)
+        best = Solution(orbit, one.fixed, system.computed(data, orbit, one.fixed, about))
 
-    if determined:
-        found = _modes(likelihood, drawn, dof)
-    else:
-        # Three positions have a whole family of perfect fits, so only the posterior can name an orbit.
-        assert settings.mass
-        k, best = bayes.likeliest_draw(samples | drawn.orbits._asdict(), settings.mass)
-        samples, found = drawn.samples(best, data.middle, settings, terms), [Mode(best, 0.0, 1.0)]
-        least = unscaled = float(drawn.chi2[k])
-        fixed = drawn.fixed[:, k]
-        position = searcher.placed(data, best, fixed, about)
-
+    values, samples = system.values_at(problem, best.orbit, xi), drawn.samples(system, problem, best.orbit)
     estimates = {
         name: estimate_of(
-            name, float(value), sampling.summarise(samples[name], drawn.weight, sigmas), likelihood, ends, sigmas
+            name, values[name], sampling.summarise(samples[name], drawn.weight, sigmas), likelihood, ends, sigmas
         )
-        for name, value in bayes.values_of(best, _parallax_at_best(parallax, likelihood), settings).items()
+        for name in system.reported
+        if name not in system.hidden
     }
-    residuals, scale = data.position - position, cleaned.scale
-    stated = measured.has_error & (not settings.estimate_errors and not settings.jitter)
     record = FitRecord(
-        measurements=measured,
+        measurements=system.measured,
         settings=settings,
-        elements=estimates | {name: held_estimate(value, sigmas, determined) for name, value in settings.held.items()},
-        chi2_min=unscaled,
+        elements=estimates | {name: held_estimate(value, sigmas, determined) for name, value in system.held.items()},
+        chi2_min=chi2_min,
         dof=dof,
-        p_value=_p_value(unscaled, dof, quadratic(data.weight, residuals) * scale**2, stated) if dof else None,
-        error_scale=scale,
-        error_dof=error_dof,
-        period_range=(float(cleaned.period[0]), float(cleaned.period[1])),
-        modes=tuple(found),
-        rivals=_rivals(searcher, cleaned, best, least) if settings.flips else (),
+        p_value=_p_value(table, chi2_min, system.misfits(data, best.computed) * settled.scale**2) if dof else None,
+        error_scale=settled.scale,
+        error_dof=settled.error_dof,
+        period_range=(float(settled.period[0]), float(settled.period[1])),
+        modes=tuple(_modes(likelihood, drawn, dof) if determined else [Mode(best.orbit, 0.0, 1.0)]),
+        rivals=tuple(_rivals(system, settled, best.orbit, likelihood.least)) if settings.flips and len(sign) else (),
         warnings=(),
-        ess=float(1 / (drawn.weight @ drawn.weight)),
+        ess=drawn.ess,
         samples=samples,
         flipped=sign < 0,
-        downweighted=estimated.outlier if estimated else np.zeros(len(measured), bool),
-        scatter=estimated.scatter if estimated else {},
-        cov=data.cov,
-        residuals=residuals,
-        jitter=(estimated and estimated.jitter) or {},
-        group_jitter=estimated.group_jitter() if estimated else {},
         most_probable=drawn.peak,
-        **_nuisances(terms, fixed, drawn),
+        false_alarm=chance,
+        **_of_blocks(system, settled, best, drawn),
     )
-    strain = 0.0 if cleaned.free_chi2 is None else max(likelihood.least - cleaned.free_chi2, 0.0)
-    return Solved(record, searcher, likelihood, ends, cleaned.likely_flips, strain)
-
-
-def _parallax_at_best(measured: tuple[float, float] | None, likelihood: Likelihood) -> float | None:
-    """In mas. A known mass pulls it from its measured value."""
-    return measured[0] + measured[1] * float(likelihood.best.outside[0]) if measured else None
+    strain = 0.0 if settled.free_chi2 is None else max(likelihood.least - settled.free_chi2, 0.0)
+    return Solved(record, system, likelihood, ends, strain, drawn.is_crowded)

@@ -1,110 +1,20 @@
 """What a fit found: plain numbers and NumPy arrays, with no JAX in them."""
 
-import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from jaxorbit._blocks.scans.single_star import SingleStar
+from jaxorbit._data.estimates import Advice, Estimate, Fitted, FitWarning, Jitter, Mode, SeriesFit
 from jaxorbit._data.measurements import Measurements, Source, scans_of, velocities_of
-from jaxorbit._fit.checks import spare_numbers
-from jaxorbit._fit.settings import Settings, whole_number
-from jaxorbit._fit.terms import Terms
-from jaxorbit._fit.units import IN_JUPITERS
-from jaxorbit._models.elements import Elements
-from jaxorbit._models.problem import Quantity
-
-if TYPE_CHECKING:
-    from jaxorbit._fit.binary.setup import Setup
-    from jaxorbit._fit.binary.single_star import SingleStar
-
-Interval = tuple[float | None, float | None]  # None: that end is open
-Intervals = dict[str, Interval]  # by level in σ: "1", "2"
-Marks = dict[str, tuple[bool, bool]]  # likewise, a flag for each end
-
-
-def finite(x: Any) -> float | None:
-    return float(x) if x is not None and math.isfinite(x) else None
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """One quantity: its value at the minimum of χ², its intervals, and its posterior mean and median."""
-
-    best: float
-    confidence: Intervals
-    credible: Intervals
-    mean: float
-    median: float
-    calibrated: Intervals | None = None
-    calibrated_error: Intervals | None = None  # the Monte Carlo error of each calibrated end
-    # The ends that are numbers but would move with a limit of the search. None in a result of format 1.
-    limited: Marks | None = None
-    calibrated_limited: Marks | None = None
-
-
-class Fitted(NamedTuple):
-    """A parameter that is fitted beside the orbit."""
-
-    best: float
-    error: float  # the standard deviation of its posterior
-
-
-class Jitter(NamedTuple):
-    """The scatter of one group beyond its stated errors, or in place of them."""
-
-    best: float
-    confidence: Intervals
-    held: bool = False
-
-
-class FitWarning(NamedTuple):
-    code: str
-    message: str
-
-
-class Mode(NamedTuple):
-    """A distinct minimum of χ², or a rival of the best one."""
-
-    elements: Any  # `Elements`, or with velocities or scans `BinaryElements`
-    delta_chi2: float
-    weight: float | None  # its share of the posterior; None for a rival that the posterior leaves out
-    label: str = ""  # how a rival relates to the best orbit
-
-
-class SeriesFit(NamedTuple):
-    """Of the velocities, in km/s, or of the transits, in mas. Each array is in their order."""
-
-    error: np.ndarray  # that the intervals use
-    residuals: np.ndarray  # observed less computed
-    downweighted: np.ndarray
-    scatter: dict[str, float]  # for each class whose errors were estimated
-    jittered: tuple[str, ...]  # the keys of `jitter` that are of these
-    suspects: tuple[int, ...] = ()  # from 1: those that seem to be wrong
-    swapped: tuple[int, ...] = ()  # from 1: the velocities that `flips` gave to the other star
-
-    def point_chi2(self, error_scale: float) -> np.ndarray:
-        """Each one's share of `chi2_min`."""
-        return (self.residuals / self.error * error_scale) ** 2
-
-
-class Alternative(NamedTuple):
-    """A second fit of the same data, which is more to be believed than the one that was asked for."""
-
-    options: dict[str, Any]  # the keywords in which it differs
-    chi2_min: float
-    elements: dict[str, Estimate]
-    by_posterior: bool  # whether its own least χ² is arbitrary, so that its posterior is what to quote
-
-
-class Advice(NamedTuple):
-    """Why the orbit of least χ² should not be quoted as it stands."""
-
-    quote: str  # in its place: "posterior", "alternative", or "nothing" until the cause is checked
-    message: str
-    alternative: Alternative | None = None
+from jaxorbit._engine.terms import Quantity
+from jaxorbit._fit.system.base import System
+from jaxorbit._fit.system.choice import system_of
+from jaxorbit._options.settings import Settings, whole_number
+from jaxorbit._options.units import IN_JUPITERS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -141,16 +51,11 @@ class FitRecord:
     velocity_fit: SeriesFit | None = field(default=None, kw_only=True)
     false_alarm: float | None = field(default=None, kw_only=True)  # with velocities or scans
     scan_fit: SeriesFit | None = field(default=None, kw_only=True)
-    single_star: "SingleStar | None" = field(default=None, kw_only=True)  # with the errors that the intervals use
+    single_star: SingleStar | None = field(default=None, kw_only=True)  # with the errors that the intervals use
 
     @property
-    def _setup(self) -> "Setup | None":
-        """None for a fit of positions, which need not load the other models."""
-        if self.measurements.has_only_positions:
-            return None
-        from jaxorbit._fit.binary.setup import Setup
-
-        return Setup(self.measurements, self.settings)
+    def _system(self) -> System:
+        return system_of(self.measurements, self.settings)
 
     @property
     def n_obs(self) -> int:
@@ -172,14 +77,12 @@ class FitRecord:
     @property
     def has_confidence(self) -> bool:
         """Whether the data, with all that is known, single out a best orbit. If not, there is only a posterior."""
-        if self._setup:
-            return self._setup.spare_numbers >= 0
-        return spare_numbers(self.measurements, Terms.of(self.measurements, self.settings)) >= 0
+        return self._system.is_determined
 
     @property
     def varying(self) -> list[str]:
         """The names in `elements` that are not held."""
-        held = (self._setup or self.settings).held
+        held = self._system.held
         return [name for name in self.elements if name not in held and IN_JUPITERS.get(name) not in held]
 
     @property
@@ -215,7 +118,7 @@ class FitRecord:
     @property
     def flipped_rows(self) -> list[int]:
         """The positions that were turned by 180°, or the dates whose stars were exchanged. From 1, among those used."""
-        if self.velocity_fit and self.velocity_fit.swapped:
+        if self.velocity_fit and self.velocity_fit.swapped and not self.n_obs:
             dates = velocities_of(self.measurements).spectrum[np.array(self.velocity_fit.swapped) - 1]
             return (np.unique(dates) + 1).tolist()
         return (np.flatnonzero(self.flipped) + 1).tolist()
@@ -237,22 +140,22 @@ class FitRecord:
 
 def orbits_of(fit: FitRecord, values: Mapping[str, Any]) -> Any:
     """The fit's kind of elements, from numbers or arrays by the names of its quantities."""
-    return fit._setup.orbit_of(values) if fit._setup else Elements(*(values[name] for name in Elements._fields))
-
-
-def on_the_sky(fit: FitRecord) -> FitRecord:
-    """A joint fit as one of positions alone, for the code that draws and predicts those."""
-    if not fit.n_velocities:
-        return fit
-    return replace(fit, measurements=replace(fit.measurements, velocities=None), velocity_fit=None)
+    return fit._system.orbit_of(values)
 
 
 def reported_by(fit: FitRecord) -> dict[str, Quantity]:
     """The quantities that can be asked about again."""
-    return (fit._setup or fit.settings).reported
+    return fit._system.reported
 
 
 def skipped_summary(source: Source) -> str:
     """The skipped rows by reason, as '12 commented out; 1 radial velocity'."""
     counts = Counter(row.reason for row in source.skipped)
     return "; ".join(f"{n} × {reason}" for reason, n in counts.most_common())
+
+
+def computed_by(fit: FitRecord) -> np.ndarray:
+    """(M, axes): where the best solution puts each measure."""
+    system = fit._system
+    residuals = (block.part_of(fit).residuals.reshape(len(block), block.axes) for block in system.blocks)
+    return system.values(fit.adopted) - system.joined(residuals)

@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxorbit._errors import InputError
-from jaxorbit._inference import crowded
-from jaxorbit._inference.posterior import (
+from jaxorbit._engine.inference.posterior import (
     COMPONENTS,
     DRAWS,
     Draws,
@@ -18,10 +16,12 @@ from jaxorbit._inference.posterior import (
     effective_size,
     first_mixture,
 )
-from jaxorbit._models.problem import Problem
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.search.survey import Survey
+from jaxorbit._errors import InputError
 from jaxorbit._numerics.lanes import TINY, joined, take, to_host
 from jaxorbit._numerics.levels import tail
-from jaxorbit._search.survey import Survey
+from jaxorbit._orbits.search import crowded
 
 _MOST_ADAPTING = 25  # rounds
 _POOREST, _LEAST_ROUNDS = 0.04, 30  # the effective share at which `ess` is still reached, and the least patience

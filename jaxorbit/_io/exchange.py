@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from jaxorbit._blocks.scans import single_star
 from jaxorbit._data.measurements import scans_of, velocities_of
-from jaxorbit._fit.binary import single_star
 from jaxorbit._fit.result import FitRecord
-from jaxorbit._fit.sky import polar
 from jaxorbit._io.objects import as_written
+from jaxorbit._orbits.on_host import polar
 from jaxorbit._questions.predict import observed, polar_errors, polar_residuals
 from jaxorbit._report.plain import inert
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from jaxorbit._data.estimates import Advice, Estimate, Fitted, Mode, SeriesFit, finite
 from jaxorbit._data.measurements import Source, Velocities, gamma_names, group_names, velocities_of
 from jaxorbit._fit.groups import Group, groups_of
-from jaxorbit._fit.result import Advice, Estimate, FitRecord, Fitted, Mode, SeriesFit, finite
+from jaxorbit._fit.result import FitRecord
 from jaxorbit._readers.columns.units import KM_S
 from jaxorbit._readers.text.cells import to_float
 from jaxorbit._report.numbers import meaning_of_T
@@ -44,7 +45,7 @@ def as_dict(fit: FitRecord) -> dict[str, Any]:
         "groups": [_group(group, fit) for group in groups_of(fit)],
         "input": _source(source),
     }
-    if fit.settings.swaps or (fit.settings.flips and fit.measurements.has_only_positions):
+    if fit.settings.swaps or (fit.settings.flips and fit.n_obs):
         out |= {"flipped_rows": fit.flipped_rows, "rivals": [_mode(mode) for mode in fit.rivals]}
     return out | _extensions(fit) | _velocities(fit) | _scans(fit)
 
@@ -122,11 +123,12 @@ def _scans(fit: FitRecord) -> dict[str, Any]:
     if own is None or found is None or star is None:
         return {}
     rows = {"epoch": own.epoch, "abscissa": found.residuals, "chi2": found.point_chi2(fit.error_scale)}
+    further = {"input": {"file": own.source.file, **_source(own.source)}} if own.source else {}
     return {
         "false_alarm": fit.false_alarm,
         "chi2_single": fit.chi2_single,
         "single_star": _fitted({name: Fitted(x, star.error[name]) for name, x in star.best.items()}),
-        "scans": {"n_ccds": int(own.ccds.sum()), **_series(found, rows)},
+        "scans": {"n_ccds": int(own.ccds.sum()), **_series(found, rows), **further},
     }
 
 

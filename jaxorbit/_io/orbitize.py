@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from jaxorbit._blocks.velocities.curves import systemic
 from jaxorbit._data.measurements import velocities_of
 from jaxorbit._errors import InputError
-from jaxorbit._fit.binary.curves import systemic
 from jaxorbit._fit.result import FitRecord, orbits_of
 from jaxorbit._io.exchange import equal_draws
-from jaxorbit._models.elements import Elements
+from jaxorbit._orbits.elements import Elements
 from jaxorbit._questions.predict import observed
 from jaxorbit._readers.time.systems import to_mjd
 
@@ -124,7 +124,7 @@ def _with_velocities(fit: FitRecord, draws: dict[str, np.ndarray], post: dict[st
 def results_file(fit: FitRecord) -> bytes:
     """Equal-weight draws and the data, as `orbitize.results.Results.load_results` reads them."""
     if fit.n_scans:
-        raise InputError("orbitize! results hold relative positions, and this is a fit of scans: use samples.csv")
+        raise InputError("orbitize! results cannot hold a fit of scans: use samples.csv")
     if not fit.n_obs:
         raise InputError("orbitize! needs an orbit on the sky: fit the velocities together with positions")
     if not ("parallax" in fit.elements and fit.n_velocities) and not fit.settings.parallax_for(fit.measurements):

@@ -4,6 +4,7 @@ A single file is replaced in one step, and the archive's checksums reveal damage
 needs a new VERSION, and `read_record` must go on reading the older ones.
 """
 
+import dataclasses
 import io
 import json
 import math
@@ -16,14 +17,16 @@ from typing import Any
 
 import numpy as np
 
+from jaxorbit._blocks.scans.single_star import SingleStar
+from jaxorbit._data.estimates import Advice, Alternative, Estimate, Fitted, FitWarning, Jitter, Mode, SeriesFit
 from jaxorbit._data.measurements import Measurements, Scans, SkippedRow, Source, Velocities
 from jaxorbit._errors import InputError
-from jaxorbit._fit.binary.single_star import SingleStar
-from jaxorbit._fit.result import Advice, Alternative, Estimate, FitRecord, Fitted, FitWarning, Jitter, Mode, SeriesFit
-from jaxorbit._fit.settings import Settings
+from jaxorbit._fit.result import FitRecord
 from jaxorbit._io.files import PathLike
-from jaxorbit._models.elements import Elements
-from jaxorbit._models.velocities.elements import BinaryElements
+from jaxorbit._io.schema import built, saved_fields
+from jaxorbit._options.settings import Settings
+from jaxorbit._orbits.binary_elements import BinaryElements
+from jaxorbit._orbits.elements import Elements
 
 FORMAT, VERSION = "jaxorbit-result", 5
 ARCHIVE = "result.npz"
@@ -47,16 +50,15 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, Ty
 
 def archive(fit: FitRecord, unsaved_code: tuple[str, ...]) -> bytes:
     """The content of the archive. The same result always gives the same bytes."""
-    data, settings = fit.measurements, dict(vars(fit.settings))
-    derived, log_prior = settings.pop("derived"), settings.pop("log_prior")
+    data, settings = fit.measurements, fit.settings
     record = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": f"jaxorbit {package_version()}",
-        "source": vars(data.source),
+        "source": data.source,
         "parallax": data.parallax,
         "settings": settings,
-        "unsaved_code": [*unsaved_code, *["log_prior"] * (log_prior is not None), *derived],
+        "unsaved_code": [*unsaved_code, *["log_prior"] * (settings.log_prior is not None), *settings.derived],
         **{name: getattr(fit, name) for name in _SCALARS},
         "elements": fit.elements,
         "modes": fit.modes,
@@ -76,16 +78,16 @@ def archive(fit: FitRecord, unsaved_code: tuple[str, ...]) -> bytes:
     }
     for series, (names, key) in _SERIES.items():
         if (own := getattr(data, series)) is not None:
-            found = getattr(fit, key)._asdict()
+            found = saved_fields(getattr(fit, key))
             arrays |= {f"{series}/{name}": getattr(own, name) for name in names}
             arrays |= {f"{key}/{name}": found.pop(name) for name in _FITTED_SERIES}
             record |= {key: found, "false_alarm": fit.false_alarm}
     if data.velocities is not None:
-        record["velocity_sources"] = list(map(vars, data.velocities.sources))
+        record["velocity_sources"] = data.velocities.sources
         if data.velocities.written_epoch is not None:
             arrays[_WRITTEN] = data.velocities.written_epoch
     if data.scans is not None:
-        record["single_star"] = fit.single_star
+        record |= {"single_star": fit.single_star, "scan_source": data.scans.source}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as bundle:
         text = json.dumps(_plain(record), indent=1, allow_nan=False)
@@ -170,23 +172,23 @@ def _array(content: bytes) -> np.ndarray:
 
 
 def _estimates(saved: dict[str, Any]) -> dict[str, Estimate]:
-    return {name: Estimate(**fields) for name, fields in saved.items()}
+    return {name: built(Estimate, fields) for name, fields in saved.items()}
 
 
 def _fitted(saved: dict[str, Any]) -> dict[str, Fitted]:
-    return {name: Fitted(**fields) for name, fields in saved.items()}
+    return {name: built(Fitted, fields) for name, fields in saved.items()}
 
 
 def _advice(saved: dict[str, Any] | None) -> Advice | None:
     if saved is None:
         return None
     if other := saved["alternative"]:
-        other = Alternative(**other | {"elements": _estimates(other["elements"])})
-    return Advice(saved["quote"], saved["message"], other)
+        other = built(Alternative, other, elements=_estimates(other["elements"]))
+    return built(Advice, saved, alternative=other)
 
 
 def _source(saved: dict[str, Any]) -> Source:
-    return Source(**{**saved, "skipped": tuple(SkippedRow(**row) for row in saved["skipped"])})
+    return built(Source, saved, skipped=tuple(built(SkippedRow, row) for row in saved["skipped"]))
 
 
 def _series(
@@ -200,7 +202,7 @@ def _series(
     fitted = {name: array(f"{key}/{name}") for name in _FITTED_SERIES}
     if {x.shape for x in (*measured.values(), *fitted.values())} != {(len(measured["epoch"]),)}:
         raise ValueError(f"the {series} do not match")
-    return measured, SeriesFit(**fitted, **record[key])
+    return measured, built(SeriesFit, record[key], **fitted)
 
 
 def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
@@ -210,8 +212,8 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
         return _array(_member(bundle, f"{name}.npy"))
 
     def modes(key: str) -> tuple[Mode, ...]:
-        kind = BinaryElements if velocity_fit or scan_fit else Elements
-        return tuple(Mode(**{**mode, "elements": kind(**mode["elements"])}) for mode in record[key])
+        kind: type = BinaryElements if velocity_fit or scan_fit else Elements
+        return tuple(built(Mode, mode, elements=built(kind, mode["elements"])) for mode in record[key])
 
     (of_velocities, velocity_fit), (of_scans, scan_fit) = (_series(record, array, name) for name in _SERIES)
     sources = tuple(map(_source, record.get("velocity_sources", ())))
@@ -219,7 +221,8 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
     if written is not None and written.shape != of_velocities["epoch"].shape:
         raise ValueError("the velocities do not match")
     velocities = Velocities(**of_velocities, sources=sources, written_epoch=written) if velocity_fit else None
-    scans = Scans(**of_scans) if scan_fit else None
+    scan_source = _source(record["scan_source"]) if record.get("scan_source") else None
+    scans = Scans(**of_scans, source=scan_source) if scan_fit else None
     measured: dict[str, Any] = {name: array(f"measurements/{name}") for name in _MEASURED}
     fitted: dict[str, Any] = {name: array(f"fit/{name}") for name in _FITTED}
     samples = {name: array(f"samples/{k}") for k, name in enumerate(record["samples"])}
@@ -239,22 +242,22 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
             velocities=velocities,
             scans=scans,
         ),
-        settings=Settings(**record["settings"]),
+        settings=built(Settings, record["settings"]),
         elements=_estimates(record["elements"]),
         suspect_rows=list(record.get("suspect_rows", ())),
         advice=_advice(record.get("advice")),
         modes=modes("modes"),
         rivals=modes("rivals"),
-        warnings=tuple(FitWarning(**warning) for warning in record["warnings"]),
+        warnings=tuple(built(FitWarning, warning) for warning in record["warnings"]),
         scatter=record["scatter"],
         jitter=record.get("jitter", {}),
-        group_jitter={name: Jitter(**fields) for name, fields in record.get("group_jitter", {}).items()},
+        group_jitter={name: built(Jitter, fields) for name, fields in record.get("group_jitter", {}).items()},
         frame=_fitted(record.get("frame", {})),
         systematics={group: _fitted(own) for group, own in record.get("systematics", {}).items()},
         most_probable=record.get("most_probable"),
         velocity_fit=velocity_fit,
         scan_fit=scan_fit,
-        single_star=SingleStar(**record["single_star"]) if scan_fit else None,
+        single_star=built(SingleStar, record["single_star"]) if scan_fit else None,
         false_alarm=record.get("false_alarm"),
         samples=samples,
         **{name: record[name] for name in _SCALARS},
@@ -264,10 +267,8 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
 
 def _plain(value: Any) -> Any:
     """Strict JSON, in which a number that is not finite is {"float": "inf"}."""
-    if hasattr(value, "_asdict"):
-        value = value._asdict()
-    if isinstance(value, Estimate):
-        value = vars(value)
+    if hasattr(value, "_fields") or dataclasses.is_dataclass(value):
+        value = saved_fields(value)
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, dict):

@@ -181,3 +181,13 @@ def inverse_cholesky(lower: Sparse) -> Sparse:
             known = sparse_dot(factor[i][:i], [row[j] for row in inverse])
             inverse[i][j] = None if known is None else -known * scale[i]
     return inverse
+
+
+def array_library(*arrays: Any) -> Any:
+    """jax.numpy if any of these is on the device or traced, and otherwise NumPy, which compiles nothing."""
+    return jnp if any(isinstance(x, Array) for x in jax.tree.leaves(arrays)) else np
+
+
+def diagonal(entries: np.ndarray) -> np.ndarray:
+    """On the host: matrices (..., n, n) from their diagonals (..., n)."""
+    return entries[..., None] * np.eye(entries.shape[-1])

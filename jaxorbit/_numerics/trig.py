@@ -6,12 +6,15 @@ XLA's float64 versions call a scalar library routine on the CPU. These vectorise
 import math
 from collections.abc import Sequence
 from functools import cache
+from typing import cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpy.polynomial import Chebyshev, Polynomial
+
+from jaxorbit._numerics.lanes import array_library
 
 TWO_PI = 2 * math.pi
 Pair = tuple[Array, Array]
@@ -58,11 +61,13 @@ def _half_sincos_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Pai
 
 def wrap(x: Array, period: float = TWO_PI) -> Array:
     """x moved by whole periods into [−period/2, period/2]."""
-    return x - period * jnp.floor(x * (1 / period) + 0.5)
+    return x - period * array_library(x).floor(x * (1 / period) + 0.5)
 
 
 def sincos(x: Array) -> Pair:
     """sin x and cos x for any x."""
+    if array_library(x) is np:
+        return cast(Pair, (np.sin(x), np.cos(x)))
     s, c = half_sincos(wrap(x))
     return 2 * s * c, 1 - 2 * s * s
 

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from jaxorbit._fit.binary.false_alarm import chi2_at_rest
-from jaxorbit._fit.binary.setup import Setup, unconstrained
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.search.scan import in_slabs
+from jaxorbit._fit.false_alarm import chi2_at_rest
 from jaxorbit._fit.result import FitRecord
-from jaxorbit._models.problem import Problem
-from jaxorbit._models.swept import swept
+from jaxorbit._fit.system.base import without_known
 from jaxorbit._numerics.device import Tuning, float64
 from jaxorbit._numerics.lanes import add_all
 from jaxorbit._numerics.stages import stage
-from jaxorbit._search.scan import in_slabs
-from jaxorbit._search.sweep import CELLS, STEPS, Cells, phasors, rows_of
+from jaxorbit._orbits.models.swept import swept
+from jaxorbit._orbits.search.sweep import CELLS, STEPS, Cells, phasors, rows_of
 
 _POINTS = 2048  # even in ln P. Each stands for the best frequency in its range
 _AT_ONCE = 1 << 16  # frequencies
@@ -45,13 +45,13 @@ def _gains(problem: Problem, frequency: Array, eccentric: bool, tuning: Tuning) 
 
 
 def periodogram(fit: FitRecord) -> Periodogram:
-    setup, baseline = Setup(fit.measurements, fit.settings), np.ptp(fit.measurements.every_epoch)
+    system, baseline = fit._system, np.ptp(fit.measurements.every_epoch)
     shortest, longest = fit.period_range
     longest = min(longest, max(_LONGEST * baseline, 2 * fit.best.P, 2 * shortest))
     edges = np.geomspace(1 / longest, 1 / shortest, _POINTS + 1)
     frequency = np.union1d(edges[:-1], np.arange(edges[0], edges[-1], 1 / (STEPS * baseline)))
     with float64():
-        problem, scan = unconstrained(setup.problem(fit.adopted, fit.period_range)), setup.searcher.tuning
+        problem, scan = without_known(system.problem(fit.adopted, fit.period_range)), system.tuning
         padded = np.pad(frequency, (0, -len(frequency) % _AT_ONCE), "edge").reshape(-1, _AT_ONCE)
         gain = np.concatenate([_gains(problem, some, False, scan) for some in padded])[: len(frequency)]
         starts = np.searchsorted(frequency, edges[:-1])

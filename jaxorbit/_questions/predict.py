@@ -9,10 +9,10 @@ import numpy as np
 from jaxorbit._errors import InputError
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.sampling import summarise
-from jaxorbit._fit.sky import nearest_turn, offsets, polar
-from jaxorbit._fit.units import numbers_of
-from jaxorbit._models.elements import Elements
 from jaxorbit._numerics.levels import level_key
+from jaxorbit._options.units import numbers_of
+from jaxorbit._orbits.elements import Elements
+from jaxorbit._orbits.on_host import nearest_turn, offsets, polar
 
 _AT_ONCE = 1 << 20  # draws × epochs held in memory
 _MOST_DATES, _PEAKS = 8192, 8
@@ -42,7 +42,7 @@ class Prediction(NamedTuple):
 class Opportunity(NamedTuple):
     epoch: float
     bits: float  # the expected gain of information
-    sigma: float  # the error assumed for the new measure, in arcsec or km/s
+    sigma: float  # the error assumed for the new measure, in arcsec, km/s or mas
     measure: str = "position"
 
 

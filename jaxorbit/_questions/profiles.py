@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxorbit._data.estimates import Estimate
 from jaxorbit._errors import InputError
 from jaxorbit._fit import curves
 from jaxorbit._fit.likelihood import Likelihood
-from jaxorbit._fit.result import Estimate, FitRecord
-from jaxorbit._fit.settings import HIGHEST_SIGMA
+from jaxorbit._fit.result import FitRecord
 from jaxorbit._numerics.device import float64
 from jaxorbit._numerics.levels import thresholds
+from jaxorbit._options.settings import HIGHEST_SIGMA
 from jaxorbit._questions.restored import restored
 
 CURVE_SIGMA = 3.0  # a curve spans at least this interval

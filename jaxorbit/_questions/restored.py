@@ -3,12 +3,10 @@
 from functools import lru_cache
 
 from jaxorbit._errors import InputError
-from jaxorbit._fit.binary.searching import anchored, search
-from jaxorbit._fit.binary.setup import Setup
 from jaxorbit._fit.likelihood import Likelihood
-from jaxorbit._fit.result import FitRecord, reported_by
-from jaxorbit._fit.searcher import Searcher, node_of
-from jaxorbit._fit.units import IN_JUPITERS
+from jaxorbit._fit.result import FitRecord, computed_by, reported_by
+from jaxorbit._fit.system.base import node_of
+from jaxorbit._options.units import IN_JUPITERS
 
 
 def require_known_functions(fit: FitRecord) -> None:
@@ -39,13 +37,7 @@ def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihoo
 
 @lru_cache(maxsize=1)  # questions come in runs, such as a profile of every element
 def _searched_again(fit: FitRecord, widest: float) -> Likelihood:
-    if not fit.measurements.has_only_positions:
-        setup = Setup(fit.measurements, fit.settings)
-        hint = node_of(setup.problem(fit.adopted, fit.period_range), fit.best)
-        found = anchored(search(setup, fit.adopted, fit.period_range, hint))
-        return Likelihood([found.problem], [found.survey], setup.reported, widest)
-    searcher, data = Searcher.of(fit.measurements, fit.settings), fit.adopted
-    about = data.position - fit.residuals
-    problem = searcher.problem(data, fit.period_range, about=about)
-    survey = searcher.survey(data, fit.period_range, node_of(problem, fit.best), about)
-    return Likelihood([problem], [survey], fit.settings.reported, widest)
+    system, data, about = fit._system, fit.adopted, computed_by(fit)
+    hint = node_of(system.problem(data, fit.period_range, about), fit.best)
+    problem, survey, _ = system.search(data, fit.period_range, hint, about)
+    return Likelihood([system.anchored(problem, fit.best)], [survey], system.reported, widest)

@@ -33,7 +33,7 @@ from jaxorbit._readers.kind import kind_of
 from jaxorbit._readers.log import Log
 from jaxorbit._readers.options import Options, refuse_options
 from jaxorbit._readers.positions.assemble import validate
-from jaxorbit._readers.problem import Problem, naming_rv_options, placed
+from jaxorbit._readers.problem import Problem, placed, respelling
 from jaxorbit._readers.scans.memory import memory_parts, sheet_parts
 from jaxorbit._readers.scans.opening import opened
 from jaxorbit._readers.scans.sources import one_source
@@ -166,7 +166,7 @@ def _read_sheet(sheet: Sheet, options: Options, log: Log, container: str | None 
     beside = options.beside._replace(columns=typed, epoch_format=options.epoch_format)
     if not has_velocities(whole, typed):
         return data
-    with naming_rv_options("unit"):
+    with respelling("unit"):
         return beside_positions(data, read_velocities(whole, beside, Log(VELOCITIES), container, data.source.pair))
 
 

@@ -23,17 +23,17 @@ def placed(message: str, file: str | None, counted_in: str, line: int | None) ->
     return f"{place}: {message}" if place else message
 
 
-def with_rv_options(text: str, *names: str) -> str:
-    """With these options spelled as they are for velocities beside the main file."""
-    return re.sub(rf"--(?={'|'.join(names)})", "--rv-", text) if names else text
+def respelled(text: str, *names: str, prefix: str = "rv") -> str:
+    """With these options spelled as they are for a file beside the main one."""
+    return re.sub(rf"--(?={'|'.join(names)})", f"--{prefix}-", text) if names else text
 
 
 @contextmanager
-def naming_rv_options(*names: str) -> Iterator[None]:
+def respelling(*names: str, prefix: str = "rv") -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        error.args = (with_rv_options(str(error), *names),)
+        error.args = (respelled(str(error), *names, prefix=prefix),)
         raise
 
 

@@ -1,4 +1,4 @@
-"""The one way in: all the measurements of one system, from its main source and any further ones of velocities."""
+"""The one way in: all the measurements of one system, from its main source and any further ones."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,10 +9,11 @@ from jaxorbit._errors import InputError
 from jaxorbit._readers.dispatch import read_source
 from jaxorbit._readers.formats.systemic import listed_files
 from jaxorbit._readers.options import Options, check_options
-from jaxorbit._readers.problem import naming_rv_options, with_rv_options
+from jaxorbit._readers.problem import respelled, respelling
 from jaxorbit._readers.velocities.merging import merged
 
 _FOR_VELOCITIES = ("unit", "columns", "epoch-format")
+_FOR_SCANS = (*_FOR_VELOCITIES, "pair")
 
 
 def _listed(sources: Any) -> list[Any]:
@@ -22,7 +23,7 @@ def _listed(sources: Any) -> list[Any]:
 
 def _further(source: Any, options: Options, renamed: Sequence[str] = _FOR_VELOCITIES) -> Velocities:
     """`renamed` are the options that are spelled --rv-… for this source."""
-    with naming_rv_options(*renamed):
+    with respelling(*renamed):
         data = read_source(source, lambda: options)
     where = f"{data.source.file}: " * bool(data.source.file)
     if data.velocities is None or len(data.velocities.sources) > 1:
@@ -30,9 +31,26 @@ def _further(source: Any, options: Options, renamed: Sequence[str] = _FOR_VELOCI
     if options.star == 2 and data.velocities.stars != (2,):
         raise InputError(f"{where}--rv2 is for the companion's velocities alone, and this names the primary; use --rv")
     (own,) = data.velocities.sources
-    notes = tuple(with_rv_options(note, *renamed) for note in own.notes)
-    doubts = tuple(with_rv_options(doubt, *renamed) for doubt in own.doubts)
+    notes = tuple(respelled(note, *renamed) for note in own.notes)
+    doubts = tuple(respelled(doubt, *renamed) for doubt in own.doubts)
     return replace(data.velocities, sources=(replace(own, notes=notes, doubts=doubts),))
+
+
+def _with_scans(data: Measurements, source: Any, given: tuple[Any, Any, Any, Any]) -> Measurements:
+    """`given` are its columns, its unit, its epochs' format and its source_id."""
+    if source is None:
+        if any(option is not None for option in given):
+            raise InputError("--scans-columns, -unit, -epoch-format and -pair are for the file of --scans: add one")
+        return data
+    if data.scans:
+        raise InputError("the main file holds scans already, and a fit takes one set: leave out --scans")
+    with respelling(*_FOR_SCANS, prefix="scans"):
+        found = read_source(source, lambda: check_options(None, *given, None))
+    if found.scans is None or len(found) or found.velocities:
+        where = f"{found.source.file}: " * bool(found.source.file)
+        raise InputError(f"{where}--scans takes one source of scans, and this is not one")
+    notes = tuple(respelled(note, *_FOR_SCANS, prefix="scans") for note in found.source.notes)
+    return replace(data, scans=replace(found.scans, source=replace(found.source, notes=notes)))
 
 
 def _require_dates(parts: list[Velocities], main: Velocities | None) -> None:
@@ -61,6 +79,11 @@ def read(
     rv_unit: str | None = None,
     rv_columns: str | Sequence[str] | None = None,
     rv_epoch_format: str | None = None,
+    scans: Any = None,
+    scans_columns: str | Sequence[str] | None = None,
+    scans_unit: str | None = None,
+    scans_epoch_format: str | None = None,
+    scans_pair: str | int | None = None,
 ) -> Measurements:
     """Read the measured positions, velocities or scans of one pair, in Julian years, arcsec, km/s and mas.
 
@@ -79,6 +102,8 @@ def read(
         joint: Take the velocities that the source holds beside its positions. They are otherwise left out.
         rv, rv2: A further source of velocities, or a list of them: of the primary or both stars, and of the companion.
         rv_unit, rv_columns, rv_epoch_format: For those.
+        scans: A further source, of Gaia's scans of the same pair.
+        scans_columns, scans_unit, scans_epoch_format, scans_pair: For that.
 
     Returns:
         The positions in the order given, with any `velocities` and `scans`. Their `source` says what was understood,
@@ -89,7 +114,7 @@ def read(
     """
     source, *companions = listed_files(source) or [source]
     further = [(each, star) for star, given in ((1, rv), (2, rv2)) for each in _listed(given)]
-    with naming_rv_options(*_FOR_VELOCITIES):
+    with respelling(*_FOR_VELOCITIES):
         theirs = check_options(None, rv_columns, rv_unit, rv_epoch_format, None, None)
     if not further and (rv_columns is not None or (not joint and theirs != Options())):
         raise InputError("--rv-unit, --rv-columns and --rv-epoch-format are for the files of --rv and --rv2: add one")
@@ -98,7 +123,7 @@ def read(
         own = check_options(format, columns, unit, epoch_format, pair, precess)
         return own._replace(beside=theirs._replace(columns=None)) if joint else own
 
-    data = read_source(source, options)
+    data = _with_scans(read_source(source, options), scans, (scans_columns, scans_unit, scans_epoch_format, scans_pair))
     if joint and data.velocities is None and not further:
         where = f"{data.source.file}: " * bool(data.source.file)
         raise InputError(f"{where}there are no velocities beside the positions; leave out --joint, or add --rv FILE")

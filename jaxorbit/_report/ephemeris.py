@@ -9,6 +9,7 @@ from jaxorbit._report.numbers import decimals_for, error_of, fixed, percent
 from jaxorbit._report.render import Section
 
 _UNITS = {"theta": "deg", "rho": "arcsec", "north": "arcsec", "east": "arcsec", "rv1": "km/s", "rv2": "km/s"}
+_UNITS |= {"photocentre_north": "mas", "photocentre_east": "mas"}
 
 
 def calendar_date(year: float) -> str | None:
@@ -61,7 +62,8 @@ def position_section(position: dict[str, Any]) -> Section:
 
 
 def window_section(start: float, end: float, found: Opportunity) -> Section:
-    error = f"{1e3 * found.sigma:.3g} mas" if found.measure == "position" else f"{found.sigma:.3g} km/s"
+    factor, unit = {"position": (1e3, "mas"), "velocity": (1, "km/s"), "photocentre": (1, "mas")}[found.measure]
+    error = f"{factor * found.sigma:.3g} {unit}"
     gain = f"{found.bits:.2f} bits from one {found.measure} with an error of {error}"
     rows = [("date", _dated(found.epoch, found.measure == "velocity")), ("gain", gain)]
     return Section(f"The most useful date from {_dated(start)} to {_dated(end)}", rows)

@@ -3,8 +3,9 @@
 import math
 import re
 
-from jaxorbit._fit.result import Estimate, FitRecord
-from jaxorbit._fit.review.words import flags
+from jaxorbit._data.estimates import Estimate
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._options.words import flags
 from jaxorbit._report.numbers import Row, Unit, fixed, meaning_of_T, percent, rows, shown, units_of
 from jaxorbit._report.plain import printable
 from jaxorbit._report.tex import escaped

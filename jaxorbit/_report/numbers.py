@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from jaxorbit._data.estimates import Estimate, Interval, Intervals, Marks
 from jaxorbit._data.measurements import gamma_names, velocities_of
-from jaxorbit._fit.result import Estimate, FitRecord, Interval, Intervals, Marks
-from jaxorbit._fit.review.words import DAYS_BELOW, SLOW
-from jaxorbit._fit.units import IN_JUPITERS, MASSES, TIMES, unit_of
+from jaxorbit._fit.result import FitRecord
 from jaxorbit._numerics.levels import tail
+from jaxorbit._options.units import IN_JUPITERS, MASSES, TIMES, unit_of
+from jaxorbit._options.words import DAYS_BELOW, SLOW
 from jaxorbit._readers.time.systems import to_jd, to_mjd
 
 SCALES = (

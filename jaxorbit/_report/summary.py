@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jaxorbit._choices import DEFAULT_PRIOR
+from jaxorbit._data.estimates import Alternative, Estimate, Fitted, Interval, Jitter, Mode
 from jaxorbit._data.measurements import UNDATED, Source, group_names, velocities_of
+from jaxorbit._fit.checks.case import excess, is_poor
 from jaxorbit._fit.groups import groups_of
-from jaxorbit._fit.result import Alternative, Estimate, FitRecord, Fitted, Interval, Jitter, Mode, skipped_summary
-from jaxorbit._fit.review.findings import excess, is_poor
-from jaxorbit._fit.review.words import flags, listed, p_value
+from jaxorbit._fit.result import FitRecord, skipped_summary
+from jaxorbit._options.words import flags, listed, p_value
 from jaxorbit._report.numbers import (
     Row,
     Unit,
@@ -70,7 +72,7 @@ def sections(fit: FitRecord) -> list[Section]:
     found = [
         Section("Read this first", [("", advice.message)] if advice else []),
         *_alternative(advice.alternative if advice else None, units),
-        Section(fit.measurements.source.file or "Data", list(_data(fit))),
+        *_data(fit),
         *_velocities(fit),
         Section("Fit", list(_fit(fit))),
         *(
@@ -118,14 +120,14 @@ def _used(what: str, epoch: np.ndarray, has_error: np.ndarray, is_dated: bool = 
     return f"{len(epoch)} {what}, {span}" + f"; {(~has_error).sum()} without errors" * (not has_error.all())
 
 
-def _data(fit: FitRecord) -> Iterator[tuple[str, str]]:
+def _data(fit: FitRecord) -> Iterator[Section]:
     data = fit.measurements
+    if fit.n_obs:
+        used = _used("positions", data.epoch, data.has_error)
+        yield Section(data.source.file or "Data", list(_source(data.source, "lengths", used)))
     if data.scans:
-        yield from _source(
-            data.source, "abscissae", _used("transits", data.scans.epoch, data.scans.error > 0), "source"
-        )
-    elif fit.n_obs:
-        yield from _source(data.source, "lengths", _used("positions", data.epoch, data.has_error))
+        used, source = _used("transits", data.scans.epoch, data.scans.error > 0), data.scan_source
+        yield Section(source.file or "Data", list(_source(source, "abscissae", used, "source")))
 
 
 def _velocities(fit: FitRecord) -> Iterator[Section]:
@@ -180,7 +182,7 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
     if fit.single_star is not None:
         dof = fit.n_scans - len(fit.single_star.best)
         yield "single star", f"chi2 {fit.chi2_single:.2f} for {dof} degrees of freedom, with no orbit"
-    has_its_own = bool(fit.n_velocities) and "q" in fit.elements
+    has_its_own = bool(fit.n_velocities and "q" in fit.elements) or bool(fit.n_obs and fit.n_scans)
     if parallax := settings.parallax if has_its_own else settings.parallax_for(fit.measurements):
         origin = "" if settings.parallax else ", from the file"
         yield "parallax", f"{_with_error(*parallax)} mas{origin}" + ", taken as exact" * (not parallax[1])
@@ -188,7 +190,8 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
         each = [_known(name, *x, units_of(fit).get(name, Unit())) for name, x in settings.known.items()]
         yield "known", "; ".join(each) + f"; so omega is 0, and {meaning_of_T(fit)}" * bool(meaning_of_T(fit))
     scales = ["P", *["a0"] * bool(fit.n_scans), *["K"] * bool(fit.n_velocities)]
-    prior = f"log-uniform {' and '.join(scales)}, uniform e" if scales[1:] else f"{settings.prior} prior"
+    prior = f"log-uniform {' and '.join(scales)}, uniform e"
+    prior = prior if scales[1:] and settings.prior == DEFAULT_PRIOR else f"{settings.prior} prior"
     if settings.mass:
         prior += f", mass {_with_error(*settings.mass)} Msun"
     if settings.log_prior or "log_prior" in getattr(fit, "unsaved_code", ()):
@@ -212,11 +215,12 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
             yield "jitter", f"added to the stated errors: {_by_group(jitter, *unit)}"
         if found and found.downweighted.any():
             yield "down-weighted", _listed(found.downweighted, what)
-    if settings.flips and fit.measurements.has_only_positions:
+    if settings.flips and fit.n_obs:
         yield "flipped", _listed(fit.flipped)
-    elif settings.swaps and (found := fit.velocity_fit):
-        lines = np.unique(velocities_of(fit.measurements).line[np.array(found.swapped, int) - 1])
-        count = f"the stars of {len(fit.flipped_rows)} dates, on lines or rows {listed(lines, _MOST_ROWS)}"
+    if settings.swaps and (found := fit.velocity_fit) and "q" in fit.elements:
+        swapped = velocities_of(fit.measurements).only(np.array(found.swapped, int) - 1)
+        lines = np.unique(swapped.line)
+        count = f"the stars of {len(set(swapped.spectrum))} dates, on lines or rows {listed(lines, _MOST_ROWS)}"
         yield "exchanged", count if found.swapped else "none"
 
 

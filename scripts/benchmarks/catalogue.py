@@ -16,7 +16,7 @@ import jax
 import numpy as np
 
 import jaxorbit
-from jaxorbit._models.scans import law
+from jaxorbit._data import scanning_law as law
 from scripts.benchmarks.checkout import Checkout
 from scripts.benchmarks.samplers import cores
 from scripts.benchmarks.workloads import fastest

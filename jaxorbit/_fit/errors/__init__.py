@@ -1,1 +1,1 @@
-"""The error models: flips, missing errors and wild measures, settled before the ordinary fit."""
+"""The error model. It settles signs, errors and outliers, so that what follows is ordinary least squares."""

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jaxorbit._data.estimates import Intervals, Jitter
 from jaxorbit._fit.errors.labels import Labels
-from jaxorbit._fit.errors.variances import Errors, scaled_slopes
-from jaxorbit._fit.result import Intervals, Jitter
+from jaxorbit._fit.errors.variances import Errors, scaled_slopes, trace
+from jaxorbit._numerics.lanes import diagonal
 from jaxorbit._numerics.levels import level_key
 
 _DECADES, _STEPS = 4, 16  # of the jitter to either side of the typical error, and values in each
@@ -15,7 +16,7 @@ _HALVINGS = 12
 
 def _cost(errors: Errors, rows: np.ndarray, jitter2: float) -> Callable[[float], float]:
     """−2 ln likelihood, but for a constant, as a function of the jitter of these rows. The other jitters are held."""
-    weight, identity = np.linalg.inv(errors.cov), np.eye(errors.cov.shape[1])
+    weight, identity = np.linalg.inv(errors.cov), diagonal(errors.linear.axes[rows])
     slopes, residual = scaled_slopes(errors.linear, weight)[rows], errors.linear.residual[rows]
     share = errors.weight[rows, None, None]  # an outlier stays as far down-weighted as it is
     stated, flat = errors.cov[rows] * share - jitter2 * identity, slopes.reshape(-1, slopes.shape[2])
@@ -33,7 +34,7 @@ def _cost(errors: Errors, rows: np.ndarray, jitter2: float) -> Callable[[float],
 
 def _intervals(errors: Errors, rows: np.ndarray, jitter2: float, sigmas: tuple[float, ...]) -> Intervals:
     cost, best = _cost(errors, rows, jitter2), jitter2**0.5
-    typical = np.median(np.trace(errors.cov[rows], axis1=1, axis2=2)) ** 0.5
+    typical = np.median(trace(errors.cov[rows], errors.linear.axes[rows])) ** 0.5
     grid = np.union1d(typical * np.logspace(-_DECADES / 2, _DECADES, int(1.5 * _DECADES * _STEPS)), [best] * bool(best))
     costs = np.array([cost(x) for x in grid])
 

@@ -1,31 +1,73 @@
-"""Which positions share a scatter, and what each class of them is called."""
+"""Which measures share a scatter, and what each class of them is called."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxorbit._data.measurements import group_names
-from jaxorbit._fit.errors import scatter
 from jaxorbit._fit.errors.variances import Classes
+
+SMALLEST_GROUP = 3
+_ERA_ROWS = 8
+# The gain in 2 ln likelihood that splits a group in time. A small group cannot reach the most, so it needs a share
+# of its size, though never less than the least.
+_ERA_MOST, _ERA_LEAST, _ERA_SHARE = 25.0, 12.0, 0.3
+
+
+def pooled_names(group: np.ndarray, unknown: np.ndarray, smallest: int = SMALLEST_GROUP) -> np.ndarray:
+    """A label for each measure that is flagged, with small groups pooled, and '' for the rest."""
+    names = group_names(group)
+    kinds, counts = np.unique(names[unknown], return_counts=True)
+    small = kinds[counts < smallest]
+    if len(small) > 1:
+        names[np.isin(names, small)] = "other"
+    return np.where(unknown, names, "")
+
+
+def eras(label: np.ndarray, epoch: np.ndarray, misfit: np.ndarray) -> np.ndarray:
+    """Split a group in two where its scatter plainly changes: old measures are often far noisier."""
+    label = label.copy()
+    for name in set(label) - {""}:
+        rows = np.flatnonzero(label == name)
+        rows = rows[np.argsort(epoch[rows], kind="stable")]
+        n = len(rows)
+        if n < 2 * _ERA_ROWS:
+            continue
+        # Ranks keep an outlier from deciding: their normal scores are compared before and after each cut.
+        score = (np.argsort(np.argsort(misfit[rows])) - (n - 1) / 2) / math.sqrt((n * n - 1) / 12)
+        k = np.arange(_ERA_ROWS, n - _ERA_ROWS + 1)
+        evidence = np.cumsum(score)[k - 1] ** 2 * n / (k * (n - k))
+        if evidence.max() > min(_ERA_MOST, max(_ERA_LEAST, _ERA_SHARE * n)):
+            cut = k[evidence.argmax()]
+            for part in (rows[:cut], rows[cut:]):
+                label[part] = f"{name.split(' [')[0]} [{epoch[part[0]]:.1f} to {epoch[part[-1]]:.1f}]"
+    return label
 
 
 class Labels(NamedTuple):
-    """In each group, the positions with stated errors are one class, and those without are another, or several eras."""
+    """In each group, the measures with stated errors are one class, and those without are another, or several eras."""
 
     group: np.ndarray  # (N,) names
     stated: np.ndarray  # (N,) bool
     name: np.ndarray  # (N,) of the class. Small groups share one, and those whose jitter is held are in none
 
     @classmethod
-    def of(cls, group: np.ndarray, stated: np.ndarray, held: np.ndarray | np.bool_ = np.False_) -> "Labels":
-        names = scatter.labels(group, stated & ~held) + scatter.labels(group, ~stated)
+    def of(
+        cls,
+        group: np.ndarray,
+        stated: np.ndarray,
+        held: np.ndarray | np.bool_ = np.False_,
+        smallest: int = SMALLEST_GROUP,
+    ) -> "Labels":
+        names = pooled_names(group, stated & ~held, smallest) + pooled_names(group, ~stated, smallest)
         return cls(group_names(group), stated, names)
 
     def in_eras(self, epoch: np.ndarray, misfit: np.ndarray) -> "Labels":
         """Split twice over, wherever the squared residuals of positions without errors plainly change with time."""
         names = np.where(self.stated, "", self.name)
         for _ in range(2):
-            names = scatter.eras(names, epoch, misfit)
+            names = eras(names, epoch, misfit)
         return self._replace(name=np.where(self.stated, self.name, names))
 
     def keys(self, jitter: bool) -> list[tuple[bool, str]]:
@@ -43,11 +85,11 @@ class Labels(NamedTuple):
         return Classes(member, ~stated & (~stated[:, None] | (wary & (in_group @ in_group.T))), stated)
 
     def scatter(self, jitter: bool, jitter2: np.ndarray) -> dict[str, float]:
-        """In arcsec, for each class without errors."""
+        """For each class without errors."""
         return {name: float(x) for (own, name), x in zip(self.keys(jitter), jitter2**0.5, strict=True) if not own}
 
     def jitter(self, jitter2: np.ndarray) -> dict[str, float]:
-        """In arcsec, for each group: that of its stated errors, or if it has none, its median scatter."""
+        """For each group: that of its stated errors, or if it has none, its median scatter."""
         each, found = jitter2**0.5 @ self.classes(True, False).member, {}
         for group in np.unique(self.group):
             rows = self.group == group

@@ -1,13 +1,15 @@
 """The errors that the residuals of one solution call for: a jitter for each class of measures, and outliers.
 
-It serves measures of any dimension d. Each is judged against the fit of all the others, which is what restricted
-maximum likelihood does, so one that the model could pass through gets no credit for that. docs/method.md has more.
+It serves measures of one or two numbers, side by side. Each is judged against the fit of all the others, which is what
+restricted maximum likelihood does, so one that the model could pass through gets no credit for that.
 """
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+
+from jaxorbit._numerics.lanes import diagonal
 
 # An outlier follows a Cauchy distribution this many times as wide, in variance. Its tail serves an error that is ten
 # times too small as well as a measure of the wrong star.
@@ -45,6 +47,9 @@ class Linear(NamedTuple):
     residual: np.ndarray  # (N, d)
     slopes: np.ndarray  # (N, d, parameters)
     further: np.ndarray  # (k, parameters): of any other residuals, over their errors
+    axes: (
+        np.ndarray
+    )  # (N, d): 0 on an axis that a measure lacks, where it has no residual or slope, and a variance of 1
 
 
 class Errors(NamedTuple):
@@ -59,8 +64,9 @@ class Errors(NamedTuple):
     weight: np.ndarray  # (N,) what each covariance was divided by
 
 
-def _trace(matrix: np.ndarray) -> np.ndarray:
-    return np.trace(matrix, axis1=-2, axis2=-1)
+def trace(matrix: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """Over the axes that each measure has."""
+    return np.einsum("nii,ni->n", matrix, axes)
 
 
 def _quadratic(matrix: np.ndarray, vector: np.ndarray) -> np.ndarray:
@@ -87,12 +93,14 @@ def _left_out(linear: Linear, cov: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (gain @ linear.residual[..., None])[..., 0], gain @ spread
 
 
-def _log_densities(residual: np.ndarray, cov: np.ndarray, spread: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+def _log_densities(
+    residual: np.ndarray, cov: np.ndarray, spread: np.ndarray | float, axes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Of a good measure and of an outlier."""
-    d, good, wide = residual.shape[1], cov + spread, WIDE * cov + spread
+    d, good, wide = axes.sum(1), cov + spread, WIDE ** axes[..., None] * cov + spread
     core = -0.5 * (_quadratic(np.linalg.inv(good), residual) + np.linalg.slogdet(good)[1])
     tail = -0.5 * ((1 + d) * np.log1p(_quadratic(np.linalg.inv(wide), residual)) + np.linalg.slogdet(wide)[1])
-    return core, tail + (0.0 if d == 2 else 0.5 * np.log(2 / np.pi))
+    return core, tail + (d == 1) * 0.5 * np.log(2 / np.pi)
 
 
 def leaning(variance: np.ndarray, dof: np.ndarray, classes: Classes, xp: Any = np) -> np.ndarray:
@@ -114,30 +122,36 @@ class _State(NamedTuple):
 
 
 def _next_jitter(
-    stated: np.ndarray, classes: Classes, state: _State, residual: np.ndarray, spread: np.ndarray, floor: Any
+    stated: np.ndarray,
+    classes: Classes,
+    state: _State,
+    residual: np.ndarray,
+    spread: np.ndarray,
+    floor: Any,
+    axes: np.ndarray,
 ) -> np.ndarray:
     """A step of Fisher's scoring."""
-    cov = _covariance(stated, classes, state.jitter2)
+    cov = _covariance(stated, classes, state.jitter2, axes)
     inverse, counted = np.linalg.inv(cov + spread), classes.member * state.good
     pull = (inverse @ residual[..., None])[..., 0]
-    precision = counted @ _trace(inverse @ np.linalg.inv(cov)) + _SMALL
-    step = counted @ ((pull * pull).sum(1) - _trace(inverse)) / precision
+    precision = counted @ trace(inverse @ np.linalg.inv(cov), axes) + _SMALL
+    step = counted @ ((pull * pull).sum(1) - trace(inverse, axes)) / precision
     # Variances here are typical totals: the jitter, and the harmonic mean of the stated ones.
-    typical = classes.stated * classes.member.sum(1) / (classes.member @ (1 / (_trace(stated) + _SMALL))) / len(cov[0])
+    typical = classes.stated * classes.member.sum(1) / (classes.member @ (axes.sum(1) / (trace(stated, axes) + _SMALL)))
     own = np.maximum(state.jitter2 + step, _MOST_FALL * state.jitter2) + typical + floor * ~classes.stated
-    jitter2 = leaning(own, counted @ _trace(inverse @ cov), classes) - typical
+    jitter2 = leaning(own, counted @ trace(inverse @ cov, axes), classes) - typical
     return np.where(jitter2 > _NEGLIGIBLE * typical, jitter2, 0.0)
 
 
 def _next_weights(
-    cov: np.ndarray, suspect: np.ndarray, good: np.ndarray, residual: np.ndarray, spread: np.ndarray
+    cov: np.ndarray, suspect: np.ndarray, good: np.ndarray, residual: np.ndarray, spread: np.ndarray, axes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """`good`, `weight` and `information`. The weight pulls the fit as far as the two cases would on average."""
-    d, (core, tail) = residual.shape[1], _log_densities(residual, cov, spread)
+    d, (core, tail) = axes.sum(1), _log_densities(residual, cov, spread, axes)
     odds = _outlier_share(suspect, good)
     good = np.exp(core - np.logaddexp(core, tail + np.log(odds / (1 - odds))))
     good = np.where(suspect, good, 1.0)
-    misfit, sway = _quadratic(np.linalg.inv(cov), residual), _trace(spread @ np.linalg.inv(cov)) / d
+    misfit, sway = _quadratic(np.linalg.inv(cov), residual), trace(spread @ np.linalg.inv(cov), axes) / d
     as_good, as_outlier = 1 / (sway + 1), 1 / (sway + (WIDE + misfit) / (1 + d))
     gain = good * as_good + (1 - good) * as_outlier
     # Louis's rule: not knowing which case holds takes away the variance of the pull.
@@ -149,13 +163,13 @@ def _outlier_share(suspect: np.ndarray, good: np.ndarray) -> float:
     return min(((1 - good[suspect]).sum() + OUTLIER_PRIOR[0]) / (suspect.sum() + OUTLIER_PRIOR[1]), MOST_OUTLIERS)
 
 
-def _covariance(stated: np.ndarray, classes: Classes, jitter2: np.ndarray) -> np.ndarray:
-    return stated + (jitter2 @ classes.member)[:, None, None] * np.eye(stated.shape[1])
+def _covariance(stated: np.ndarray, classes: Classes, jitter2: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    return stated + diagonal(np.where(axes, (jitter2 @ classes.member)[:, None], 1.0))
 
 
 def _uncertainty(linear: Linear, cov: np.ndarray, member: np.ndarray, state: _State) -> tuple[float | None, float]:
     """Satterthwaite's degrees of freedom, and Kackar and Harville's allowance, averaged over the parameters."""
-    inverse = np.linalg.inv(cov)
+    inverse = np.linalg.inv(cov) * linear.axes[..., None]
     weight = inverse * state.weight[:, None, None]
     slopes = scaled_slopes(linear, weight)
     leverage = np.einsum("nip,nip->n", slopes, weight @ slopes)
@@ -175,7 +189,7 @@ def _uncertainty(linear: Linear, cov: np.ndarray, member: np.ndarray, state: _St
 
 
 def _cost(linear: Linear, cov: np.ndarray, suspect: np.ndarray, state: _State) -> float:
-    (core, tail), share = _log_densities(linear.residual, cov, 0.0), _outlier_share(suspect, state.good)
+    (core, tail), share = _log_densities(linear.residual, cov, 0.0, linear.axes), _outlier_share(suspect, state.good)
     return float(-2 * np.where(suspect, np.logaddexp(core + np.log1p(-share), tail + np.log(share)), core).sum())
 
 
@@ -185,23 +199,27 @@ class _Estimator(NamedTuple):
     classes: Classes
     suspect: np.ndarray
     floor: np.ndarray | float
+    axes: np.ndarray
+
+    def cov(self, state: _State) -> np.ndarray:
+        return _covariance(self.stated, self.classes, state.jitter2, self.axes)
 
     def used(self, state: _State) -> np.ndarray:
-        return _covariance(self.stated, self.classes, state.jitter2) / state.weight[:, None, None]
+        return self.cov(state) / state.weight[:, None, None]
 
     def settled(self, state: _State, free: np.ndarray) -> tuple[_State, Linear]:
         """Iterate, with a jitter for the classes flagged `free`."""
         for _ in range(_MOST_ROUNDS):
-            used, cov = self.used(state), _covariance(self.stated, self.classes, state.jitter2)
+            used, cov = self.used(state), self.cov(state)
             linear = self.fit(used)
             residual, spread = _left_out(linear, used)
             if self.suspect.any():
-                good, weight, information = _next_weights(cov, self.suspect, state.good, residual, spread)
+                good, weight, information = _next_weights(cov, self.suspect, state.good, residual, spread, self.axes)
                 # Half a step: two measures that contradict each other would otherwise both leave, and both come back.
                 state = _State(state.jitter2, good, np.sqrt(weight * state.weight), information)
-            jitter2 = _next_jitter(self.stated, self.classes, state, residual, spread, self.floor)
+            jitter2 = _next_jitter(self.stated, self.classes, state, residual, spread, self.floor, self.axes)
             state = state._replace(jitter2=free * jitter2)
-            if np.abs(np.log(_trace(self.used(state)) / _trace(used))).max() < _SETTLED:
+            if np.abs(np.log(trace(self.used(state), self.axes) / trace(used, self.axes))).max() < _SETTLED:
                 break
         return state, linear
 
@@ -209,7 +227,7 @@ class _Estimator(NamedTuple):
         """In −2 ln of the restricted likelihood, over the state with fewer jitters."""
         cost = []
         for each, fitted in ((simpler, self.fit(self.used(simpler))), (state, linear)):
-            cost.append(_cost(fitted, _covariance(self.stated, self.classes, each.jitter2), self.suspect, each))
+            cost.append(_cost(fitted, self.cov(each), self.suspect, each))
         # The ratio of the volumes that the two leave the parameters, with the same slopes for both.
         slopes, extra = scaled_slopes(linear, np.linalg.inv(self.used(state))), np.linalg.inv(self.used(simpler))
         change = np.einsum("nip,niq->pq", slopes, (extra - np.linalg.inv(self.used(state))) @ slopes)
@@ -224,12 +242,13 @@ def estimate(
     jitter2: np.ndarray,
     weight: np.ndarray,
     floor: np.ndarray | float,
+    axes: np.ndarray,
 ) -> Errors:
     """Iterate from these jitters and weights. `fit` takes covariances, and `stated` is 0 where there are none.
 
     Only the measures flagged `suspect` may be outliers. `floor` is the least variance of one with no stated error.
     """
-    estimator, weight = _Estimator(fit, stated, classes, suspect, floor), np.where(suspect, weight, 1.0)
+    estimator, weight = _Estimator(fit, stated, classes, suspect, floor, axes), np.where(suspect, weight, 1.0)
     free = np.ones(len(jitter2), bool)
     state, linear = estimator.settled(_State(jitter2, weight, weight, np.ones_like(weight)), free)
     # A jitter that leans on its peers is not there on the evidence of its own residuals.
@@ -238,7 +257,7 @@ def estimate(
     if optional.any() and estimator.gain(state, linear, simpler) < _LEAST_GAIN * (1 + optional.sum()):
         free = ~optional
         state, linear = estimator.settled(simpler, free)
-    cov = _covariance(stated, classes, state.jitter2)
+    cov = estimator.cov(state)
     dof, allowance = _uncertainty(linear, cov, classes.member[free], state)
     cost = _cost(linear, cov, suspect, state)
     by_row = state.jitter2 @ classes.member
@@ -256,6 +275,6 @@ def common_scale(fit: Callable[[np.ndarray], Linear], cov: np.ndarray) -> tuple[
     for _ in range(_RESCALINGS):
         linear, weight = fit(cov * factor), inverse / factor
         slopes = scaled_slopes(linear, weight)
-        dof = linear.residual.size - float((slopes * (weight @ slopes)).sum())
+        dof = float(linear.axes.sum()) - float((slopes * (weight @ slopes)).sum())
         factor = max(factor * float(_quadratic(weight, linear.residual).sum()) / dof, LEAST_ERROR**2)
     return factor**0.5, dof

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from jaxorbit._choices import PLOT_KINDS
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
-from jaxorbit._fit.result import FitRecord, on_the_sky
+from jaxorbit._fit.result import FitRecord
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,8 +34,7 @@ def figure(fit: FitRecord, kind: str) -> "Figure":
     module = next((each for each in (kind, *_STAND_INS.get(kind, ())) if each in kinds), None)
     if module is None:
         raise InputError(f"there is no plot {kind!r} of this fit: choose from {', '.join(kinds)}")
-    if module in _STAND_INS:
-        module, fit = ("photocentre", fit) if fit.n_scans else (module, on_the_sky(fit))
+    module = "photocentre" if module == "orbit" and not fit.n_obs else module
     return importlib.import_module(f"{__name__}.{module}").draw(fit)
 
 

@@ -12,8 +12,8 @@ from scipy.ndimage import gaussian_filter
 
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.sampling import quantiles
-from jaxorbit._fit.units import IN_JUPITERS
 from jaxorbit._numerics.levels import probability
+from jaxorbit._options.units import IN_JUPITERS
 from jaxorbit._report.numbers import SCALES, percent
 from jaxorbit._report.plots import style
 

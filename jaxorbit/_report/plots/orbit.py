@@ -8,8 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from jaxorbit._fit.result import FitRecord
-from jaxorbit._fit.sky import offsets
-from jaxorbit._models.elements import Elements
+from jaxorbit._orbits.elements import Elements
+from jaxorbit._orbits.on_host import offsets
 from jaxorbit._questions.predict import observed
 from jaxorbit._report.plots import style
 

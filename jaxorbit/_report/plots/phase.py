@@ -5,9 +5,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxorbit._data.measurements import velocities_of
-from jaxorbit._fit.binary.curves import orbital
 from jaxorbit._fit.result import FitRecord, orbits_of
-from jaxorbit._fit.review.words import period_words
+from jaxorbit._options.words import period_words
+from jaxorbit._orbits.on_host import orbital
 from jaxorbit._report.plots import spectra
 
 _ORBITS = 30

@@ -5,8 +5,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxorbit._data.measurements import scans_of
-from jaxorbit._fit.binary.curves import photocentre
 from jaxorbit._fit.result import FitRecord, orbits_of
+from jaxorbit._orbits.on_host import photocentre
 from jaxorbit._report.plots import scans, style
 
 _ORBITS = 30

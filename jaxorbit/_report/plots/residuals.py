@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from jaxorbit._blocks.scans import single_star
 from jaxorbit._data.measurements import scans_of
-from jaxorbit._fit.binary import single_star
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._report.plots import style
 

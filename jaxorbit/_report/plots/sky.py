@@ -5,8 +5,8 @@ from matplotlib.figure import Figure
 
 from jaxorbit._data.measurements import scans_of
 from jaxorbit._data.transits import REFERENCE_EPOCH
-from jaxorbit._fit.binary.curves import photocentre
 from jaxorbit._fit.result import FitRecord
+from jaxorbit._orbits.on_host import photocentre
 from jaxorbit._report.plots import scans, style
 
 _POINTS_A_TURN, _MOST_POINTS = 60, 20_000

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxorbit._data.measurements import velocities_of
-from jaxorbit._fit.binary.curves import orbital
 from jaxorbit._fit.result import FitRecord
+from jaxorbit._orbits.on_host import orbital
 from jaxorbit._report.numbers import speed_unit
 from jaxorbit._report.plain import printable
 from jaxorbit._report.plots import style

@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from jaxorbit._fit.result import FitRecord
-from jaxorbit._models.elements import Elements
+from jaxorbit._orbits.elements import Elements
 from jaxorbit._questions.predict import visual_orbits
 from jaxorbit._report.numbers import plain_unit
 from jaxorbit._report.plain import printable

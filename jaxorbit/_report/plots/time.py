@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxorbit._fit.result import FitRecord
-from jaxorbit._fit.sky import nearest_turn, offsets, polar
+from jaxorbit._orbits.on_host import nearest_turn, offsets, polar
 from jaxorbit._questions.predict import observed, polar_errors, polar_residuals
 from jaxorbit._report.plots import style
 

@@ -5,8 +5,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from jaxorbit._data.measurements import velocities_of
-from jaxorbit._fit.binary.curves import orbital
 from jaxorbit._fit.result import FitRecord, orbits_of
+from jaxorbit._orbits.on_host import orbital
 from jaxorbit._readers.time.systems import to_mjd
 from jaxorbit._report.plots import spectra
 from jaxorbit._report.plots.time import dates_between

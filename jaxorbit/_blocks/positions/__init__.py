@@ -1,0 +1,1 @@
+"""Positions of the companion relative to the primary."""

@@ -1,0 +1,1 @@
+"""Along-scan measures of a photocentre, as Gaia makes them."""

@@ -1,0 +1,1 @@
+"""Radial velocities of one star or of both."""

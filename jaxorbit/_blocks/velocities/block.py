@@ -1,0 +1,146 @@
+"""Velocities as a block: one row for each, a γ for each group, and any trend."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from jaxorbit._blocks.block import Block, Column, Part
+from jaxorbit._data.estimates import SeriesFit
+from jaxorbit._data.measurements import Measurements, Velocities, gamma_names, group_names, velocities_of
+from jaxorbit._data.rows import VELOCITIES
+from jaxorbit._data.spectra import Spectra, gamma_columns
+from jaxorbit._errors import InputError
+from jaxorbit._options.settings import EVERY_GROUP, MOST_GAMMAS
+from jaxorbit._options.words import in_words, listed
+from jaxorbit._orbits.on_host import orbital
+
+_LIGHT = 299_792.458  # km/s
+
+
+def jitter_names(data: Measurements) -> np.ndarray:
+    """For each velocity. The two stars of a group are measured unequally well, so each has a jitter of its own."""
+    own = velocities_of(data)
+    names = group_names(own.group)
+    names[np.isin(names, [*group_names(data.group), "scans"])] += " velocities"
+    names[(own.star == 2) & (len(own.stars) == 2)] += ", star 2"
+    return names
+
+
+class VelocityBlock(Block):
+    kind, sees, nouns, most = "velocities", VELOCITIES, ("velocity", "velocities"), 10_000
+    own_options: ClassVar = {"trend": "is a steady change of velocities", "rv_jitter": "is a scatter of velocities"}
+    added_with = "with --joint or --rv"
+
+    @staticmethod
+    def record(data: Measurements) -> Velocities:
+        return velocities_of(data)
+
+    @property
+    def _own(self) -> Velocities:
+        return velocities_of(self.measured)
+
+    def values(self, data: Measurements) -> np.ndarray:
+        return velocities_of(data).rv[:, None]
+
+    def with_values(self, data: Measurements, values: np.ndarray) -> Measurements:
+        return replace(data, velocities=replace(velocities_of(data), rv=values[:, 0]))
+
+    def with_cov(self, data: Measurements, cov: np.ndarray) -> Measurements:
+        return replace(data, velocities=replace(velocities_of(data), error=np.sqrt(cov[:, 0, 0])))
+
+    def distinct(self, data: Measurements) -> int:
+        own = velocities_of(data)
+        return len(set(zip(own.epoch.tolist(), own.star.tolist(), own.group_index.tolist(), strict=True)))
+
+    @property
+    def groups(self) -> np.ndarray:
+        return jitter_names(self.measured)
+
+    @cached_property
+    def held_jitter(self) -> np.ndarray:
+        held = {name.casefold(): x for name, x in self.settings.rv_jitter.items()}
+        names = group_names(self._own.group)
+        return np.array([held.get(name.casefold(), held.get(EVERY_GROUP, np.nan)) for name in names], float)
+
+    @property
+    def stated(self) -> np.ndarray:
+        error = self._own.error
+        error = np.where(self.held_jitter > 0, np.hypot(np.nan_to_num(error), self.held_jitter), error)
+        return error[:, None, None] ** 2
+
+    @property
+    def motion(self) -> float:
+        return float(np.std(self._own.rv) or np.abs(self._own.rv).max() or 1.0)
+
+    def rows(self, data: Measurements) -> Spectra:
+        own = velocities_of(data)
+        return Spectra(own.epoch, own.rv, 1 / own.error, own.star == 2)
+
+    def orbital(self, orbit: Any, data: Measurements) -> np.ndarray:
+        own = velocities_of(data)
+        return orbital(orbit, own.epoch, own.star)[:, None]
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return tuple(map(Column, [*gamma_names(self._own), *["trend"] * self.settings.trend]))
+
+    def fixed(self, data: Measurements, about: np.ndarray | None = None) -> np.ndarray:
+        own = velocities_of(data)
+        elapsed = own.epoch - self.measured.middle
+        return gamma_columns(elapsed, own.group_index, len(own.groups), self.settings.trend, np)[:, None]
+
+    @property
+    def structure(self) -> dict[str, Any]:
+        return {"stars": self._own.stars, "groups": len(self._own.groups), "trend": self.settings.trend}
+
+    def refuse(self) -> None:
+        self._refuse_values()
+        groups = list(dict.fromkeys(group_names(self._own.group)))
+        for name in self.settings.rv_jitter:
+            if name != EVERY_GROUP and name.casefold() not in map(str.casefold, groups):
+                raise InputError(f"--rv-jitter has no group {name!r}: choose from {', '.join(groups)}")
+        if (count := len(self._own.groups)) > MOST_GAMMAS:
+            raise InputError(f"a fit takes up to {MOST_GAMMAS} groups of velocities, and there are {count}: join some")
+        self._refuse_dates()
+
+    def _refuse_values(self) -> None:
+        own = self._own
+        if not np.isfinite([own.epoch, own.rv]).all() or (own.error <= 0).any() or np.isinf(own.error).any():
+            raise InputError("every velocity needs a finite epoch and value, and an error that is positive or NaN")
+        if (fastest := np.abs(own.rv).max()) > _LIGHT:
+            raise InputError(f"a velocity of {fastest:.6g} km/s is faster than light: check the unit and columns")
+
+    def _refuse_dates(self) -> None:
+        fixed, every = self.fixed(self.measured)[:, 0], self.measured.every_epoch
+        if fixed.size and np.linalg.matrix_rank(fixed) < fixed.shape[1]:
+            raise InputError("the dates of the velocities cannot tell a trend from each group's γ: leave out --trend")
+        needed = fixed.shape[1] + (2 if len(self) == len(every) else 1)  # other data may give the phase
+        if self.distinct(self.measured) < needed or np.ptp(every) == 0:
+            takers = "each group's γ and the trend take" if self.settings.trend else "each group's γ takes"
+            raise InputError(
+                f"{self.counted()} cannot give an orbit: {takers} one, so a fit needs velocities on at least "
+                f"{max(needed, 2)} dates"
+            )
+
+    def recorded(self, part: Part) -> dict[str, Any]:
+        return {"velocity_fit": part.series(velocities_of(part.data).error)}
+
+    def part_of(self, fit: Any) -> SeriesFit:
+        return fit.velocity_fit
+
+    def lines(self, rows: np.ndarray) -> str:
+        """In their files."""
+        own, each = self._own, []
+        for k in np.unique(own.file[rows]):
+            lines, file = np.unique(own.line[rows[own.file[rows] == k]]), own.sources[k].file
+            where = f" of {file}" * (len(own.sources) > 1 and bool(file))
+            each.append(f"{'line' if file else 'row'}{'s' * (len(lines) > 1)} {listed(lines)}{where}")
+        return " and ".join(each)
+
+    def named(self, rows: np.ndarray) -> str:
+        return f"the {self.nouns[len(rows) > 1]} on {self.lines(rows)}"
+
+    def in_words(self, scatter: float) -> str:
+        return in_words("gamma", scatter, digits=3)

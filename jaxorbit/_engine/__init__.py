@@ -1,0 +1,1 @@
+"""Least squares of any partly linear model: its search, intervals and posterior. Pure JAX."""

@@ -1,0 +1,103 @@
+"""The iteration: try a point, keep it or not, retune, step again; and stop when no lane has more to gain."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxorbit._engine.inference.solver.descent import Damping, Step, retuned, take_step
+from jaxorbit._engine.inference.solver.goals import Goal, Solution
+from jaxorbit._engine.inference.solver.slopes import Question, Slopes, blank, linearise
+from jaxorbit._engine.least_squares import solve
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.quantities import is_named, known_residuals
+from jaxorbit._engine.search.refine import QUIET_STEPS
+from jaxorbit._engine.terms import Limits, Point
+from jaxorbit._numerics.lanes import add_all, choose, stored
+
+_ON_LIMIT = 1e-7  # in a coordinate of the node
+_WILD = 5.0  # standard errors
+
+
+class _State(NamedTuple):
+    at: Slopes  # the last point that was kept
+    step: Step  # from there, still to be tried
+    damping: Damping
+    best: Solution
+    quiet: Array  # steps in a row that promised nothing
+    steps: Array
+
+
+def _own_axes(problem: Problem, question: Question) -> Array:
+    """(bounded, lanes): whether Q is that coordinate of the node."""
+    return jnp.stack([is_named(question.quantities, question.index, *axis.quantities) for axis in problem.model.axes])
+
+
+def _at_limits(problem: Problem, at: Slopes, own: Array) -> tuple[Array, Array]:
+    """Whether the point rests on a limit of the search, and whether that one stops Q itself.
+
+    A physical boundary is no such limit, since it would not give way.
+    """
+    limits, wider = problem.limits, problem.model.widened(problem.limits, 1)
+    here, slope = at.point.node[: len(own)], at.slope[: len(own)]
+    at_upper = (here > limits.upper - _ON_LIMIT) & (wider.upper > limits.upper)
+    at_lower = (here < limits.lower + _ON_LIMIT) & (wider.lower < limits.lower)
+    pressed = (at_upper & (slope > 0)) | (at_lower & (slope < 0))
+    return (at_upper | at_lower).any(0), (own & pressed).any(0)
+
+
+def _first_residuals(problem: Problem, start: Point) -> Array:
+    """Of the known quantities: as they are at the start, unless a tiny error makes a near miss look wild."""
+    if not problem.known:
+        return start.node[:0]
+    psi = solve(problem, start.node).psi_at(start.zeta)
+    found = known_residuals(problem, start.node, psi, start.outside)
+    return jnp.where(jnp.abs(found) < _WILD * (1 + jnp.sqrt(start.excess)), found, 0.0)
+
+
+def _first_state(problem: Problem, question: Question, start: Point) -> _State:
+    zero = jnp.zeros(start.node.shape[1])
+    at = blank(problem, question, start)
+    step = Step._make([start, *[zero] * (len(Step._fields) - 2), _first_residuals(problem, start)])
+    nothing = Solution(start, start.zeta, zero - jnp.inf, zero + jnp.inf, zero > 0, zero > 0)
+    damping = Damping(node=zero + 1, caution=zero, stride=zero + 1)
+    return _State(at, step, damping, nothing, zero.astype(int), jnp.zeros((), int))
+
+
+def optimise(
+    problem: Problem,
+    question: Question,
+    goal: Goal,
+    start: Point,
+    iterations: ArrayLike = 200,
+    tolerance: ArrayLike = 1e-6,
+) -> Solution:
+    """Each lane from its own start, until its steps promise less than `tolerance` in χ²."""
+    own = _own_axes(problem, question)
+    # A coordinate that is itself pushed or held must stop at its boundary, and not fold back there.
+    limits = Limits(*choose(own, problem.limits, problem.model.passable(problem.limits)))
+
+    def iterate(state: _State) -> _State:
+        old, last, first, active = state.at, state.step, state.steps == 0, state.quiet < QUIET_STEPS
+        new = linearise(problem, question, last.trial, last.known)
+        sound = jnp.isfinite(add_all(new.gradient + new.slope) + new.chi2 + new.value)
+        accepted = first | (active & sound & (goal.merit_change(old, new, last) < 0))
+        at = choose(accepted, new, old)
+
+        damping = retuned(state.damping, last, new.chi2 - old.chi2, new.value - old.value, goal.penalty(last), accepted)
+        damping = jax.tree.map(stored, choose(first, state.damping, damping))
+        step = take_step(problem, limits, at, damping, last, partial(goal.multiplier, at))
+
+        on_limit, blocked = _at_limits(problem, at, own)
+        chi2, better, gain = goal.assess(at, step, state.best, blocked, tolerance)
+        best = choose(better & active, Solution(at.point, at.psi, at.value, chi2, on_limit, blocked), state.best)
+        quiet = jnp.where(active & (jnp.abs(gain) > tolerance), 0, state.quiet + 1)
+        return _State(at, step._replace(gain=gain), damping, best, quiet, state.steps + 1)
+
+    def unfinished(state: _State) -> Array:
+        return (state.steps <= iterations) & (state.quiet < QUIET_STEPS).any()
+
+    return lax.while_loop(unfinished, iterate, _first_state(problem, question, start)).best

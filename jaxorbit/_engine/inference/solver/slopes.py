@@ -1,0 +1,124 @@
+"""χ² and the quantity of each lane, linearised at a point.
+
+Gradients are over all its coordinates in order: the node, ζ, then ξ.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.quantities import chosen
+from jaxorbit._engine.search.held import local_along_free
+from jaxorbit._engine.search.known import Residuals, linearised, restored
+from jaxorbit._engine.terms import ModelElements, Point, Quantity
+from jaxorbit._numerics.lanes import TINY, Numbers, dot, matvec, stored
+
+
+class Anchor(NamedTuple):
+    """A second quantity held near a value in each lane, by a term ((quantity − value)/slack)² in χ²."""
+
+    quantity: Numbers  # its index
+    value: Numbers
+    slack: Numbers
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Question:
+    """What each lane asks about: Q = sign × quantities[index], on the branch of `centre`."""
+
+    quantities: tuple[Quantity, ...] = field(metadata={"static": True})
+    index: Numbers
+    sign: Numbers
+    centre: ModelElements  # elements: numbers, or one for each lane
+    anchor: Anchor | None = None
+
+
+class Slopes(NamedTuple):
+    point: Point
+    psi: Array
+    chi2: Array
+    value: Array  # Q
+    hessian: Array  # (node, node, lanes), of χ̂²/2
+    gradient: Array  # (coordinates, lanes), of χ²/2
+    slope: Array  # (coordinates, lanes), of Q
+    stiff: Array  # (k, coordinates, lanes): the gradients of the cone's vector, and then of each further residual
+    kink: Array  # (cone, lanes): (∂Q/∂r)/r, with r the length of that vector
+    known: Array  # (known, lanes): the residuals of the known quantities
+    known_kink: Array  # (known, lanes): the same as `kink`, for each
+
+    @property
+    def residual_slopes(self) -> Array:
+        return self.stiff[len(self.kink) :]
+
+
+def _one(problem: Problem, question: Question, index: Any, scale: Any, point: Point, psi: Array) -> Residuals:
+    def scaled(node: Array, psi: Array, outside: Array) -> Array:
+        elements = problem.elements(node, psi)
+        return scale * chosen(problem, question.quantities, index, elements, question.centre, outside)
+
+    value, back = jax.vjp(scaled, point.node, psi, point.outside)
+    return Residuals(*(stored(x)[None] for x in (value, *back(jnp.ones_like(value)))))
+
+
+def _further_residuals(problem: Problem, question: Question, point: Point, psi: Array) -> list[Residuals]:
+    found = [linearised(problem, point, psi)] if problem.known else []
+    if (anchor := question.anchor) is not None:
+        held = _one(problem, question, anchor.quantity, 1 / anchor.slack, point, psi)
+        found.append(held._replace(value=held.value - anchor.value / anchor.slack))
+    return found
+
+
+def _cone(problem: Problem, functions: Residuals, psi: Array) -> tuple[list[Residuals], Array]:
+    """The components of the model's cone as functions of the point, and the kink of each of these functions."""
+    fixed = problem.fixed_size
+    cone = problem.model.cone(psi[fixed:])
+    if cone is None:
+        return [], jnp.zeros_like(functions.value)
+    by_psi = jnp.pad(cone.by_linear, ((0, 0), (fixed, 0), (0, 0)))
+    outward = dot(by_psi, cone.vector[:, None]) / dot(by_psi[0], by_psi[0])
+    kinks = stored(matvec(functions.by_psi, outward) / (dot(cone.vector, cone.vector) + TINY))
+    by_node, by_outside = (jnp.zeros((len(by_psi), *x.shape[1:])) for x in (functions.by_node, functions.by_outside))
+    return [Residuals(cone.vector, by_node, by_psi, by_outside)], kinks
+
+
+def _stacked(*parts: Residuals) -> Residuals:
+    return jax.tree.map(lambda *x: jnp.concatenate(x), *parts)
+
+
+def linearise(problem: Problem, question: Question, point: Point, expected: Array) -> Slopes:
+    """At the point; or near it, where the known quantities have the `expected` residuals."""
+    local = local_along_free(problem, point.node, twisting=True)
+    if problem.known:
+        point = restored(problem, point, local.fit, expected)
+    psi = local.fit.psi_at(point.zeta)
+    asked = _one(problem, question, question.index, question.sign, point, psi)
+    further = _further_residuals(problem, question, point, psi)
+    functions, known = _stacked(asked, *further), slice(1, 1 + len(problem.known))
+    cone, kinks = _cone(problem, functions, psi)
+    kink = jnp.broadcast_to(kinks[0], (sum(len(part.value) for part in cone), kinks.shape[1]))
+
+    every = _stacked(asked, *cone, *further)
+    rows = jnp.concatenate([every.along_node(local.psi_slope(point.zeta)), every.by_offsets(local.fit)], 1)
+    chi2, gradient = local.fit.chi2 + point.excess, jnp.concatenate([local.gradient, point.offsets])
+    if further:
+        first = 1 + len(kink)
+        misses = every.value[first:]
+        chi2, gradient = chi2 + dot(misses, misses), gradient + dot(rows[first:], misses[:, None])
+    slopes = (local.hessian, gradient, rows[0], rows[1:], kink)
+    return Slopes(point, psi, stored(chi2), asked.value[0], *slopes, functions.value[known], kinks[known])
+
+
+def blank(problem: Problem, question: Question, point: Point) -> Slopes:
+    """Zeros in the shapes that `linearise` gives, without the cost of tracing it."""
+    (size, lanes), zero = point.node.shape, jnp.zeros(point.node.shape[1])
+    cone = jax.eval_shape(problem.model.cone, point.zeta[problem.fixed_size :])
+    kink = jnp.zeros((0 if cone is None else cone.vector.shape[0], lanes))
+    gradient = jnp.zeros((size + problem.offset_size, lanes))
+    stiff = jnp.zeros((len(kink) + len(problem.known) + (question.anchor is not None), *gradient.shape))
+    hessian, known = jnp.zeros((size, size, lanes)), jnp.zeros((len(problem.known), lanes))
+    return Slopes(point, point.zeta, zero, zero, hessian, gradient, gradient, stiff, kink, known, known)

@@ -1,0 +1,1 @@
+"""From starts to the minima of χ²."""

@@ -1,0 +1,35 @@
+"""Held coordinates. They stay in the node as functions of the others, so that no array changes its shape."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxorbit._engine.least_squares import local_fit
+from jaxorbit._engine.model import Problem
+from jaxorbit._numerics.lanes import add_all, identity
+from jaxorbit._numerics.linear import Local, SlopeSums, local_from
+
+
+def is_held(problem: Problem) -> np.ndarray:
+    """(node, 1)."""
+    return np.isin(np.arange(problem.model.node_size), problem.model.held_axes(problem))[:, None]
+
+
+def local_along_free(problem: Problem, node: Array, twisting: bool) -> Local:
+    """The model's `local` at a pinned node. A held coordinate has no slope, and a curvature of 1."""
+    local = local_fit(problem, node, twisting)
+    if not problem.held:
+        return local
+
+    def following(axis: Array) -> Array:
+        return jax.jvp(problem.pinned, (node,), (jnp.broadcast_to(axis[:, None], node.shape),))[1]
+
+    follows = jax.vmap(following)(jnp.eye(len(node)))  # (moved, following, lanes)
+
+    def chained(x: Array) -> Array:
+        return add_all(jnp.expand_dims(follows[:, k], range(1, x.ndim - 1)) * x[k] for k in range(len(node)))
+
+    sums: SlopeSums = jax.tree.map(chained, local.sums)
+    local = local_from(local.fit, sums._replace(square=chained(sums.square.swapaxes(0, 1))))
+    return local._replace(hessian=local.hessian + identity(len(node)) * is_held(problem))

@@ -1,0 +1,77 @@
+"""The parts of a problem: the limits of the search, fixed columns, and what is known from elsewhere."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxorbit._numerics.lanes import Numbers, dot
+
+# A held quantity that is no coordinate is measured to this share of its size: far finer than any data, and far above
+# rounding.
+HELD_TO = 1e-7
+
+
+class ModelElements(Protocol):
+    """A model's parameters as users know them: a NamedTuple of numbers or arrays, such as `Elements`."""
+
+    def _asdict(self) -> dict[str, Any]: ...
+
+
+# One of the names in `Model.quantities`, or a function of one solution's elements.
+Quantity = str | Callable[[Any], ArrayLike]
+
+
+class Limits(NamedTuple):
+    """Of the search, on the node's bounded axes."""
+
+    lower: Numbers  # (bounded, 1), or with limits for each lane
+    upper: Numbers
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Outside:
+    """A measurement from outside the data. The value is a number, or one for each lane."""
+
+    quantity: Quantity = field(metadata={"static": True})
+    value: Numbers
+    error: Numbers
+
+
+class Fixed(NamedTuple):
+    """The columns that do not depend on the node, made orthonormal once so that every solve can project them out."""
+
+    basis: Array  # (rows + restraints, fixed); with a lane axis too where each lane has its own errors
+    to_coefficients: Array  # (fixed, fixed), likewise: from amounts of the basis to amounts of the original columns
+
+
+def fixed_columns(whitened: Array | np.ndarray) -> Fixed:
+    """From independent columns in the shape of the basis, each row over its error. Host arrays stay on the host."""
+    xp: Any = np if isinstance(whitened, np.ndarray) else jnp
+    basis, triangle = xp.linalg.qr(xp.moveaxis(whitened, (0, 1), (-2, -1)))
+    return Fixed(*(xp.moveaxis(x, (-2, -1), (0, 1)) for x in (basis, xp.linalg.inv(triangle))))
+
+
+class Point(NamedTuple):
+    """A value for every parameter, in lanes. Its χ² is χ̂²(node) + |ζ|² + |ξ|², plus the terms of `Problem.known`."""
+
+    node: Array  # (node, lanes)
+    zeta: Array  # (linear, lanes): ψ's distance from its best value at that node, in standard errors
+    outside: Array  # (outside, lanes): ξ, each outside parameter's distance from its measured value, likewise
+
+    @property
+    def offsets(self) -> Array:
+        """ζ and ξ together: the coordinates in which χ² is a sum of squares."""
+        return jnp.concatenate([self.zeta, self.outside])
+
+    @property
+    def excess(self) -> Array:
+        """|ζ|² + |ξ|²."""
+        offsets = self.offsets
+        return dot(offsets, offsets)

@@ -1,0 +1,169 @@
+"""Where the intervals of any fit are open, rest on the priors, span several modes, or cover less than they say.
+
+docs/coverage.md shows how the thresholds for short arcs, circles and face-on orbits follow from coverage.
+"""
+
+import numpy as np
+
+from jaxorbit._data.estimates import Interval, Mode
+from jaxorbit._fit.checks.case import RULED_OUT, Case, Warnings, calibration_advice, excess, once
+from jaxorbit._fit.checks.scans.false_orbits import SCAN_FREQUENCIES
+from jaxorbit._fit.result import FitRecord
+from jaxorbit._numerics.levels import level_key
+from jaxorbit._options.words import period_words
+
+SHORT_ARC = 0.4  # of a revolution
+NEAR_CIRCULAR = 3.0  # e, in its own standard errors
+LOW_ESS = 1000
+LOW_E = 0.4  # an interval that reaches beyond this is wide, and not near that boundary
+_NOTABLE_WEIGHT = 0.01  # of a mode in the posterior
+_MODES_NAMED = 4
+NEAR_FACE_ON = 9.0  # Δχ² of the best face-on orbit
+_LOW_TILT = 45.0  # an interval that reaches beyond this is wide, and not near that boundary
+# In cycles a year.
+_OF_THE_GROUND = {"daily": np.outer((365.25, 366.25), np.arange(1, 15)).ravel(), "yearly": np.array([1.0, 2.0])}
+_OF_GAIA = {"scanning": SCAN_FREQUENCIES, "yearly": _OF_THE_GROUND["yearly"]}
+_ALIAS_WITHIN = 0.3  # revolutions over the data
+
+
+def low_ess(case: Case) -> Warnings:
+    fit = case.fit
+    if fit.ess < min(LOW_ESS, fit.settings.ess):
+        yield (
+            "low_ess",
+            f"The posterior has only {fit.ess:.0f} effective samples, so the credible intervals are rough. "
+            "Narrow --period, or check that the priors agree with the data.",
+        )
+
+
+def _alias(fit: FitRecord, mode: Mode) -> str:
+    """Whether its frequency is the best one's, give or take that of a rhythm in the dates."""
+    apart = np.abs(1 / mode.elements.P + np.array([[-1], [1]]) / fit.best.P)
+    baseline = np.ptp(fit.measurements.every_epoch)
+    aliases = _OF_GAIA if fit.n_scans else _OF_THE_GROUND
+    kinds = (kind for kind, cycles in aliases.items() if (np.abs(apart - cycles) * baseline < _ALIAS_WITHIN).any())
+    return next((f"{kind} alias" for kind in kinds), "")
+
+
+@once
+def named_modes(case: Case) -> tuple[Mode, ...]:
+    """Positions are too sparse in time to have a rhythm."""
+    fit, (best, *others) = case.fit, case.fit.modes
+    return (
+        fit.modes
+        if fit.measurements.has_only_positions
+        else (best, *(x._replace(label=_alias(fit, x)) for x in others))
+    )
+
+
+def described(fit: FitRecord, mode: Mode) -> str:
+    period = f"{mode.elements.P:.5g} yr" if fit.measurements.has_only_positions else period_words(mode.elements.P)
+    return f"{period} (Δχ² {mode.delta_chi2:.1f}{', a ' * bool(mode.label)}{mode.label})"
+
+
+def multiple_modes(case: Case) -> Warnings:
+    fit, reach = case.fit, RULED_OUT * excess(case.fit)
+    if others := [x for x in named_modes(case)[1:] if x.delta_chi2 < reach or (x.weight or 0) > _NOTABLE_WEIGHT]:
+        named = ", ".join(described(fit, mode) for mode in others[:_MODES_NAMED])
+        more = (
+            "observe at the date that `jaxorbit predict` suggests"
+            if fit.n_obs or fit.n_velocities
+            else "add velocities"
+        )
+        yield (
+            "multiple_modes",
+            f"{len(others)} other orbit{'s' * (len(others) > 1)} cannot be ruled out: {named}. The intervals span "
+            f"all that reach them. Choose with --period, or {more}.",
+        )
+    if case.solved.is_crowded:
+        yield (
+            "multiple_modes",
+            "Very many periods fit: the confidence intervals span those that were found, and the posterior weighs all.",
+        )
+
+
+def open_ends(case: Case) -> Warnings:
+    fit, level = case.fit, level_key(case.fit.settings.sigmas[-1])
+    if not fit.has_confidence:
+        return
+    if names := [name for name, x in fit.elements.items() if None in x.confidence[level]]:
+        yield (
+            "open_interval",
+            f"The data do not set both ends of the {level}σ confidence interval of {', '.join(names)}. "
+            "Quote any end that is set as a limit.",
+        )
+    if names := [name for name, x in fit.elements.items() if x.limited and any(x.limited[level])]:
+        yield "open_interval", f"An end of {', '.join(names)} is limited: it would move with the limit of the search."
+
+
+def _disagree(confidence: Interval, credible: Interval) -> bool:
+    ends = np.array([confidence, credible], float)
+    return bool(np.isnan(ends).any() or np.abs(ends[0] - ends[1]).max() > 0.5 * (ends[0, 1] - ends[0, 0]))
+
+
+def _a_mass_would_help(fit: FitRecord) -> bool:
+    return bool(
+        fit.n_obs and not (fit.n_scans or fit.settings.mass or "mass" in fit.settings.known or "q" in fit.elements)
+    )
+
+
+def prior_dominated(case: Case) -> Warnings:
+    fit, level = case.fit, level_key(case.fit.settings.sigmas[-1])
+    if not fit.has_confidence:
+        yield (
+            "prior_dominated",
+            f"{' and '.join(block.counted() for block in case.system.blocks)} cannot fix every element: there are no "
+            "confidence intervals, 'best' is only a probable draw, and the credible intervals rest on the priors. Add "
+            "data, or use --known.",
+        )
+        return
+    scales = {name: fit.elements[name] for name in ("P", "a") if name in fit.elements}
+    if soft := [name for name, x in scales.items() if _disagree(x.confidence[level], x.credible[level])]:
+        remedy = "Give --mass and --parallax, or more data" if _a_mass_would_help(fit) else "State the priors with them"
+        yield (
+            "prior_dominated",
+            f"The credible intervals of {' and '.join(soft)} depend on the prior and the period range. {remedy}.",
+        )
+
+
+def short_arc(case: Case) -> Warnings:
+    # Where nothing bounds the period its best value is arbitrary, and the posterior's median says more.
+    fit, P = case.fit, case.fit.elements["P"]
+    unbounded = [*P.confidence.values()][-1][1] is None
+    arc = np.ptp(fit.measurements.every_epoch) / (P.median if unbounded else P.best)
+    if arc < (1 if unbounded else SHORT_ARC):
+        prior = (
+            "With --parallax, a mass helps: as a prior (--mass) it gives usable credible intervals, and as a "
+            "measurement (--known mass=MSUN,ERR) it bears on the best orbit and on every interval."
+        ) * _a_mass_would_help(fit)
+        yield (
+            "short_arc",
+            f"The data span about {100 * arc:.2g}% of the period. There a fixed Δχ² does not give the stated "
+            f"coverage, and the best orbit is one of many. {calibration_advice(fit) * fit.has_confidence} {prior}",
+        )
+
+
+def near_circular(case: Case) -> Warnings:
+    fit = case.fit
+    e, upper = fit.elements["e"].best, next(iter(fit.elements["e"].confidence.values()))[1]
+    if upper is not None and upper < LOW_E and e < NEAR_CIRCULAR * (upper - e) / fit.settings.sigmas[0]:
+        yield (
+            "near_circular",
+            f"e = {e:.2g} is within {NEAR_CIRCULAR:g}σ of 0. Then ω and T are poorly defined, and a fixed Δχ² gives "
+            f"too little coverage for e. {calibration_advice(fit)} If the orbit is known to be circular, use "
+            "--circular.",
+        )
+
+
+def near_face_on(case: Case) -> Warnings:
+    fit, ends = case.fit, case.solved.ends
+    if ends is None or "face_on" not in ends.special:
+        return
+    rise = max(ends.special["face_on"] - case.solved.likelihood.least, 0.0)
+    tilt = np.abs(np.array(next(iter(fit.elements["i"].confidence.values())), float) - 90)
+    if rise < NEAR_FACE_ON and (tilt > _LOW_TILT).all():
+        yield (
+            "near_face_on",
+            f"A face-on orbit fits within Δχ² = {rise:.2g}. Then only the sum or difference of ω and Ω is defined, and "
+            f"a fixed Δχ² gives too little coverage for i, a and the mass. {calibration_advice(fit)}",
+        )

@@ -1,0 +1,88 @@
+"""Refuse data and options that cannot support a fit, with the reason. Blocks and systems add their own."""
+
+import numpy as np
+
+from jaxorbit._blocks.kinds import KINDS
+from jaxorbit._data.measurements import velocities_of
+from jaxorbit._errors import InputError
+from jaxorbit._fit.system.base import System
+from jaxorbit._options.settings import Settings
+from jaxorbit._options.units import TIMES
+
+SPARE_TO_ESTIMATE = 3  # the numbers that must be left over, to estimate errors from residuals
+
+
+def _refuse_options(system: System) -> None:
+    for kind in (kind for kind in KINDS if system.block(kind.kind) is None):
+        for name, meaning in kind.own_options.items():
+            if getattr(system.settings, name):
+                raise InputError(f"--{name.replace('_', '-')} {meaning}: add them {kind.added_with}, or leave it out")
+
+
+def _refuse_names(system: System) -> None:
+    settings, reported = system.settings, system.reported
+    if "parallax" in settings.known and system.block("scans") is None:
+        raise InputError("--known has no quantity 'parallax': give it with --parallax")
+    for name in (name for name in settings.known if name not in reported):
+        raise InputError(f"--known has no quantity {name!r} in this fit: choose from {', '.join(reported)}")
+    taken = {*system.own_quantities, *(column.name for column in system.columns if column.is_drawn)}
+    for name in taken & settings.derived.keys():
+        raise InputError(f"derived quantity {name!r} needs a name of its own")
+
+
+def _refuse_known_times(settings: Settings, is_dated: bool) -> None:
+    for name in (name for name in TIMES if name in settings.known and name not in settings.derived):
+        if is_dated and name in settings.in_own_days:
+            raise InputError(f"nothing says what day --known {name} counts from: give a full JD, an MJD or a date")
+        if not is_dated and name not in settings.in_own_days:
+            raise InputError(
+                f"--known {name} needs real dates: give --epoch-format, or the origin of the epochs; or give it in the "
+                f"data's own days, as in {name}=2375.5d"
+            )
+
+
+def _refuse_known_period(settings: Settings) -> None:
+    if (
+        settings.period
+        and "P" in settings.known
+        and not settings.period[0] < settings.known["P"][0] < settings.period[1]
+    ):
+        raise InputError(f"--known P={settings.known['P'][0]:g} lies outside --period: leave out --period")
+
+
+def _refuse_estimates(system: System) -> None:
+    settings, spare = system.settings, system.spare_numbers(system.measured)
+    counted = " and ".join(block.counted() for block in reversed(system.blocks))
+    too_few = f"{counted} are too few to estimate errors from their residuals"
+    if spare < SPARE_TO_ESTIMATE and not all(np.isfinite(block.stated).all() for block in system.blocks):
+        raise InputError(f"{too_few}: give the errors")
+    for name in (name for name in ("robust", "jitter", "estimate_errors") if getattr(settings, name)):
+        if spare < SPARE_TO_ESTIMATE:
+            raise InputError(f"{too_few}: leave out --{name.replace('_', '-')}")
+    for name, needed in (("rescale", 1), ("flips", 1), ("calibrate", 0)):
+        if getattr(settings, name) and spare < needed:
+            raise InputError(f"{counted} leave no degrees of freedom for --{name}")
+
+
+def _refuse_no_motion(system: System) -> None:
+    """Positions beside other data need not move."""
+    for block in system.blocks:
+        values = block.values(system.measured)
+        if len(values) > 1 and not np.ptp(values, axis=0).any() and (block.axes == 1 or len(system.blocks) == 1):
+            raise InputError(f"all the {block.nouns[1]} are the same, so there is no motion to fit: check the columns")
+
+
+def refuse(system: System) -> None:
+    _refuse_options(system)
+    for block in system.blocks:
+        block.refuse()
+        if len(block) > block.most:
+            raise InputError(
+                f"{len(block):,} {block.nouns[1]} are more than a fit takes ({block.most:,}): average those of a night"
+            )
+    _refuse_names(system)
+    system.refuse()
+    _refuse_known_times(system.settings, velocities_of(system.measured).is_dated)
+    _refuse_estimates(system)
+    _refuse_no_motion(system)
+    _refuse_known_period(system.settings)

@@ -1,1 +1,0 @@
-"""A finished fit looked over: what to distrust, why, and what to quote."""

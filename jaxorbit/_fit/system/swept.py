@@ -1,0 +1,191 @@
+"""Any blocks but positions alone. Their search sweeps many revolutions, and their orbit has masses."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxorbit._data.measurements import Measurements, gamma_names, velocities_of
+from jaxorbit._data.rows import COMPANION, VELOCITIES
+from jaxorbit._engine.inference.posterior import DRAWS
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.search.survey import Survey
+from jaxorbit._engine.terms import Limits
+from jaxorbit._errors import InputError
+from jaxorbit._fit.likelihood import least_chi2
+from jaxorbit._fit.system.base import NEEDS_A_DISTANCE, Searched, System, as_measured, without_known
+from jaxorbit._fit.system.known import band_about, widened_to_known
+from jaxorbit._numerics.lanes import to_host
+from jaxorbit._options.settings import check_functions
+from jaxorbit._orbits.binary_elements import BinaryElements
+from jaxorbit._orbits.keplerian import E_MAX, Period
+from jaxorbit._orbits.masses import LIGHT_RATIO
+from jaxorbit._orbits.models.priors import Prior, prior_of
+from jaxorbit._orbits.models.swept import Swept
+from jaxorbit._orbits.problems import model_of, ties_of
+from jaxorbit._orbits.reporting import any_orbit, following, further_quantities, quantities_of
+from jaxorbit._orbits.search import crowded, sweep
+from jaxorbit._orbits.search.heats import LANES, race, sweep_starts
+from jaxorbit._orbits.visual.priors import OBSERVABLE
+
+_HINTED = 40  # a start that is poor, yet always run
+_FEWER_DRAWS, _LONG_SERIES = 2056, 64  # in a round, with more rows than this
+_OWN_MASS = "The star's own mass is --known mass1=MSUN,ERR"
+
+
+class SweptSystem(System):
+    lanes = LANES
+
+    @cached_property
+    def model(self) -> Swept:
+        structure = {name: x for block in self.blocks for name, x in block.structure.items()}
+        sky = tuple(block.sees for block in self.blocks if block.sees != VELOCITIES)
+        return model_of(sky, circular=self.is_circular, **structure)
+
+    @property
+    def in_the_node(self) -> tuple[str, ...]:
+        return *super().in_the_node, *("q", "i") * bool(self.model.stars)
+
+    @cached_property
+    def measurements(self) -> dict[str, tuple[float, float]]:
+        """A double-lined pair has a parallax of its own, as scans do, so that of a file of positions is left out."""
+        has_its_own = self.model.is_double or self.model.has_share
+        parallax = self.settings.parallax if has_its_own else self.settings.parallax_for(self.measured)
+        ties = dict.fromkeys(ties_of(self.model), (1.0, 0.0))
+        return ({"parallax": parallax} if parallax else {}) | dict(self.settings.known) | ties
+
+    @cached_property
+    def outside(self) -> tuple[str, ...]:
+        """They are i with nothing on the sky, and then one that sets the scale of the masses."""
+        model = self.model
+        given: tuple[str, ...] = ("i",) if "i" in self.measurements and not model.sky else ()
+        scales = (
+            ["parallax"] * (model.sky == (COMPANION,)) + [LIGHT_RATIO] * model.has_share + ["mass1", "mass2", "mass"]
+        )
+        before = following(model, given)
+        for name in (name for name in scales if name in self.measurements and name not in before):
+            if len(following(model, (*given, name))) > len(before) + 1:
+                return (*given, name)
+        return given
+
+    @cached_property
+    def _gammas(self) -> list[str]:
+        return gamma_names(velocities_of(self.measured))
+
+    @cached_property
+    def own_quantities(self) -> Mapping[str, str]:
+        names = {f"gamma{k}": name for k, name in enumerate(self._gammas)}
+        own = [(names.get(name, name), quantity) for name, quantity in quantities_of(self.model, self.outside).items()]
+        # A user's own quantity keeps its name.
+        further = further_quantities(self.model, self.outside).items()
+        for name, quantity in (each for each in further if each[0] not in self.settings.derived):
+            own.insert([name for name, _ in own].index("T") + 1 if name == "Tc" else len(own), (name, quantity))
+        return dict(own)
+
+    def orbit_of(self, values: Mapping[str, Any]) -> BinaryElements:
+        own = (name for name, x in any_orbit(self.model)._asdict().items() if isinstance(x, float))
+        return BinaryElements(
+            **{name: values[name] for name in own}, gamma=tuple(values[name] for name in self._gammas)
+        )
+
+    def anchored(self, problem: Problem, best: Any) -> Problem:
+        """With the best orbit, or NaN, by which times of conjunction are given their revolution."""
+        P, e, T, omega = map(np.asarray, best[:4] if best else [np.nan] * 4)
+        return problem._replace(anchor=jax.device_put(BinaryElements(P, e, T, omega)))
+
+    def periods(self, depth: int = 1) -> Period:
+        default = sweep.default_periods(self.measured.every_epoch, self.model.kind)
+        return self.settings.period or widened_to_known(default, self.settings)
+
+    def band(self, period: Period) -> Limits:
+        """The limits, narrowed to where a known P or e leaves anything to scan."""
+        if "P" in self.settings.known:
+            period = band_about(*self.settings.known["P"], np.ptp(self.measured.every_epoch))
+        return self.model.limits(period, (self.held.get("e", 0.0), self.held.get("e", E_MAX)))
+
+    def _search(
+        self, data: Measurements, period: Period, hints: np.ndarray | None, about: np.ndarray | None
+    ) -> Searched:
+        problem = self.problem(data, period, about)
+        free = without_known(problem)
+
+        def starts_in(band: Limits) -> np.ndarray:
+            starts = np.array(sweep_starts(free, band, self.tuning))
+            if hints is not None:
+                starts[:, _HINTED] = hints[:, 0]
+            return starts
+
+        survey = as_measured(problem, race(free, starts_in(free.limits)))
+        free_chi2, minima = least_chi2(survey), survey.minima
+        if self.constraints:
+            # The best free minima are good starts too. Where the data deny what is known, they are the only ones.
+            starts, count = starts_in(self.band(period)), LANES // 8
+            starts[:, 1 : 2 * count : 2] = np.asarray(minima.node)[:, np.argsort(minima.chi2)[:count]]
+            survey = race(problem, starts)
+        return Searched(problem, survey, min(free_chi2, least_chi2(survey)))
+
+    def revised(self, data: Measurements, period: Period, survey: Survey, about: np.ndarray | None) -> Searched:
+        """A whole search costs less than to compile a descent."""
+        return self.search(data, period, survey.best_node(), about)
+
+    def prior(self, problem: Problem) -> Prior:
+        settings = self.settings
+        return prior_of(to_host(problem.data))._replace(
+            flat_in_mass=settings.mass is not None,
+            campbell=settings.prior != "thiele-innes",
+            observable=OBSERVABLE.get(settings.prior),
+        )
+
+    def under_mass_prior(self, data: Measurements, period: Period, about: np.ndarray | None) -> Searched | None:
+        """The sampler follows a known term, where a mere weight would waste most draws."""
+        if self.settings.mass is None:
+            return None
+        with_mass = replace(self.settings, known={**self.settings.known, "mass": self.settings.mass})
+        return replace(self, settings=with_mass).search(data, period, about=about)
+
+    def likeliest(self, samples: Mapping[str, np.ndarray]) -> int:
+        return int(np.argmin(samples["chi2"] - 2 * np.log(samples["weight"])))
+
+    def is_crowded(self, problem: Problem, survey: Survey) -> bool:
+        return bool(crowded.is_crowded(problem, survey, np))
+
+    def draws_in_a_round(self) -> int:
+        return _FEWER_DRAWS if len(self.real_rows) > _LONG_SERIES else DRAWS
+
+    def refuse(self) -> None:
+        settings, model = self.settings, self.model
+        if settings.dark and (2 in model.stars or not (model.stars or model.has_share)):
+            raise InputError(
+                "--dark ties the scans to positions, or to the velocities of the primary alone: give those, or leave "
+                "it out"
+            )
+        if settings.swaps and not (model.is_double or COMPANION in model.sky):
+            what = "the velocities of one star" if model.stars else "scans"
+            raise InputError(
+                f"--flips does not apply to {what}, which have no quadrant and no second star: leave it out"
+            )
+        if settings.prior in OBSERVABLE and not model.sky:
+            raise InputError(
+                f"--prior {settings.prior} is of the motion on the sky, which velocities do not see: leave it out"
+            )
+        self._refuse_masses()
+        if settings.known.keys() >= {"omega", "omega1"}:
+            raise InputError("--known omega and omega1 are one quantity, 180° apart: leave out one")
+        further = model.for_derived(dict.fromkeys((*self.own_quantities, *self.outside, "omega1"), 1.0))
+        check_functions(settings, any_orbit(model), further)
+        if settings.period:
+            sweep.check_periods(self.measured.every_epoch, settings.period)
+
+    def _refuse_masses(self) -> None:
+        settings, model = self.settings, self.model
+        if not model.sky and (settings.parallax or settings.mass):
+            raise InputError(f"--parallax and --mass need positions: leave them out. {_OWN_MASS}")
+        if settings.mass and not (COMPANION in model.sky or model.is_double):
+            raise InputError(
+                f"--mass does not apply to scans, which do not set the total mass: leave it out. {_OWN_MASS}"
+            )
+        if settings.mass and "mass" not in self.reported:
+            raise InputError(NEEDS_A_DISTANCE)

@@ -1,1 +1,0 @@
-"""What is fitted: one model for each kind of data. Pure JAX."""

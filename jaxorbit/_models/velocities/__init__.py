@@ -1,1 +1,0 @@
-"""Radial velocities of one star or of both, alone or with positions."""

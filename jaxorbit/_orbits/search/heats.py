@@ -1,0 +1,138 @@
+"""The global search with velocities or scans: many starts run short heats, and the best go on to the final."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxorbit._data.rows import PHOTOCENTRE, VELOCITIES, Rows, seeing
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.search.refine import filled
+from jaxorbit._engine.search.survey import Survey, descend
+from jaxorbit._engine.terms import Limits
+from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.stages import stage
+from jaxorbit._orbits.keplerian import ANOMALY, E_MAX, ECCENTRICITY, PERIOD, node_at, shape
+from jaxorbit._orbits.models.swept import swept
+from jaxorbit._orbits.search import sweep
+from jaxorbit._orbits.search.adaptive import ARC_STARTS, BANDS
+
+LANES = 136  # of a heat, and of the final
+
+# The effort falls as the cube of the number of dates, as does the chance that a false period outranks the true one.
+_FEW_DATES = 16
+_FEW_TRANSITS = 10  # a circular orbit ranks them better: a path on the sky keeps 80% of its power in one harmonic
+_DEPTH, _LEAST_DEPTH = 16_000, 32  # blocks that get eccentric cells: with so few dates, and with very many
+# The velocities of an eccentric orbit may be spikes, which a circular one ranks no higher than noise. So up to this
+# many of the slowest blocks get cells besides: with a prior that is flat in ln P, they hold most orbits.
+_SLOWEST = 64
+_HEATS = 16  # likewise. With many dates there are none, and the best cells go straight to the final
+_HEAT, _FINAL = (10, 1e-3), (300, 1e-8)  # iterations and tolerance
+_TWINNED = 12  # of the best, whose twins join the final
+# An eccentric orbit has several minima within one cell, by which dates fall on its periastron. So a last heat starts
+# from all round the best node, this far each way: in revolutions over the data, in artanh e, and in phase.
+_AROUND = (0.12, 0.8, 0.05)
+_STEEPEST = 1.8  # artanh 0.95: the middle of those starts, where the best node has run on towards a parabola
+_EVENLY = 1.2207440846 ** -np.arange(1.0, 4.0)  # the multiples of these fill a cube evenly: the root is of x⁴ = x + 1
+
+
+def _ranking(problem: Problem) -> tuple[Rows, int]:
+    """The block that ranks the periods, and how many of its dates would be few."""
+    if (scans := seeing(problem.data, PHOTOCENTRE)) is not None:
+        return scans, _FEW_TRANSITS
+    return seeing(problem.data, VELOCITIES), _FEW_DATES * len(
+        swept(problem).stars
+    )  # both stars mostly share their dates
+
+
+def _effort(dates: Any, few: int, xp: Any = jnp) -> tuple[Any, Any]:
+    """How many blocks get cells, and how many heats there are, with so many dates."""
+    heats = _HEATS * xp.minimum(xp.minimum((2 * few / dates) ** 3, _FEW_DATES / dates), 1)
+    return xp.clip(_DEPTH * (few / dates) ** 3, _LEAST_DEPTH, _DEPTH).astype(int), heats.astype(int)
+
+
+def _live_effort(problem: Problem) -> tuple[Array, Array]:
+    """Rows of padding do not count."""
+    block, few = _ranking(problem)
+    return _effort((block.weight > 0).sum(), few)
+
+
+@stage("tuning", "fewest", kind="scan")
+def sweep_starts(problem: Problem, band: Limits, tuning: Tuning, fewest: int = 1) -> Array:
+    """Nodes for whole heats, and then ARC_STARTS more. Only the cells within `band` are tried.
+
+    `fewest` is a lower bound on the dates of the block that ranks the periods. It spares room, and changes nothing.
+    """
+    model, (block, few), (wanted, heats) = swept(problem), _ranking(problem), _live_effort(problem)
+    series, baseline = [each.tempered() for each in model.series(problem)], jnp.asarray(problem.baseline)
+    deepest, most_heats = map(int, _effort(np.float64(fewest), few, np))
+    depth = sweep.Depth(wanted, deepest)
+    if block.sees == VELOCITIES:
+        slowest = jnp.minimum(wanted // 2, _SLOWEST)
+        depth = sweep.Depth(wanted + slowest, deepest + _SLOWEST, slowest=slowest)
+    count = max(most_heats, 1) * LANES
+    dips = sweep.dips(series, sweep.Blocks.of(band, baseline), sweep.Cells.of(series, band), depth, count, tuning)
+    arcs = sweep.arcs(series, band, baseline, tuning)
+    cells = jnp.concatenate([dips, dips[:, : LANES - ARC_STARTS], arcs], 1).reshape(len(dips), -1, LANES)
+
+    def complete(k: Array, nodes: Array) -> Array:
+        heat = jnp.where(k == 0, cells.shape[1] - 1, k - 1)  # the last has the arcs
+        return nodes.at[:, heat].set(model.completed(problem, series, cells[:, heat]))
+
+    nodes = lax.fori_loop(0, jnp.maximum(heats, 1) + 1, complete, jnp.zeros((model.node_size, *cells.shape[1:])))
+    return jnp.concatenate([nodes[:, :-1].reshape(len(nodes), -1), nodes[:, -1, -ARC_STARTS:]], 1)
+
+
+def live_dates(problem: Problem) -> int:
+    """For `sweep_starts`, where there is no padding."""
+    return len(_ranking(problem)[0].epoch)
+
+
+def _around(problem: Problem, node: Array) -> Array:
+    """LANES starts near this node (node, 1)."""
+    turns, steeper, later = (2 * (np.outer(_EVENLY, np.arange(LANES)) % 1) - 1) * np.reshape(_AROUND, (3, 1))
+    at = shape(node)
+    P = jnp.exp(node[PERIOD] + turns / jnp.maximum(at.frequency * problem.baseline, 1))
+    e = jnp.clip(jnp.tanh(jnp.minimum(node[ECCENTRICITY], _STEEPEST) + steeper), 0, E_MAX)
+    return jnp.tile(node, LANES).at[np.array([PERIOD, ECCENTRICITY, ANOMALY])].set(node_at(P, e, at.phase + later))
+
+
+@stage()
+def race(problem: Problem, starts: Array) -> Survey:
+    """From what `sweep_starts` gave. One loop runs the heats and the final, so one descent is compiled."""
+    model = swept(problem)
+    dips, arcs = starts[:, :-ARC_STARTS], starts[:, -ARC_STARTS:]
+
+    def with_twins(best: Array) -> Array:
+        twins = model.twins(best[:, :_TWINNED])
+        return jnp.concatenate([best[:, : best.shape[1] - len(twins) * _TWINNED], *twins, arcs], 1)
+
+    def finalists(node: Array, chi2: Array) -> Array:
+        rank = jnp.log1p(chi2 - chi2.min()).astype(jnp.float32)
+        return with_twins(node[:, lax.top_k(-jnp.nan_to_num(rank, nan=jnp.inf), LANES - ARC_STARTS)[1]])
+
+    # A narrow range of periods has few starts, and the later heats would only repeat them.
+    blocks = sweep.Blocks.of(problem.limits, jnp.asarray(problem.baseline))
+    needed = jnp.minimum(-(-BANDS * blocks.used // LANES), _live_effort(problem)[1])
+
+    def run(k: Array, state: tuple[Array, Array, Survey]) -> tuple[Array, Array, Survey]:
+        (node, chi2, _), is_last_heat, is_final = state, k == needed, k > needed
+        start = lax.dynamic_slice_in_dim(node, k * LANES, LANES, 1)
+        start = jnp.where(is_last_heat, _around(problem, node[:, chi2.argmin(), None]), start)
+        start = jnp.where(is_final, finalists(node, chi2), start)
+        survey = descend(problem, start, *(jnp.where(is_final, a, b) for a, b in zip(_FINAL, _HEAT, strict=True)))
+        # Only the winner of the last heat goes on: the rest would crowd other periods out of the final.
+        reached = survey.minima.chi2
+        found = survey.minima.node, jnp.where(is_last_heat & (reached > reached.min()), jnp.inf, reached)
+        node, chi2 = (
+            lax.dynamic_update_slice_in_dim(whole, part, k * LANES, -1)
+            for whole, part in zip((node, chi2), found, strict=True)
+        )
+        return node, chi2, survey
+
+    blank, room = jax.tree.map(jnp.asarray, filled(problem, LANES, 0.0)), jnp.concatenate([dips, dips[:, :LANES]], 1)
+    # With no heats, the starts go to the final in the order of the scan.
+    chi2 = jnp.where(needed == 0, jnp.arange(room.shape[1], dtype=float), jnp.inf)
+    return lax.fori_loop(1 * (needed == 0), needed + 2, run, (room, chi2, Survey(blank, blank)))[2]

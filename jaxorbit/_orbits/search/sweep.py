@@ -1,0 +1,223 @@
+"""The scan of velocities and of transits, over up to a quarter of a million revolutions.
+
+Eccentric orbits cost 260 times as much as circular ones. So a circular periodogram ranks blocks of frequency, each a
+revolution wide, and only the best blocks get the cells in (e, phase). With few rows that ranking is poor, but cells
+are cheap, so a fixed budget reaches most blocks just when it must. The cells come from a table, with no Kepler solve.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxorbit._engine.search.scan import in_slabs
+from jaxorbit._engine.terms import Limits
+from jaxorbit._errors import InputError
+from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.lanes import add_all
+from jaxorbit._numerics.trig import TWO_PI, Pair, half_sincos, wrap
+from jaxorbit._orbits.keplerian import ECCENTRICITY, PERIOD, node_at, shape
+from jaxorbit._orbits.search.adaptive import BANDS, LONGEST, Plan, alias_frequency, arc_cells, cell_shapes
+from jaxorbit._orbits.search.series import Series, Sums, summed
+
+MOST_BLOCKS = 1 << 18
+CIRCULAR_STEPS, STEPS = 4, 8  # frequencies in a block: for the periodogram, and for the cells
+CELLS = cell_shapes()[0].shape[1]
+# Years, by default: below any contact binary; below any resolved pair; and below nearly any orbit that Gaia sees.
+SHORTEST = {"velocities": 0.15 / 365.25, "joint": 1 / 365.25, "scans": 10 / 365.25}
+
+_EXACT = 0.9999  # the mean phasor of a lattice. Nights at one site fall short of it, and their aliases are searched
+_FEWEST_BLOCKS = 16  # a narrow range of periods has narrower blocks
+FIRST_BLOCKS = 4  # always chosen: a circular orbit says little of an arc
+_FINE_BLOCKS = 128  # whose phasors are kept as a table
+_SUMS = 16  # about how many a frequency needs, beside those of its values
+_BINS = 256  # of the table, in a turn: four for each step between the phases of the most eccentric cells
+_SLOW_STEPS, _SLOW_TURNS = 40, 2.0  # even in ln P, over the periods that give fewer revolutions than this
+
+
+def nyquist_period(epoch: np.ndarray, shortest: float) -> float:
+    """Twice the step of epochs that lie on a lattice, below which every period has an exact alias; or else 0."""
+    return 2 / alias_frequency(epoch, min(2 / shortest, MOST_BLOCKS / np.ptp(epoch)), _EXACT)
+
+
+def default_periods(epoch: np.ndarray, kind: str) -> tuple[float, float]:
+    """`kind` is a key of SHORTEST."""
+    baseline = float(np.ptp(epoch))
+    shortest = max(SHORTEST[kind], baseline / MOST_BLOCKS)
+    return max(shortest, nyquist_period(epoch, shortest)), LONGEST * max(baseline, shortest)
+
+
+def plan(epoch: np.ndarray, period: tuple[float, float] | None, kind: str) -> Plan:
+    """For the pure functions. The sweep chooses its own frequencies, so this holds only the range."""
+    if not np.ptp(epoch) > 0:
+        raise InputError("the epochs must be finite and span some time")
+    period = period or default_periods(epoch, kind)
+    check_periods(epoch, period)
+    return Plan(np.array(period, float), np.zeros(0), np.array(0))
+
+
+def check_periods(epoch: np.ndarray, period: tuple[float, float]) -> None:
+    if not 0 < period[0] < period[1] < math.inf:
+        raise InputError(f"--period needs 0 < MIN < MAX, both finite, not {period[0]:g} and {period[1]:g}")
+    if (turns := np.ptp(epoch) * (1 / period[0] - 1 / period[1])) > MOST_BLOCKS:
+        raise InputError(
+            f"--period spans {turns:.3g} revolutions over these data, and the limit is {MOST_BLOCKS}: raise MIN"
+        )
+
+
+class Blocks(NamedTuple):
+    """Equal ranges of frequency, end to end."""
+
+    lowest: Array
+    width: Array
+    used: Array
+
+    @classmethod
+    def of(cls, limits: Limits, baseline: Array) -> "Blocks":
+        lowest, highest = jnp.exp(-limits.upper[PERIOD, 0]), jnp.exp(-limits.lower[PERIOD, 0])
+        count = jnp.clip(jnp.ceil((highest - lowest) * baseline), _FEWEST_BLOCKS, MOST_BLOCKS)
+        return cls(lowest, (highest - lowest) / count, count.astype(int))
+
+    def frequencies(self, block: Array, steps: int) -> Array:
+        """(blocks × steps,)."""
+        return (self.lowest + self.width * (block[:, None] + (np.arange(steps) + 0.5) / steps)).ravel()
+
+
+def rows_of(series: list[Series]) -> int:
+    return sum(len(each.epoch) for each in series)
+
+
+def _power_of_two_below(n: float) -> int:
+    return 1 << max(int(n), 1).bit_length() - 1
+
+
+def phasors(epoch: Array, frequency: Array) -> Pair:
+    """The basis (N, frequencies) of a circular orbit, in float32."""
+    sin, cos = half_sincos(TWO_PI * wrap(epoch * frequency, 1.0).astype(jnp.float32))
+    return 1 - 2 * sin * sin, 2 * sin * cos
+
+
+def _circular_sums(series: Series, coarse: Array, fine: list[Pair]) -> Sums:
+    """At every coarse frequency plus every fine one, whose `phasors` are given, with those of their doubles.
+
+    The phasor of a sum is a product, so the coarse ones join the factors, and no sine is taken for each frequency.
+    """
+
+    def turned(factors: Array, harmonic: int) -> Pair:
+        cos, sin = (factors[..., None, :] * x.T for x in phasors(series.epoch, harmonic * coarse))
+        fine_cos, fine_sin = fine[harmonic - 1]
+        return summed(cos, fine_cos) - summed(sin, fine_sin), summed(sin, fine_cos) + summed(cos, fine_sin)
+
+    weights, pulls = series.factors(jnp.float32)
+    (cos2, sin2), half = turned(0.5 * weights, 2), 0.5 * weights.sum(1)[:, None, None]
+    return Sums([half + cos2, sin2, half - cos2], list(turned(pulls, 1)))
+
+
+def _filled(part: Callable[[Array], Array], size: int, used: Array, table: Array) -> Array:
+    """Fill the rows of a table, `size` at a time from their indices, until `used` are done."""
+
+    def step(k: Array, table: Array) -> Array:
+        index = k * size + jnp.arange(size)
+        values = jnp.where((index < used).reshape(-1, *[1] * (table.ndim - 1)), part(index), -jnp.inf)
+        return lax.dynamic_update_slice_in_dim(table, values.astype(table.dtype), k * size, 0)
+
+    return lax.fori_loop(0, -(-used // size), step, table)
+
+
+def ranked_blocks(
+    series: list[Series], blocks: Blocks, count: int, tuning: Tuning, capacity: int, first: Array | int = FIRST_BLOCKS
+) -> Array:
+    """(sets, count): the `first` blocks, and then those in which a circular orbit gains most."""
+    sets, offsets = series[0].values.shape[1], blocks.frequencies(jnp.arange(_FINE_BLOCKS), CIRCULAR_STEPS)
+    fine = [[phasors(each.epoch, harmonic * offsets) for harmonic in (1, 2)] for each in series]
+    size = _FINE_BLOCKS * _power_of_two_below(tuning.slab / (len(offsets) * (sets + _SUMS)))
+    size = min(size, capacity)
+
+    def best_in(block: Array) -> Array:
+        coarse = blocks.width * block[::_FINE_BLOCKS]
+        gain = add_all(each.gain(_circular_sums(each, coarse, own)) for each, own in zip(series, fine, strict=True))
+        return jnp.where(block < first, jnp.inf, gain.reshape(sets, size, CIRCULAR_STEPS).max(2)).T
+
+    gains = _filled(best_in, size, blocks.used, jnp.full((capacity, sets), -jnp.inf, jnp.float32))
+    return lax.top_k(gains.T, count)[1]
+
+
+class Cells(NamedTuple):
+    """The shapes that are tried at each frequency, and each kind of data's basis functions (bins, cells) for them."""
+
+    e: Array
+    phase: Array
+    tables: list[Pair]
+
+    @classmethod
+    def of(cls, series: list[Series], limits: Limits) -> "Cells":
+        e, phase = (jnp.asarray(x[1]) for x in cell_shapes())
+        e = jnp.clip(e, *(jnp.tanh(limit[ECCENTRICITY]) for limit in limits))
+        at, turns = shape(node_at(jnp.ones_like(e), e, phase)), (jnp.arange(_BINS) / _BINS)[:, None]
+        tables = [each.basis(turns, at) for each in series]
+        return cls(e, phase, [(first.astype(jnp.float32), second.astype(jnp.float32)) for first, second in tables])
+
+    def gain(self, series: list[Series], frequency: Array) -> Array:
+        """(sets, frequencies, cells)."""
+
+        def basis(epoch: Array, table: Pair) -> Pair:
+            bins = jnp.floor(wrap(epoch * frequency, 1.0) * _BINS + 0.5).astype(jnp.int32) % _BINS
+            first, second = (x.at[bins].get(mode="promise_in_bounds") for x in table)
+            return first, second
+
+        each = (one.gain(one.sums(basis(one.epoch, table))) for one, table in zip(series, self.tables, strict=True))
+        return add_all(each)
+
+
+class Depth(NamedTuple):
+    """How many of the most promising blocks get cells."""
+
+    wanted: Array | int
+    most: int  # a bound on that
+    capacity: int = MOST_BLOCKS  # and on the number of blocks that there are
+    slowest: Array | int = FIRST_BLOCKS  # of those wanted, how many are the slowest, however they rank
+
+
+def dips(series: list[Series], blocks: Blocks, cells: Cells, depth: Depth, count: int, tuning: Tuning) -> Array:
+    """(3, count): the best cell of each band of e, in the most promising blocks."""
+    most = max(depth.most, count / BANDS)
+    size = _power_of_two_below(min(tuning.slab / (STEPS * CELLS * rows_of(series)), most))
+    most = size * math.ceil(most / size)
+    chosen = ranked_blocks([each.centred() for each in series], blocks, most, tuning, depth.capacity, depth.slowest)[0]
+    used = jnp.minimum(jnp.minimum(blocks.used, depth.wanted), most)
+
+    def best_in(index: Array) -> Array:
+        gain = cells.gain(series, blocks.frequencies(chosen[index], STEPS)).reshape(size, STEPS, BANDS, -1)
+        gain = gain.swapaxes(1, 2).reshape(size, BANDS, -1)
+        return jnp.stack([gain.max(2), gain.argmax(2).astype(gain.dtype)], 2)
+
+    table = _filled(best_in, size, used, jnp.full((most, BANDS, 2), -jnp.inf, jnp.float32))
+    # Where the range has fewer blocks than are asked for, the best ones repeat.
+    order = lax.top_k(table[..., 0].ravel(), count)[1][jnp.arange(count) % (used * BANDS)]
+    index, band = jnp.divmod(order, BANDS)
+    step, member = jnp.divmod(table[index, band, 1].astype(int), CELLS // BANDS)
+    frequency, cell = (
+        blocks.lowest + blocks.width * (chosen[index] + (step + 0.5) / STEPS),
+        band * (CELLS // BANDS) + member,
+    )
+    return node_at(1 / frequency, cells.e[cell], cells.phase[cell])
+
+
+def arcs(series: list[Series], limits: Limits, baseline: Array, tuning: Tuning) -> Array:
+    """(3, ARC_STARTS): cells spread over (e, phase), each at its best long period. These need float64."""
+    shortest, longest = limits.lower[PERIOD, 0], limits.upper[PERIOD, 0]
+    slowest = jnp.clip(jnp.log(baseline / _SLOW_TURNS), shortest, jnp.maximum(longest - math.log(2), shortest))
+    period = jnp.exp(jnp.linspace(slowest, longest, _SLOW_STEPS))
+    e, phase = (jnp.asarray(x[0]) for x in cell_shapes())
+    e = jnp.clip(e, *(jnp.tanh(limit[ECCENTRICITY]) for limit in limits))
+    anomaly = node_at(jnp.ones_like(e), e, phase)
+
+    def loss(P: Array) -> Array:
+        at = shape(jnp.tile(anomaly, len(P)).at[PERIOD].set(jnp.repeat(jnp.log(P), CELLS)))
+        return -add_all(each.gain(each.sums_at(at)) for each in series).reshape(len(P), CELLS)
+
+    row, cell = arc_cells(in_slabs(loss, (period,), tuning.slab // (2 * CELLS * rows_of(series))))
+    return node_at(period[row], e[cell], phase[cell])

@@ -1,0 +1,93 @@
+"""What any finished fit predicts, past and future, and the date on which one more would help most."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxorbit._blocks.velocities import curves
+from jaxorbit._choices import MEASURES
+from jaxorbit._data.measurements import scans_of, velocities_of
+from jaxorbit._errors import InputError
+from jaxorbit._fit.result import FitRecord, orbits_of
+from jaxorbit._fit.sampling import summarise
+from jaxorbit._numerics.levels import level_key
+from jaxorbit._orbits.binary_elements import BinaryElements
+from jaxorbit._orbits.on_host import orbital, photocentre
+from jaxorbit._questions import predict as positions
+from jaxorbit._questions.predict import Band, Opportunity, Prediction, best_date, checked_years, chosen_error
+
+
+class BinaryPrediction(NamedTuple):
+    """As `Prediction`, with each star's velocity in km/s as the first group would measure it. The rest are None."""
+
+    epoch: np.ndarray
+    theta: Band | None
+    rho: Band | None
+    north: Band | None
+    east: Band | None
+    rv1: Band | None
+    rv2: Band | None
+
+
+class ScanPrediction(BinaryPrediction):
+    """The same tuple, with the photocentre's offsets from the barycentre in mas as further attributes."""
+
+    photocentre_north: Band
+    photocentre_east: Band
+
+
+def _velocity(fit: FitRecord, orbits: BinaryElements, epoch: Any, star: int) -> np.ndarray:
+    if not velocities_of(fit.measurements).is_dated:
+        raise InputError(
+            "the epochs of this fit have no known origin, so no date can be predicted: fit again with --epoch-format"
+        )
+    gamma = orbits.gamma[0] if orbits.gamma else 0.0
+    return gamma + curves.drift(orbits, epoch, fit.measurements.middle) + orbital(orbits, epoch, star)
+
+
+def _band(fit: FitRecord, years: np.ndarray, value: Callable[[BinaryElements, Any], np.ndarray]) -> Band:
+    drawn, sigmas = orbits_of(fit, fit.samples), fit.settings.sigmas
+    each = [summarise(value(drawn, year), fit.samples["weight"], sigmas) for year in years]
+    credible = {level_key(sigma): np.array([one.ends[k] for one in each]) for k, sigma in enumerate(sigmas)}
+    return Band(value(fit.best, years), np.array([one.median for one in each]), credible)
+
+
+def predict(fit: FitRecord, epochs: Any) -> Prediction | BinaryPrediction:
+    years, stars = checked_years(epochs), velocities_of(fit.measurements).stars
+    if fit.measurements.has_only_positions:
+        return positions.predict(fit, years)
+    on_sky = positions.predict(fit, years)[1:] if fit.n_obs else (None,) * 4
+    along = (_band(fit, years, partial(_velocity, fit, star=star)) if star in stars else None for star in (1, 2))
+    if not fit.n_scans:
+        return BinaryPrediction._make([years, *on_sky, *along])
+    found = ScanPrediction._make([years, *on_sky, *along])
+    found.photocentre_north = _band(fit, years, lambda orbits, epoch: photocentre(orbits, epoch)[0])
+    found.photocentre_east = _band(fit, years, lambda orbits, epoch: photocentre(orbits, epoch)[1])
+    return found
+
+
+def opportunity(fit: FitRecord, start: float, end: float, sigma: Any, measure: str | None) -> Opportunity:
+    """A velocity is one of each star that the fit has."""
+    available = [
+        name for name, count in zip(MEASURES, (fit.n_obs, fit.n_velocities, fit.n_scans), strict=True) if count
+    ]
+    if (measure := measure or available[0]) not in available:
+        raise InputError(f"--measure must be {' or '.join(available)} for this fit, not {measure!r}")
+    if measure == "position":
+        return positions.opportunity(fit, start, end, sigma)
+    if measure == "photocentre":
+        error = chosen_error(sigma, scans_of(fit.adopted).epoch, scans_of(fit.adopted).error, "mas")
+        found = best_date(fit, start, end, lambda draws, years: photocentre(orbits_of(fit, draws), years) / error)
+        return Opportunity(*found, error, measure)
+    own = velocities_of(fit.adopted)
+    errors = {
+        star: chosen_error(sigma, own.epoch[own.star == star], own.error[own.star == star], "km/s")
+        for star in own.stars
+    }
+
+    def measured(draws: dict[str, np.ndarray], years: np.ndarray) -> np.ndarray:
+        return np.stack([_velocity(fit, orbits_of(fit, draws), years, star) / error for star, error in errors.items()])
+
+    return Opportunity(*best_date(fit, start, end, measured), errors[own.stars[0]], measure)

@@ -1,1 +1,0 @@
-"""Grids, scans and refinement. Pure JAX."""
