@@ -5,12 +5,15 @@ import json
 import everything
 import numpy as np
 import pytest
-from conftest import ROOT
+from conftest import ROOT, long
 from everything import FOCUS, PAIR, WIDTHS
 
 import jaxorbit as jo
+from jaxorbit._cli.main import main
 from jaxorbit._fit.refusals import refuse
 from jaxorbit._fit.system.choice import system_of
+from jaxorbit._numerics import programs
+from jaxorbit._numerics.compiler import compiler_options
 from jaxorbit._options.settings import checked
 
 KINDS = {
@@ -110,16 +113,29 @@ def mistaken(tables):
     return wrong
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_all_the_options_at_once(kind, tmp_path):
-    """The two priors take turns: they are data to one program. `robust` then comes on top, with a wild measure."""
-    options = keywords(
-        *(name for name, kinds in RUNS.items() if kind in kinds and name not in ("robust", "prior=thiele-innes"))
-    )
-    if "frame" in options:
-        truth = PAIR | {"focus_north": 0.004, "focus_east": -0.003, "scale": 0.003, "angle": -0.2}
-    tables = everything.observe(KINDS[kind], orbit=truth if "frame" in options else PAIR)
-    result = jo.fit(everything.read(mistaken(tables)), **options, ess=300)
+@pytest.fixture
+def unoptimised(monkeypatch):
+    """These fits are small and each has programs of its own, so compiling is nearly all of their time."""
+    monkeypatch.setattr(programs, "compiler_options", lambda _, platform: compiler_options("glue", platform))
+
+
+def all_options(kind, but):
+    return keywords(*(name for name, kinds in RUNS.items() if kind in kinds and name not in but))
+
+
+def observed(kind):
+    off = {"focus_north": 0.004, "focus_east": -0.003, "scale": 0.003, "angle": -0.2}
+    return everything.observe(KINDS[kind], orbit=PAIR | off)
+
+
+def in_ci(*kinds):
+    return [kind if kind in kinds else pytest.param(kind, marks=long) for kind in KINDS]
+
+
+@pytest.mark.parametrize("kind", in_ci("P+S", "S+V"))
+def test_all_the_options_at_once(kind, tmp_path, unoptimised):
+    options, tables = all_options(kind, but=("robust", "prior=thiele-innes")), observed(kind)
+    result = jo.fit(everything.read(mistaken(tables)), **options, period=(0.5, 20), ess=300)
     further, extra = twin_of(kind, tables, options)
     chi2, orbit = everything.least(tables, further, extra)
     assert result.chi2_min == pytest.approx(chi2, abs=0.05) and result.advice is None, result
@@ -127,27 +143,51 @@ def test_all_the_options_at_once(kind, tmp_path):
     for name in {"P", "e", "a", "a0", "K1", "K2"} & orbit.keys():
         (low, high), estimate = result.elements[name].confidence["1"], result.elements[name]
         for end in (low, high):
-            held = everything.least(
-                tables,
-                further,
-                lambda x, name=name, end=end, width=high - low: [*extra(x), 1e4 * (x[name] - end) / width],
-                orbit,
-            )
-            assert held[0] - chi2 == pytest.approx(1, abs=0.06), name
+
+            def with_it_held(x, name=name, end=end, width=high - low):
+                return [*extra(x), 1e4 * (x[name] - end) / width]
+
+            assert everything.least(tables, further, with_it_held, orbit)[0] - chi2 == pytest.approx(1, abs=0.06), name
         assert [estimate.median, result.most_probable[name]] == pytest.approx([orbit[name]] * 2, abs=0.7 * (high - low))
     result.save(tmp_path)
     assert jo.load(tmp_path).to_dict() == json.loads(json.dumps(result.to_dict())) and "Least χ²" in str(result)
+    if "frame" in options:
+        ahead, exact = (
+            result.predict(2024.0),
+            everything.computed(orbit | {"scale": 0, "angle": 0}, "positions", {"epoch": [2024.0]}),
+        )
+        assert [ahead.north.best, ahead.east.best] == pytest.approx(exact, abs=1e-4)
+        assert result.plot("orbit")._repr_png_() and result.plot("time")._repr_png_()
 
-    name, table = list(tables.items())[-1]
-    table["north" if name == "positions" else "abscissa" if name == "scans" else "rv"][5] += {
-        "positions": 0.03,
-        "scans": 15,
-    }.get(name, 6)
-    robust = jo.fit(
-        everything.read(mistaken(tables) if "positions" in tables and "both" not in tables else tables),
-        **options | keywords("robust", "prior=thiele-innes") | {"flips": False, "most_probable": False},
-        ess=300,
+
+@pytest.mark.parametrize("kind", in_ci("P+V"))
+def test_robust_finds_a_wild_measure_of_each_kind(kind, unoptimised):
+    options, tables = all_options(kind, but=("flips", "prior=observable", "most_probable", "mass")), observed(kind)
+    _, orbit = everything.least(tables, *twin_of(kind, tables, options))
+    tables |= {"positions": mistaken(tables)["positions"]} if "positions" in tables else {}
+    for name, table in tables.items():
+        column, error = {"positions": ("north", "error"), "scans": ("abscissa", "abscissa_err")}.get(
+            name, ("rv", "rv_err")
+        )
+        table[column][5] += 25 * table[error][5]
+    result = jo.fit(everything.read(tables), **options, period=(0.5, 20), ess=300)
+    parts = (result, result.scan_fit, result.velocity_fit)
+    assert [x.downweighted.nonzero()[0].tolist() for x in parts if x and len(x.downweighted)] == [[5]] * len(tables)
+    assert result.flipped_rows == [3, 8, 9] * ("positions" in tables)
+    assert result.best.e == pytest.approx(orbit["e"], abs=np.ptp(result.elements["e"].confidence["1"]))
+
+
+def test_scans_join_the_main_file_and_keep_their_own_source(tmp_path, capsys):
+    data = jo.read(jo.example(), scans=jo.example("gaia"))
+    assert (len(data.scans), data.scans.source.file) == (70, str(jo.example("gaia"))) and len(data) == len(
+        jo.read(jo.example())
     )
-    wild = {"positions": robust, "scans": robust.scan_fit}.get(name, robust.velocity_fit).downweighted
-    assert wild.nonzero()[0].tolist() == [5] or (name == "both" and not wild.any())
-    assert robust.best.e == pytest.approx(orbit["e"], abs=np.ptp(result.elements["e"].confidence["2"]))
+    for files, words in (
+        ((jo.example("gaia"),) * 2, "holds scans already"),
+        ((jo.example(),) * 2, "--scans takes one source"),
+    ):
+        assert main(["fit", str(files[0]), "--scans", str(files[1])]) == 2 and words in capsys.readouterr().err
+    (tmp_path / "bare.txt").write_text("".join(jo.example("gaia").read_text().splitlines(True)[2:]))
+    roles = "-,epoch,abscissa,abscissa_err,scan_angle,parallax_factor"
+    bare = jo.read(jo.example(), scans=tmp_path / "bare.txt", scans_columns=roles, scans_unit="mas")
+    assert bare.scans.abscissa == pytest.approx(data.scans.abscissa)

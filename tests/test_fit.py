@@ -27,6 +27,7 @@ def worst_miss(result, expected, kind):
         for level, ends in levels.items():
             found, ends = np.array(getattr(result.elements[name], kind)[level], float), np.array(ends, float)
             known = np.isfinite(ends)
+            assert np.isfinite(found[known]).all(), f"an end of {name} is open, and the reference has it"
             if known.any():
                 width = np.ptp(ends if known.all() else found)
                 worst = np.max([worst, *(np.abs(found - ends)[known] / width)])

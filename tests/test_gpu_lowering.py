@@ -13,12 +13,11 @@ from test_experiments import experiment
 
 import jaxorbit as jo
 from jaxorbit._catalogue import batches
-from jaxorbit._data.observations import noise
 from jaxorbit._engine.inference import confidence, mode, neyman, posterior
 from jaxorbit._engine.inference.solver.goals import Extreme, Held
 from jaxorbit._engine.inference.solver.slopes import Anchor, Question
 from jaxorbit._engine.inference.surface import sample_surface
-from jaxorbit._engine.search import design
+from jaxorbit._engine.search import design, scan, survey
 from jaxorbit._engine.simulation import numbers_needed, truth_of
 from jaxorbit._engine.terms import Outside, fixed_columns
 from jaxorbit._experiments import config, loading, runner, trial
@@ -34,11 +33,9 @@ from jaxorbit._numerics.lanes import take
 from jaxorbit._options.settings import checked
 from jaxorbit._orbits import on_host
 from jaxorbit._orbits.problems import problem_from
-from jaxorbit._orbits.search import adaptive, cells
+from jaxorbit._orbits.search import adaptive, cells, noise
 from jaxorbit._orbits.visual.model import REPORTED, Positions
 from jaxorbit._orbits.visual.priors import Prior
-from jaxorbit._survey import survey
-from jaxorbit.paper import scan
 
 
 def gpu(gigabytes=12):
@@ -118,7 +115,14 @@ def test_the_stages_of_known_values_and_messy_errors_lower():
             adaptive.find_starts(lanes, adaptive.plan(epoch), gpu()),
             mixture.polish(lanes, rows, node, np.ones((16, 8)), np.ones(8, bool), 3),
             design.design_near(problem, problem.data, node[:, :1]),
-            mode.most_probable(problem, fitter.prior(problem), posterior.Scale(), jo.Elements(*np.ones((7, 8)) / 2)),
+            mode._peaks(
+                problem,
+                fitter.prior(problem),
+                posterior.Scale(),
+                mode._charts(problem, jo.Elements(*np.ones((7, 8)) / 2)),
+                np.ones((3 + problem.offset_size + 1, 8)),
+                None,
+            ),
         )
 
     assert "stablehlo.while" in lowered(stages, problem, rows)

@@ -97,6 +97,8 @@ def test_real_errors(campaign):
         f"median widths {widths(confidence)}; credible {holds(credible, true_values(PAIR)).mean(0).round(3).tolist()}"
     )
     check(holds(confidence, true_values(PAIR)))
+    # So few trials cannot tell wide intervals from right ones, but the credible ones are found in another way.
+    assert np.isfinite(confidence).all() and widths(confidence) == pytest.approx(widths(credible), rel=0.25)
 
 
 def short_arc(f_orb, known, trial):

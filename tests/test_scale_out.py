@@ -154,6 +154,16 @@ def test_the_first_checkpoint_format_still_opens(tmp_path):
     assert "1 sigma" in str(result) and "nominal" in str(result)
 
 
+@pytest.mark.parametrize("name", ["joint", "gaia", "result_v2", "result_v3", "result_v4"])
+def test_checkpoints_of_the_second_release_still_open(name, tmp_path):
+    """Of two configs, and of three saved fits."""
+    saved = json.loads((ROOT / "tests/data/checkpoints_1561b63.json").read_text())[name]
+    (tmp_path / "checkpoint.json").write_text(json.dumps(saved))
+    experiment = jo.load(ROOT / "tests/data" / name) if name.startswith("result") else name
+    found = jo.coverage(experiment, trials=2, out=tmp_path)
+    assert found.trials == 2 and json.loads((tmp_path / "checkpoint.json").read_text()) == saved
+
+
 @pytest.mark.parametrize(("text", "cause"), [("{", "not a readable"), ('{"format_version": 99}', "upgrade")])
 def test_a_foreign_checkpoint_is_refused_and_kept(tmp_path, text, cause):
     (tmp_path / "checkpoint.json").write_text(text)

@@ -169,8 +169,14 @@ def test_a_result_is_saved_printed_and_drawn(star, tmp_path):
         assert again.plot(kind)._repr_png_().startswith(b"\x89PNG")
     drawn = again.plot("residuals").axes[2].containers[0][0].get_ydata()
     assert drawn.astype(float) == pytest.approx(residuals)
-    with pytest.raises(jo.InputError, match="scans"):
-        again.predict([2030.0])
+    ahead = again.predict([2030.0])
+    along = [
+        {"epoch": np.array([2030.0]), "scan_angle": np.array([x]), "parallax_factor": np.zeros(1)} for x in (0, 90)
+    ]
+    alone = orbit | dict.fromkeys(astrometry.STAR, 0.0)
+    expected = np.ravel([astrometry.abscissae(alone, scan) for scan in along])
+    assert np.ravel([ahead.photocentre_north.best, ahead.photocentre_east.best]) == pytest.approx(expected)
+    assert ahead.rho is None and 2026 <= again.best_epoch(2026, 2028) <= 2028
 
 
 def test_a_result_of_format_4_opens_whole():
@@ -222,6 +228,7 @@ def test_coverage_of_a_saved_fit_of_scans(star):
     found = jo.coverage(star, trials=cases(8))
     print(found)
     assert found.failed == 0 and np.mean([each["2"] for each in found.coverage.values()]) > 0.8
+    assert 0.4 < np.mean([each["1"] for each in found.coverage.values()]) < 0.9
     assert 0.3 < found.residuals["a0"]["std"] / (np.ptp(star.elements["a0"].confidence["1"]) / 2) < 2
 
 

@@ -13,8 +13,8 @@ from conftest import ROOT, cases, long
 from scipy import stats
 
 import jaxorbit as jo
+from jaxorbit._fit import false_alarm
 from jaxorbit._fit.errors.table import Table
-from jaxorbit._fit.false_alarm import false_alarm
 from jaxorbit._fit.likelihood import least_chi2
 from jaxorbit._fit.system.choice import system_of
 from jaxorbit._options.settings import checked

@@ -21,11 +21,12 @@ from jaxorbit._blocks.scans.block import padded_transits
 from jaxorbit._data.measurements import Scans
 from jaxorbit._data.transits import ScanObservations, Transits
 from jaxorbit._engine.model import Problem
+from jaxorbit._engine.search.survey import differences
 from jaxorbit._fit.false_alarm import noise_key
-from jaxorbit._fit.modes import APART
+from jaxorbit._fit.modes import APART, BARRIER
 from jaxorbit._numerics.cache.environment import cores
 from jaxorbit._numerics.device import Tuning, float64
-from jaxorbit._numerics.lanes import take, to_host
+from jaxorbit._numerics.lanes import dot, matvec, take, to_host
 from jaxorbit._numerics.stages import stage
 from jaxorbit._orbits.keplerian import PERIOD, Period
 from jaxorbit._orbits.models.astrometric import Astrometric
@@ -35,6 +36,7 @@ from jaxorbit._orbits.reporting import quantities_of
 from jaxorbit._orbits.search import shortlist
 from jaxorbit._orbits.search.noise import NoiseGains, circular_gains
 from jaxorbit._orbits.search.sweep import Cells
+from jaxorbit._orbits.visual.boundaries import face_on_chi2
 
 _CPU_BATCH, _LARGEST_BATCH = 8, 1024  # sources in one call
 _MOST_THREADS = 8  # on a CPU: the one thread that reads cannot feed more
@@ -94,8 +96,9 @@ class Found(NamedTuple):
     chi2: Any
     values: Any  # of `elements`
     curvature: Any  # (3, 3) of χ²/2 at the best node
-    other_chi2: Any  # of the best minimum at another period, or infinite
+    other_chi2: Any  # of the best minimum in another valley, or infinite
     other_P: Any
+    face_on: Any  # the least χ² of a face-on orbit at any of the minima
 
 
 @stage("tuning")
@@ -106,9 +109,20 @@ def best_batch(tuning: Tuning, batch: Packed) -> Found:
         best = take(minima, minima.chi2.argmin())
         orbit = problem.elements(best.node, best.psi)
         named, P = problem.model.quantities(problem, orbit, orbit, {}), jnp.exp(minima.node[PERIOD])
-        elsewhere = jnp.where(jnp.abs(1 / P - 1 / orbit.P) * problem.baseline > APART, minima.chi2, jnp.inf)
+        step = jnp.stack(differences(problem.model, minima.node, best.node))
+        barrier = jnp.minimum(dot(step, matvec(best.hessian[..., None], step)), dot(step, matvec(minima.hessian, step)))
+        is_slow = problem.baseline / jnp.minimum(P, orbit.P) < APART
+        is_apart = (jnp.abs(1 / P - 1 / orbit.P) * problem.baseline > APART) | ((barrier > BARRIER) & ~is_slow)
+        elsewhere = jnp.where(is_apart, minima.chi2, jnp.inf)
         values = jnp.stack([named[name] for name in elements()])
-        return Found(best.chi2, values, best.hessian, elsewhere.min(), P[elsewhere.argmin()])
+        return Found(
+            best.chi2,
+            values,
+            best.hessian,
+            elsewhere.min(),
+            P[elsewhere.argmin()],
+            face_on_chi2(problem, minima.node).min(),
+        )
 
     return _each(one, tuning, batch)
 

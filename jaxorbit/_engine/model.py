@@ -81,6 +81,11 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
     finite: tuple[str, ...] = ()  # quantities that cannot run to infinity, however far the limits move
     cubic: tuple[str, ...] = ()  # and those that go as the cube of ψ, as a mass does
 
+    @property
+    def pole(self) -> tuple[int, int] | None:
+        """Two coordinates that are a radius and its angle, if the model is smooth through the radius's 0."""
+        return None
+
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         jax.tree_util.register_static(cls)

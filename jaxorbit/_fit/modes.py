@@ -15,7 +15,7 @@ REACH = 25.0  # Δχ² up to which a mode is listed; more when χ²/dof is above
 APART = 0.5  # revolutions over the data: aliases differ by about 1, and orbits slower than this share one valley
 
 _MOST = 20
-_BARRIER = 16.0  # Δχ² by each one's curvature at the other, above which two minima are distinct
+BARRIER = 16.0  # Δχ² by each one's curvature at the other, above which two minima are distinct
 _SHAPE_WEIGHT = 0.2  # of a difference in the eccentricity vector, against one of a revolution
 _SAME = 0.02  # in that distance
 
@@ -46,7 +46,7 @@ def distinct(problem: Problem, survey: Survey, least: float, dof: int) -> list[M
             np.einsum("il,ijl,jl->l", d, minima.hessian[..., kept], d),
         )
         slow = np.maximum(revolutions[kept], revolutions[k]) < APART
-        if (~slow & ((np.abs(revolutions[kept] - revolutions[k]) > APART) | (barrier > _BARRIER))).all():
+        if (~slow & ((np.abs(revolutions[kept] - revolutions[k]) > APART) | (barrier > BARRIER))).all():
             kept.append(k)
     return [Mode(jax.tree.map(float, take(orbits, k)), max(float(minima.chi2[k]) - least, 0.0), None) for k in kept]
 

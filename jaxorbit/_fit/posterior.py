@@ -15,7 +15,7 @@ from jaxorbit._fit.errors.outcome import Settled
 from jaxorbit._fit.likelihood import Likelihood
 from jaxorbit._fit.system.base import System
 from jaxorbit._numerics.device import float64
-from jaxorbit._numerics.lanes import joined, take, to_host
+from jaxorbit._numerics.lanes import joined, take
 
 _PEAK_STARTS = 264  # draws among which the search for the most probable orbit starts
 
@@ -87,9 +87,7 @@ def _weighed(parts: list[Draws], settled: Settled) -> list[Draws]:
 
 def _peak(system: System, problem: Problem, draws: Draws, scale: Scale) -> dict[str, float]:
     """As `Result.most_probable`."""
-    peak = to_host(
-        mode.most_probable(problem, system.prior(problem), scale, _peak_starts(draws), system.settings.log_prior)
-    )
+    peak = mode.most_probable(problem, system.prior(problem), scale, _peak_starts(draws), system.settings.log_prior)
     values = system.values_at(problem, peak.elements, peak.outside) | system.held | {"chi2": peak.chi2}
     return {name: float(x) for name, x in (values | system.drawn_columns(peak.fixed)).items()}
 

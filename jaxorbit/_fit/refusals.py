@@ -23,8 +23,9 @@ def _refuse_names(system: System) -> None:
     settings, reported = system.settings, system.reported
     if "parallax" in settings.known and system.block("scans") is None:
         raise InputError("--known has no quantity 'parallax': give it with --parallax")
+    where = "without velocities or scans" if system.measured.has_only_positions else "in this fit"
     for name in (name for name in settings.known if name not in reported):
-        raise InputError(f"--known has no quantity {name!r} in this fit: choose from {', '.join(reported)}")
+        raise InputError(f"--known has no quantity {name!r} {where}: choose from {', '.join(reported)}")
     taken = {*system.own_quantities, *(column.name for column in system.columns if column.is_drawn)}
     for name in taken & settings.derived.keys():
         raise InputError(f"derived quantity {name!r} needs a name of its own")
@@ -80,8 +81,8 @@ def refuse(system: System) -> None:
             raise InputError(
                 f"{len(block):,} {block.nouns[1]} are more than a fit takes ({block.most:,}): average those of a night"
             )
-    _refuse_names(system)
     system.refuse()
+    _refuse_names(system)
     _refuse_known_times(system.settings, velocities_of(system.measured).is_dated)
     _refuse_estimates(system)
     _refuse_no_motion(system)

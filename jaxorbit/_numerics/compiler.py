@@ -6,7 +6,7 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
-Kind = Literal["scan", "loop", "glue"]
+Kind = Literal["scan", "sweep", "loop", "glue"]
 
 
 @cache
@@ -24,14 +24,16 @@ def compiler_options(kind: Kind, platform: str) -> dict[str, Any]:
     XLA uses 256-bit vectors unless it is asked. Its older emitters, which JAX 0.12 no longer has, compile in half
     the time, and lose only on a "scan". A "glue" program runs for a millisecond however it is compiled, so it is
     not optimised. A "loop" is many small kernels, which the higher levels only make a sixth slower to compile.
+    A "sweep" is a scan whose work is in matrix products, which no emitter changes.
     """
     if platform != "cpu":
         return {}
     options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
-    if kind == "scan":
+    if kind in ("scan", "sweep"):
         # JAX 0.12 takes the loop over slabs for a small one, and runs the whole scan as one kernel on one core.
         options["xla_disable_hlo_passes"] = "small-while-loop-hoisting"
-    else:
+    if kind != "scan":
+        options["xla_llvm_disable_expensive_passes"] = True
         options["xla_cpu_use_fusion_emitters"] = False
         options["xla_backend_optimization_level"] = 0 if kind == "glue" else 1
     return {name: value for name, value in options.items() if _known(name, value)}

@@ -111,6 +111,10 @@ class Keplerian(Model[Data, Named, Beliefs]):
         return Axis(("P", "log_P"), _WIDER_P), Axis(("e",), _WIDER_E, floor=0.0)
 
     @property
+    def pole(self) -> tuple[int, int]:
+        return ECCENTRICITY, self.node_size - 1
+
+    @property
     def _extents(self) -> list[float]:
         """How far each further bounded coordinate reaches either side of 0."""
         return []

@@ -1,25 +1,27 @@
-"""The most probable point under the priors, by L-BFGS: with a prior the objective is no sum of squares.
+"""The most probable point under the priors, by BFGS: with a prior the objective is no sum of squares.
 
 It is the mode of the density over the node and the model's own coordinates for ψ. The variables are those of a
-posterior draw, in which even a held quantity is no narrow valley.
+posterior draw, in which even a held quantity is no narrow valley. The climb runs on the host, with slopes from
+differences between lanes: a gradient through the known terms would take ten times as long to compile.
 """
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
 from jaxorbit._engine.inference.posterior import LogPrior, Scale, one_try, users_prior
 from jaxorbit._engine.least_squares import solve
 from jaxorbit._engine.model import Problem
 from jaxorbit._engine.search.refine import at_nodes
 from jaxorbit._engine.search.step import damped_root
-from jaxorbit._numerics.lanes import dot, pieces, take
+from jaxorbit._numerics.lanes import dot, pieces, take, to_host
 from jaxorbit._numerics.stages import stage
 
 _CLIMBS = 6  # from the most probable of the starts
-_MOST_STEPS, _TOLERANCE = 300, 1e-9  # the second in ln probability
+_MOST_STEPS, _TOLERANCE = 300, 1e-4  # the second on the slope of ln probability
+_NUDGE = 1e-4  # for the slopes. The variables have errors of about 1
 _BROADEST = 4.0  # the curvature given to a direction that the data leave flat
 _EXCLUDED = 1e12  # the cost of a point with no probability: finite, so that the line search backs away
 
@@ -44,39 +46,44 @@ def _peak(problem: Problem, prior: Any, scale: Scale, log_prior: LogPrior | None
     return Peak(elements, drawn.outside, problem.coefficients(drawn.psi), fit.chi2 + drawn.excess, cost)
 
 
-def _minimised(cost: Any, start: Array) -> Array:
-    import optax  # only a first run needs it, to trace this
-
-    solver, value_and_grad = optax.lbfgs(), optax.value_and_grad_from_state(cost)
-
-    def step(state: tuple[Any, ...]) -> tuple[Any, ...]:
-        steps, x, memory, _ = state
-        value, gradient = value_and_grad(x, state=memory)
-        update, memory = solver.update(gradient, memory, x, value=value, grad=gradient, value_fn=cost)
-        fall = value - optax.tree_utils.tree_get(memory, "value")
-        return steps + 1, jnp.where(fall > 0, x + update, x), memory, fall
-
-    state = (jnp.zeros((), int), start, solver.init(start), jnp.full((), jnp.inf))
-    return lax.while_loop(lambda s: (s[0] < _MOST_STEPS) & (s[-1] > _TOLERANCE), step, state)[1]
+@stage(kind="glue")
+def _charts(problem: Problem, starts: Any) -> tuple[Array, Array]:
+    """The nodes of these elements, and the roots of the covariance about each."""
+    nodes = problem.pinned(problem.model.parameters(problem, starts)[0])
+    return nodes, damped_root(at_nodes(problem, nodes).hessian, _BROADEST)
 
 
-@stage("log_prior")
+@stage("log_prior", kind="glue")
+def _peaks(
+    problem: Problem, prior: Any, scale: Scale, chart: tuple[Array, Array], x: Array, log_prior: LogPrior | None
+) -> Peak:
+    """At the variables x (node + offsets + known, lanes) of each lane's chart."""
+    (node, root), (heading, normal) = chart, pieces(x, problem.model.node_size)
+    node = problem.advance(node, dot(root, heading[:, None]), problem.model.passable(problem.limits))
+    return _peak(problem, prior, scale, log_prior, node, normal)
+
+
 def most_probable(problem: Problem, prior: Any, scale: Scale, starts: Any, log_prior: LogPrior | None = None) -> Peak:
-    """`starts` are the elements of some posterior draws."""
-    model, numbers = problem.model, problem.offset_size + len(problem.known)
-    nodes = problem.pinned(model.parameters(problem, starts)[0])
-    first = _peak(problem, prior, scale, log_prior, nodes, jnp.zeros((numbers, nodes.shape[1])))
-    nodes = nodes[:, lax.top_k(-first.cost, _CLIMBS)[1]]
-    roots = damped_root(at_nodes(problem, nodes).hessian, _BROADEST)
+    """On the host. `starts` are the elements of some posterior draws, at least twice as many as there are variables."""
+    from scipy.optimize import minimize
 
-    def climb(k: Array) -> Peak:
-        def at(x: Array) -> Peak:
-            heading, normal = pieces(x[:, None], model.node_size)
-            step = dot(roots[..., k, None], heading[:, None])
-            node = problem.advance(nodes[:, k, None], step, model.passable(problem.limits))
-            return take(_peak(problem, prior, scale, log_prior, node, normal), 0)
+    charts = to_host(_charts(problem, starts))
+    lanes, size = charts[0].shape[1], problem.model.node_size + problem.offset_size + len(problem.known)
+    nudges = _NUDGE * (np.eye(size, lanes, 1) - np.eye(size, lanes, 1 + size))
 
-        return at(_minimised(lambda x: at(x).cost, jnp.zeros(model.node_size + numbers)))
+    def peaks(which: np.ndarray, x: np.ndarray) -> Peak:
+        return to_host(_peaks(problem, prior, scale, take(charts, which), x, log_prior))
 
-    peaks = lax.map(climb, jnp.arange(_CLIMBS))
-    return jax.tree.map(lambda x: x[peaks.cost.argmin()], peaks)
+    def climb(start: int) -> Peak:
+        def cost_and_slope(x: np.ndarray) -> tuple[float, np.ndarray]:
+            (here,), ahead, behind, _ = pieces(peaks(np.full(lanes, start), x[:, None] + nudges).cost, 1, size, size)
+            # Beside a wall of the prior, the side that lies beyond it says nothing.
+            ahead, behind = (np.where(side < _EXCLUDED, side, here) for side in (ahead, behind))
+            return here, (ahead - behind) / (2 * _NUDGE)
+
+        options = {"maxiter": _MOST_STEPS, "gtol": _TOLERANCE}
+        x = minimize(cost_and_slope, np.zeros(size), jac=True, method="BFGS", options=options).x
+        return take(peaks(np.full(lanes, start), x[:, None] + nudges), 0)
+
+    first = peaks(np.arange(lanes), np.zeros((size, lanes))).cost
+    return min(map(climb, np.argsort(first)[:_CLIMBS]), key=lambda peak: peak.cost)

@@ -14,7 +14,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxorbit._engine.inference.mixture import STRETCH_NUMBERS, Mixture, adapt, propose, sheared
+from jaxorbit._engine.inference.mixture import (
+    STRETCH_NUMBERS,
+    Mixture,
+    about_the_pole,
+    adapt,
+    propose,
+    sheared,
+    transformed,
+)
 from jaxorbit._engine.least_squares import solve
 from jaxorbit._engine.model import Problem
 from jaxorbit._engine.quantities import call_on_each, known_residuals
@@ -23,7 +31,7 @@ from jaxorbit._engine.search.known import bent, conditional
 from jaxorbit._engine.search.refine import Refined
 from jaxorbit._engine.search.step import damped_inverse, damped_root
 from jaxorbit._engine.search.survey import Survey, best_first
-from jaxorbit._numerics.lanes import TINY, add_all, dot, identity, pieces, stored
+from jaxorbit._numerics.lanes import TINY, dot, identity, pieces, stored
 from jaxorbit._numerics.linear import LinearFit
 from jaxorbit._numerics.points import running_sum, shifts, to_normal, uniforms
 from jaxorbit._numerics.stages import stage
@@ -97,12 +105,11 @@ def first_mixture(problem: Problem, survey: Survey, prior: Any, scale: Scale, co
     weight = jnp.exp(0.5 * (score - score.max()))
     share = model.shear_share(problem, seeds.node)
     chart = identity(len(axes)) + jnp.eye(len(axes), 1)[..., None] * share * model.shear_slope(seeds.node)
-    covariance = damped_inverse(seeds.hessian, _BROADEST)
-    half = add_all(chart[:, None, k] * covariance[k] for k in axes)
-    spread = _FIRST_SCALE * add_all(half[:, None, k] * chart[:, k] for k in axes)
+    spread = _FIRST_SCALE * transformed(chart, damped_inverse(seeds.hessian, _BROADEST))
     spread = jnp.where(jnp.isfinite(spread).all((0, 1)), spread, identity(len(axes)))
     mean = jnp.where(is_held(problem), 0.0, sheared(seeds.node, share * model.shear(seeds.node)))
-    return Mixture(weight / weight.sum(), mean, spread, share)
+    none = jnp.zeros_like(share)
+    return about_the_pole(problem, Mixture(weight / weight.sum(), mean, spread, share, none > 0, none))
 
 
 class Try(NamedTuple):

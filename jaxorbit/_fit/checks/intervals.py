@@ -19,7 +19,7 @@ LOW_E = 0.4  # an interval that reaches beyond this is wide, and not near that b
 _NOTABLE_WEIGHT = 0.01  # of a mode in the posterior
 _MODES_NAMED = 4
 NEAR_FACE_ON = 9.0  # Δχ² of the best face-on orbit
-_LOW_TILT = 45.0  # an interval that reaches beyond this is wide, and not near that boundary
+LOW_TILT = 45.0  # an interval that reaches beyond this is wide, and not near that boundary
 # In cycles a year.
 _OF_THE_GROUND = {"daily": np.outer((365.25, 366.25), np.arange(1, 15)).ravel(), "yearly": np.array([1.0, 2.0])}
 _OF_GAIA = {"scanning": SCAN_FREQUENCIES, "yearly": _OF_THE_GROUND["yearly"]}
@@ -161,7 +161,7 @@ def near_face_on(case: Case) -> Warnings:
         return
     rise = max(ends.special["face_on"] - case.solved.likelihood.least, 0.0)
     tilt = np.abs(np.array(next(iter(fit.elements["i"].confidence.values())), float) - 90)
-    if rise < NEAR_FACE_ON and (tilt > _LOW_TILT).all():
+    if rise < NEAR_FACE_ON and (tilt > LOW_TILT).all():
         yield (
             "near_face_on",
             f"A face-on orbit fits within Δχ² = {rise:.2g}. Then only the sum or difference of ω and Ω is defined, and "

@@ -94,7 +94,7 @@ def settle(table: Table, data: Measurements) -> Settled:
     """`data` have the first guess at the errors."""
     system, about, estimated = table.system, None, None
     found, period = as_stated(system, data)
-    if len(table.classes.member):
+    if table.has_unknowns:
         estimate = _first_estimate(table, data, period, found)
         for _ in range(_SEARCHES):
             data, about, estimated = estimate.data, estimate.computed, table.estimated(estimate.errors)

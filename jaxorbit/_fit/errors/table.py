@@ -96,6 +96,11 @@ class Table:
             np.concatenate(side_by_side(member)), np.concatenate(side_by_side(peers)), np.concatenate(stated)
         )
 
+    @property
+    def has_unknowns(self) -> bool:
+        """Whether any jitter or outlier is to be found. Outliers are sought even where every jitter is held."""
+        return bool(len(self.classes.member)) or self.system.settings.robust
+
     def first_errors(self) -> Measurements:
         """The data with a guess for each error that is missing."""
         system, data = self.system, self.system.measured
@@ -130,7 +135,7 @@ class Table:
 
     def estimated(self, errors: Errors) -> Estimated | None:
         """None if the stated errors stand."""
-        if not len(errors.jitter2):
+        if not self.has_unknowns:
             return None
         jitter = self.system.settings.jitter
         by_block = list(

@@ -5,7 +5,6 @@ import platform
 import sys
 from collections.abc import Mapping, Sequence
 from functools import cache
-from importlib.util import find_spec
 from itertools import takewhile
 from typing import Any
 
@@ -34,15 +33,7 @@ def versions(devices: Sequence[Any]) -> str | None:
     """What makes an entry stale when it changes. None if the source is not known."""
     source = _source.digest()
     software = (jax.__version__, jaxlib.__version__, np.__version__, sys.version, devices[0].client.platform_version)
-    return source and repr((source, *software, _optax()))
-
-
-@cache
-def _optax() -> tuple[int, int] | None:
-    """One stage is traced through optax. Its files stand for its version, which would take far longer to look up."""
-    spec = find_spec("optax")
-    status = os.stat(spec.origin) if spec and spec.origin else None
-    return status and (status.st_size, status.st_mtime_ns)
+    return source and repr((source, *software))
 
 
 def cores() -> int:

@@ -39,7 +39,7 @@ class Astrometric(Swept):
 
     def block_columns(self, block: Rows, node: Array) -> Array:
         X, Y = self._scale_of(block, node) * turned_basis(block.epoch, shape(node))[0].swapaxes(0, 1)
-        zero = jnp.zeros(())
+        zero = jnp.zeros_like(X)
         return jnp.stack([block.of_motion(*motion) for motion in ((X, zero), (zero, X), (Y, zero), (zero, Y))], 1)
 
     def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> BinaryElements:

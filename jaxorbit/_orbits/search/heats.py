@@ -59,7 +59,7 @@ def _live_effort(problem: Problem) -> tuple[Array, Array]:
     return _effort((block.weight > 0).sum(), few)
 
 
-@stage("tuning", "fewest", kind="scan")
+@stage("tuning", "fewest", kind="sweep")
 def sweep_starts(problem: Problem, band: Limits, tuning: Tuning, fewest: int = 1) -> Array:
     """Nodes for whole heats, and then ARC_STARTS more. Only the cells within `band` are tried.
 

@@ -33,7 +33,7 @@ def _known_chi2(problem: Problem, node: Array, psi: Array) -> Array:
     return dot(miss, miss) - dot(miss, slope) ** 2 / (1 + dot(slope, slope))
 
 
-def _face_on(problem: Problem, node: Array) -> Array:
+def face_on_chi2(problem: Problem, node: Array) -> Array:
     """(2,) the least χ² seen with i = 0 and with i = 180°."""
     fit = solve(problem, node)
     zeta = _to_face_on(fit)
@@ -66,7 +66,7 @@ def settle_angles(problem: Problem, reach: Reach[Any], centre: Any, from_node: b
         return flag.any((1, 2), keepdims=True)
 
     circular = reach.node[ECCENTRICITY] < CIRCULAR
-    face_on = _face_on(problem, reach.visited)
+    face_on = face_on_chi2(problem, reach.visited)
     boundary = jnp.where(named("e") & circular, 0.0, jnp.nan)
     boundary = jnp.where(named("i") & (face_on <= reach.level), jnp.array([0.0, 180.0]), boundary)
 
