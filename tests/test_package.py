@@ -11,7 +11,7 @@ import sys
 import tomllib
 
 import pytest
-from conftest import ROOT
+from conftest import ROOT, long
 
 import jaxorbit as jo
 
@@ -121,6 +121,7 @@ def test_the_notebook_runs_on_a_cpu(notebook, monkeypatch, capsys):
     assert list(names["table"]["n_scans"]) == [70]
 
 
+@long
 def test_the_figure_script_draws_and_prints_the_examples(tmp_path):
     done = subprocess.run(
         [sys.executable, ROOT / "scripts/figures.py", "--out", tmp_path], capture_output=True, text=True

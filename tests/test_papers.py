@@ -270,6 +270,7 @@ def test_a_circular_orbit_through_a_known_transit(tmp_path, capsys):
     assert (best["T"] - best["Tc"]) / best["P"] % 1 == pytest.approx(0.25) and "recedes" in found["circular"]["T"]
 
 
+@long
 def test_swapped_stars_are_named_and_mended(tmp_path):
     assert "--flips" in codes(jo.fit(VELOCITIES / "bluer_line_first.csv", ess=100))["swapped_stars"]
     result = jo.fit(VELOCITIES / "bluer_line_first.csv", flips=True, ess=500)

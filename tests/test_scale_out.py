@@ -10,7 +10,7 @@ import time
 
 import jax
 import pytest
-from conftest import ROOT
+from conftest import ROOT, long
 
 import jaxorbit as jo
 from jaxorbit._cli.main import main
@@ -94,6 +94,7 @@ def isolation():
     return isolate
 
 
+@long
 def test_two_processes_on_loopback(expected, tmp_path, monkeypatch):
     monkeypatch.setenv("JAXORBIT_CACHE_DIR", str(tmp_path))
     entries = []

@@ -149,6 +149,7 @@ def start(devices, *words, before=()):
     return subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
+@long
 def test_a_killed_survey_resumes_on_two_devices_with_the_same_rows(tmp_path, capsys):
     def done():
         return json.loads(checkpoint.read_text())["done"] if checkpoint.exists() else 0

@@ -119,7 +119,8 @@ def ranks(count, trial):
     return [result.samples["weight"] @ (result.samples[name] < truth[name]) for name in ("P", "e", "K1")], result.ess
 
 
-@pytest.mark.parametrize("count", [pytest.param(6, marks=long), 16])
+@long
+@pytest.mark.parametrize("count", [6, 16])
 def test_ranks_with_velocities_are_uniform(count):
     found, ess = zip(*(ranks(count, trial) for trial in range(cases(8))), strict=True)
     p_values = [stats.kstest(each, "uniform").pvalue for each in np.transpose(found)]
