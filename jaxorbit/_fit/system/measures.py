@@ -12,7 +12,7 @@ from jaxorbit._blocks.block import Block, Column
 from jaxorbit._blocks.kinds import kinds_in
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._data.rows import Rows
-from jaxorbit._numerics.lanes import diagonal, pieces
+from jaxorbit._numerics.lanes import Numbers, diagonal, pieces
 from jaxorbit._options.settings import Settings
 from jaxorbit._orbits.problems import side_by_side
 
@@ -98,7 +98,7 @@ class Measures:
         """(M, axes, fixed)."""
         return self.joined(side_by_side(self._fixed_by_block(data, about)))
 
-    def drawn_columns(self, fixed: np.ndarray) -> dict[str, Any]:
+    def drawn_columns(self, fixed: Numbers) -> dict[str, Any]:
         """From the amounts of all of them."""
         return {column.name: x for column, x in zip(self.columns, fixed, strict=True) if column.is_drawn}
 
