@@ -80,7 +80,7 @@ def best_fit(obs: Data, search: Plan) -> tuple[Any, Array]:
 def _quantities(problem: Problem, derived: Mapping[str, Quantity] | None) -> dict[str, Quantity]:
     if not isinstance(problem.model, Swept):
         return named_quantities(derived) | _LOGARITHMIC
-    own = {name: x for name, x in reporting.quantities_of(problem.model, ()).items() if problem.given(name) is None}
+    own = {name: x for name, x in reporting.quantities_of(problem.model, ()).items() if not problem.knows(name)}
     if clash := set(own) & set(derived or {}):
         raise InputError(f"derived quantity {clash.pop()!r} needs a name of its own")
     return {**own, **(derived or {})}

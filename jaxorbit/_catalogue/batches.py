@@ -20,6 +20,7 @@ from jax import Array, lax
 from jaxorbit._blocks.scans.block import padded_transits
 from jaxorbit._data.measurements import Scans
 from jaxorbit._data.transits import ScanObservations, Transits
+from jaxorbit._engine.least_squares import solve
 from jaxorbit._engine.model import Problem
 from jaxorbit._engine.search.survey import differences
 from jaxorbit._fit.false_alarm import noise_key
@@ -121,7 +122,7 @@ def best_batch(tuning: Tuning, batch: Packed) -> Found:
             best.hessian,
             elsewhere.min(),
             P[elsewhere.argmin()],
-            face_on_chi2(problem, minima.node).min(),
+            face_on_chi2(problem, minima.node, solve(problem, minima.node)).min(),
         )
 
     return _each(one, tuning, batch)

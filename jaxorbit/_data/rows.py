@@ -44,6 +44,11 @@ class Rows(Protocol):
     def _replace(self, *, epoch: Any) -> Self: ...
 
 
+def of_motions(block: Rows, first: Array, second: Array) -> Array:
+    """(rows, k, lanes) from k motions (N, k, lanes) at once. XLA would not vectorise a stack of each by itself."""
+    return jax.vmap(block.of_motion, 1, 1)(first, second)
+
+
 def seeing(blocks: Sequence[Rows], what: str) -> Any:
     """The first block that sees this, or None."""
     return next((block for block in blocks if block.sees == what), None)

@@ -20,7 +20,13 @@ def _fixed_part(problem: Problem, amounts: Array) -> Array:
     return times(problem.fixed.basis, amounts)
 
 
-def _measured(problem: Problem) -> Array:
+def _without_nuisance(problem: Problem, rows: Array) -> Array:
+    if problem.nuisance is None:
+        return rows
+    return rows - times(problem.nuisance.basis, times(problem.nuisance.basis.T, rows))
+
+
+def _all_measured(problem: Problem) -> Array:
     """The model's rows, and then the restraints."""
     rows = problem.model.measured(problem.data)
     if problem.restraints is None:
@@ -29,9 +35,27 @@ def _measured(problem: Problem) -> Array:
     return jnp.concatenate([jnp.broadcast_to(x, (len(x), lanes)) for x in (rows, problem.restraints)])
 
 
-def _columns(problem: Problem, node: Array) -> Array:
+def _all_columns(problem: Problem, node: Array) -> Array:
     columns = problem.model.columns(problem.data, node)
     return jnp.pad(columns, ((0, problem.restraint_size), (0, 0), (0, 0))) if problem.restraint_size else columns
+
+
+def _measured(problem: Problem) -> Array:
+    return _without_nuisance(problem, _all_measured(problem))
+
+
+def _columns(problem: Problem, node: Array) -> Array:
+    return _without_nuisance(problem, _all_columns(problem, node))
+
+
+def nuisance_shares(problem: Problem, node: Array) -> Array | None:
+    """(nuisance, 1 + linear, lanes): how much of each nuisance column there is in the data, and in each other one."""
+    if problem.nuisance is None:
+        return None
+    of_data, of_columns = (
+        times(problem.nuisance.basis.T, x) for x in (_all_measured(problem), _all_columns(problem, node))
+    )
+    return jnp.concatenate([jnp.broadcast_to(of_data[:, None], of_columns[:, :1].shape), of_columns], 1)
 
 
 def _least_squares(columns: Array, values: Array) -> LinearFit:
@@ -83,10 +107,12 @@ def _columns_and_slopes(problem: Problem, node: Array) -> tuple[Array, Array]:
 
     def along(axis: Array) -> tuple[Array, Array]:
         tangent = jnp.broadcast_to(axis[:, None], node.shape)
-        return jax.jvp(lambda node: _columns(problem, node), (node,), (tangent,))
+        return jax.jvp(lambda node: _all_columns(problem, node), (node,), (tangent,))
 
     columns, slopes = jax.vmap(along, out_axes=(None, 1))(jnp.eye(len(node)))
-    return stored(columns), stored(slopes)
+    columns = stored(columns)
+    # The slopes keep their nuisance part, since they are only multiplied by what has none.
+    return columns if problem.nuisance is None else stored(_without_nuisance(problem, columns)), stored(slopes)
 
 
 def local_fit(problem: Problem, node: Array, twisting: bool = False) -> Local:
@@ -97,6 +123,7 @@ def local_fit(problem: Problem, node: Array, twisting: bool = False) -> Local:
     fit, fixed = _solve(problem, columns), problem.fixed_size
     residual = stored(_measured(problem) - _predicted(problem, columns, fit.psi))
     motion = stored(add_all(slopes[:, :, k] * amount for k, amount in enumerate(fit.psi[fixed:])))
+    motion = motion if problem.nuisance is None else stored(_without_nuisance(problem, motion))
 
     def terms(row: Array, slope: Array, residual: Array, motion: Array) -> SlopeSums:
         twist = slope[:, :, None] * row if twisting else None

@@ -7,8 +7,10 @@ have general forms, which it replaces to be faster, or to describe its symmetrie
 from __future__ import annotations
 
 import math
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
@@ -17,8 +19,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxorbit._engine.terms import Fixed, Limits, ModelElements, Outside, Point, Quantity
-from jaxorbit._numerics.lanes import Numbers, pieces, times
+from jaxorbit._engine.terms import Fixed, Limits, ModelElements, Nuisance, Outside, Point, Quantity, Told
+from jaxorbit._numerics.lanes import Numbers, array_library, either, pieces, times
 from jaxorbit._numerics.linear import LinearFit, Local
 from jaxorbit._numerics.trig import wrap
 
@@ -52,6 +54,7 @@ class Reach(NamedTuple, Generic[Named]):
     node: Array
     elements: Named
     visited: Array  # (node, lanes): where every start stopped, whichever end it was seeking
+    fit: LinearFit  # at those nodes
 
     def named(self, *names: str) -> np.ndarray:
         """(quantities, 1): whether each is one of these."""
@@ -80,6 +83,7 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
     linear_size: int  # how many columns depend on the node
     finite: tuple[str, ...] = ()  # quantities that cannot run to infinity, however far the limits move
     cubic: tuple[str, ...] = ()  # and those that go as the cube of ψ, as a mass does
+    steering: tuple[str, ...] = ()  # those whose known values choose a branch, or take a coordinate out of the node
 
     @property
     def pole(self) -> tuple[int, int] | None:
@@ -116,6 +120,11 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
     def row_count(self, data: Data) -> int:
         return jax.eval_shape(self.measured, data).shape[0]
 
+    @property
+    def unconstrained(self) -> Model:
+        """Without any field that only says what is held. Its columns are the same."""
+        return self
+
     # What a point means. These may not look at `problem.data`.
 
     @abstractmethod
@@ -129,6 +138,10 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
     def fixed_parameters(self, problem: Problem, elements: Named) -> Array:
         """And those of the fixed columns."""
         return jnp.zeros(problem.fixed_size)
+
+    def with_fixed(self, elements: Named, fixed: Any) -> Named:
+        """With these amounts of the fixed columns."""
+        return elements
 
     def quantities(
         self, problem: Problem, elements: Named, centre: Named, outside: dict[str, Array]
@@ -181,7 +194,8 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
         """The limits moved outward, as far as the physical boundaries allow."""
         widening, floor, ceiling = np.array([(a.widening, a.floor, a.ceiling) for a in self.axes]).T[..., None]
         lower, upper = limits.lower - steps * widening, limits.upper + steps * widening
-        return Limits(jnp.maximum(lower, floor), jnp.minimum(upper, ceiling))
+        xp = array_library(lower)
+        return Limits(xp.maximum(lower, floor), xp.minimum(upper, ceiling))
 
     def passable(self, limits: Limits) -> Limits:
         """The limits of a step: wider, where `advance` can fold a coordinate back."""
@@ -192,14 +206,15 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
         bounded, angles = pieces(node + step, len(self.axes))
         return jnp.concatenate([jnp.clip(bounded, *limits), wrap(angles)])
 
-    def held_axes(self, problem: Problem) -> tuple[int, ...]:
-        """The coordinates that `problem.held` takes out. By default each held quantity is its own coordinate."""
-        return tuple(k for each in problem.held for k, axis in enumerate(self.axes) if each.quantity in axis.quantities)
+    def held_axes(self, problem: Problem) -> list[Any]:
+        """For each coordinate, whether it is taken out. By default each held quantity is its own coordinate."""
+        return [*(problem.holds(*axis.quantities) for axis in self.axes), *[False] * self.angles]
 
     def pinned(self, problem: Problem, node: Array) -> Array:
         """The node with those set, as functions of the others."""
-        for k, each in zip(self.held_axes(problem), problem.held, strict=True):
-            node = jnp.asarray(node).at[k].set(each.value)
+        for k, axis in enumerate(self.axes):
+            for name in axis.quantities:
+                node = jnp.asarray(node).at[k].set(either(problem.holds(name), problem.given(name, 0.0), node[k]))
         return node
 
     def shear(self, node: Array) -> Array:
@@ -231,6 +246,10 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
     def promise(self, problem: Problem, prior: Beliefs, node: Array, linear: Array) -> Array:
         """A smooth guess at that weight near a node, which only decides where sampling starts."""
         return jnp.zeros_like(node[0])
+
+    def weighs_by_data(self, prior: Beliefs) -> bool:
+        """Whether `weigh` looks at `problem.data`."""
+        return False
 
     def tries(self, prior: Beliefs) -> int:
         """How many draws of ψ to weigh at each node. More pay where the weight varies much among them."""
@@ -266,10 +285,12 @@ class Problem(NamedTuple):
     # (k, lanes): measurements of fixed parameters over their errors. They are further rows, of fixed columns alone.
     restraints: Numbers | None = None
     anchor: Any = None  # the best fit, where a model needs it to choose a branch. It is NaN until it is found
+    nuisance: Nuisance | None = None
+    told: Told | None = None  # in place of `held`, and of the names in `known`
 
     @property
     def fixed_size(self) -> int:
-        return 0 if self.fixed is None else self.fixed.basis.shape[1]
+        return 0 if self.fixed is None else len(self.fixed.to_coefficients)
 
     @property
     def restraint_size(self) -> int:
@@ -287,15 +308,56 @@ class Problem(NamedTuple):
     @property
     def bare(self) -> Problem:
         """Without the data, for a stage that only names points: one program then serves data of every size."""
-        return self._replace(data=None)
+        fixed = self.fixed and self.fixed._replace(basis=None)
+        return self._replace(data=None, fixed=fixed, restraints=None, nuisance=None)
 
-    def given(self, quantity: Quantity) -> Numbers | None:
+    @property
+    def of_the_data(self) -> Problem:
+        """With nothing from outside them, so that one program serves every set of options."""
+        nuisance = self.nuisance and self.nuisance._replace(model=self.nuisance.model.unconstrained)
+        return self._replace(
+            model=self.model.unconstrained, outside=(), known=(), held=(), anchor=None, nuisance=nuisance
+        )
+
+    @property
+    def whole(self) -> Problem:
+        """With every fixed column in ψ."""
+        if self.nuisance is None:
+            return self
+        return self._replace(model=self.nuisance.model, fixed=self.nuisance.whole, nuisance=None)
+
+    @property
+    def is_constrained(self) -> bool:
+        return bool(self.known or self.held)
+
+    @property
+    def may_hold(self) -> bool:
+        return bool(self.held) or self.told is not None
+
+    def _places(self, names: tuple[Quantity, ...]) -> list[int]:
+        return [k for k, name in enumerate(self.model.steering) if name in names]
+
+    def holds(self, *names: Quantity) -> Any:
+        """Whether any of these is held: a bool, or an array if that is `told`."""
+        if self.told is None:
+            return any(each.quantity in names for each in self.held)
+        return reduce(operator.or_, (self.told.is_held[k] for k in self._places(names)), False)
+
+    def knows(self, *names: Quantity) -> Any:
+        """The same, for known or held."""
+        if self.told is None:
+            return any(each.quantity in names for each in (*self.known, *self.held))
+        return reduce(operator.or_, (self.told.is_given[k] for k in self._places(names)), False)
+
+    def given(self, name: Quantity, otherwise: Any) -> Any:
         """The value that is known or held, if there is one."""
-        return next((each.value for each in (*self.known, *self.held) if each.quantity == quantity), None)
+        if self.told is None:
+            return next((each.value for each in (*self.known, *self.held) if each.quantity == name), otherwise)
+        return either(self.knows(name), self.told.value[self.model.steering.index(str(name))], otherwise)
 
     def pinned(self, node: Array) -> Array:
         """The node with its held coordinates as they must be."""
-        return self.model.pinned(self, node) if self.held else node
+        return self.model.pinned(self, node) if self.may_hold else node
 
     def advance(self, node: Array, step: Array, limits: Limits) -> Array:
         return self.pinned(self.model.advance(self, node, step, limits))

@@ -10,7 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxorbit._engine.model import Problem
-from jaxorbit._engine.terms import ModelElements, Quantity
+from jaxorbit._engine.terms import NAMELESS, ModelElements, Quantity
 from jaxorbit._numerics.lanes import Numbers, stack
 
 
@@ -101,7 +101,9 @@ def is_named(quantities: tuple[Quantity, ...], index: Numbers, *names: str) -> A
 def known_values(problem: Problem, node: Array, psi: Array, outside: Array) -> Array:
     """(known, lanes): the quantities in `problem.known`, at these points."""
     elements = problem.elements(node, psi)
-    return evaluate(problem, tuple(known.quantity for known in problem.known), elements, elements, outside)
+    quantities = tuple(known.quantity for known in problem.known if known.quantity != NAMELESS)
+    values = evaluate(problem, quantities, elements, elements, outside) if quantities else jnp.zeros_like(node[:0])
+    return jnp.pad(values, ((0, len(problem.known) - len(quantities)), (0, 0)))
 
 
 def known_residuals(problem: Problem, node: Array, psi: Array, outside: Array) -> Array:

@@ -15,6 +15,7 @@ from jaxorbit._numerics.lanes import Numbers, dot
 # A held quantity that is no coordinate is measured to this share of its size: far finer than any data, and far above
 # rounding.
 HELD_TO = 1e-7
+NAMELESS = ""  # the quantity of a known term that only keeps a place, after the real ones. Its residual is 0
 
 
 class ModelElements(Protocol):
@@ -44,11 +45,29 @@ class Outside:
     error: Numbers
 
 
+class Told(NamedTuple):
+    """What is known and held, as arrays over a model's `steering` quantities, so that a program serves any of it."""
+
+    value: Numbers
+    is_given: Numbers
+    is_held: Numbers
+
+
 class Fixed(NamedTuple):
     """The columns that do not depend on the node, made orthonormal once so that every solve can project them out."""
 
-    basis: Array  # (rows + restraints, fixed); with a lane axis too where each lane has its own errors
+    basis: Any  # (rows + restraints, fixed); with a lane axis too where each lane has its own errors
     to_coefficients: Array  # (fixed, fixed), likewise: from amounts of the basis to amounts of the original columns
+
+
+class Nuisance(NamedTuple):
+    """Fixed columns that are only projected out. They add nothing to ψ, so their number changes no step."""
+
+    basis: Numbers  # (rows + restraints, nuisance), orthonormal, and orthogonal to those that ψ carries
+    carried: Numbers  # the indices of those, among the original columns
+    rotation: Numbers  # from amounts of their basis and then of this one, to amounts of the whole basis
+    whole: Fixed  # of all the columns
+    model: Any  # the one that has them all
 
 
 def fixed_columns(whitened: Array | np.ndarray) -> Fixed:

@@ -15,7 +15,7 @@ from jaxorbit._data.transits import SINGLE_STAR, ScanObservations, Transits, sca
 from jaxorbit._errors import InputError
 from jaxorbit._experiments import keys
 from jaxorbit._experiments.keys import bounds, each, number, positive, section
-from jaxorbit._options.settings import MOST_GAMMAS, whole_number
+from jaxorbit._options.settings import MOST_CARRIED, whole_number
 from jaxorbit._orbits.binary_elements import BinaryElements
 from jaxorbit._orbits.keplerian import E_MAX
 from jaxorbit._orbits.models.joint import LEAST_I
@@ -148,7 +148,7 @@ def parse(raw: Any) -> BinaryConfig:
     spectra, groups = {}, 0
     if "velocities" in top:
         spectra = section("velocities", top["velocities"], (*_DATED, "sigma2", "groups"), ("sigma",))
-        groups = whole_number("velocities.groups", spectra.get("groups", 1), 1, MOST_GAMMAS)
+        groups = whole_number("velocities.groups", spectra.get("groups", 1), 1, MOST_CARRIED)
     truth, scans = _truth(top, groups), _scanning(top["scans"]) if "scans" in top else None
     model, transits = model_for(truth), np.array(scans.epoch if scans else ())
     if "sigma2" in spectra and not model.is_double:

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
+from jaxorbit._engine.inference import confidence
 from jaxorbit._engine.inference.confidence import STARTS, exact_ends
 from jaxorbit._engine.inference.neyman import margins
 from jaxorbit._engine.inference.posterior import COMPONENTS, DRAWS, effective_size, sample
@@ -111,9 +112,9 @@ class Trial(NamedTuple):
     def confidence(self, survey: Survey, effort: Effort) -> Outcome:
         surface = sample_surface(self.problem, survey, DELTA[-1], effort.parents, effort.children)
         levels = self.best.chi2 + DELTA[:, None, None] * np.ones((1, len(self.quantities), 2))
-        solver = (effort.starts, effort.iterations, effort.tolerance)
+        solver = confidence.Effort(effort.starts, effort.iterations, effort.tolerance)
         return self.by_ends(
-            exact_ends(self.problem, surface, self.quantities, self.best.elements, levels, *solver).value
+            exact_ends(self.problem, surface, self.quantities, self.best.elements, levels, solver).value
         )
 
     def credible(self, survey: Survey, effort: Effort, prior: Any, key: Array) -> Outcome:

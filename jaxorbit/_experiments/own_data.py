@@ -112,8 +112,9 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
 
     def covered(solved: pipeline.Solved, method: str) -> np.ndarray:
         """(levels, names)."""
-        refit, likelihood = solved.record, solved.likelihood
+        refit = solved.record
         if method == "calibrated":
+            likelihood = solved.likelihood.about(*names)
             accepted = accepts(
                 likelihood, solved.simulations(LANES), fit.settings.sigmas, truth.orbit, truth.outside or None
             )

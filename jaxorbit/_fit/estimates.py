@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from jaxorbit._data.estimates import Estimate, Intervals, Marks, finite
-from jaxorbit._engine.inference.confidence import Ends
 from jaxorbit._errors import InputError
 from jaxorbit._fit import sampling
 from jaxorbit._fit.calibration import Simulations, calibrate
@@ -30,17 +29,12 @@ def _marks(sigmas: tuple[float, ...], flags: np.ndarray) -> Marks:
 
 
 def estimate_of(
-    name: str,
-    best: float,
-    drawn: sampling.Summary,
-    likelihood: Likelihood,
-    ends: Ends | None,
-    sigmas: tuple[float, ...],
+    best: float, drawn: sampling.Summary, found: tuple[np.ndarray, np.ndarray] | None, sigmas: tuple[float, ...]
 ) -> Estimate:
-    k, unset = likelihood.index(name), np.full((len(sigmas), 2), np.nan)
-    confidence = by_level(sigmas, unset if ends is None else likelihood.natural(name, ends.value[:, k]))
-    limited = _marks(sigmas, np.isfinite(unset) if ends is None else ends.limited[:, k])
-    return Estimate(best, confidence, by_level(sigmas, drawn.ends), drawn.mean, drawn.median, limited=limited)
+    """`found` is what `Likelihood.intervals` gave, if there are confidence intervals."""
+    ends, limited = found or (np.full((len(sigmas), 2), np.nan), np.zeros((len(sigmas), 2), bool))
+    credible = by_level(sigmas, drawn.ends)
+    return Estimate(best, by_level(sigmas, ends), credible, drawn.mean, drawn.median, limited=_marks(sigmas, limited))
 
 
 def held_estimate(value: float, sigmas: tuple[float, ...], has_confidence: bool) -> Estimate:
@@ -51,15 +45,18 @@ def held_estimate(value: float, sigmas: tuple[float, ...], has_confidence: bool)
 
 def with_calibration(record: FitRecord, likelihood: Likelihood, simulations: Simulations, progress: bool) -> FitRecord:
     sigmas, varying, estimates = record.settings.sigmas, record.varying, {}
-    tuned = calibrate(likelihood, simulations, sigmas, thresholds(sigmas, record.error_dof), varying, progress)
+    start = thresholds(sigmas, record.error_dof)
+    together = calibrate(likelihood, simulations, sigmas, start, varying, progress)
     for name, estimate in record.elements.items():
-        value, error, limited = (x[:, likelihood.index(name)] for x in tuned)
+        own = likelihood.about(name)
+        tuned = together if own is likelihood else calibrate(own, simulations, sigmas, start, [name], progress)
+        value, error, limited = (x[:, own.index(name)] for x in tuned)
         with np.errstate(invalid="ignore", over="ignore"):
-            error = (likelihood.natural(name, value + error) - likelihood.natural(name, value - error)) / 2
+            error = (own.natural(name, value + error) - own.natural(name, value - error)) / 2
         varies = name in varying
         estimates[name] = replace(
             estimate,
-            calibrated=by_level(sigmas, likelihood.natural(name, value)) if varies else estimate.confidence,
+            calibrated=by_level(sigmas, own.natural(name, value)) if varies else estimate.confidence,
             calibrated_error=by_level(sigmas, error if varies else np.zeros_like(error)),
             calibrated_limited=_marks(sigmas, limited & varies),
         )

@@ -12,7 +12,6 @@ import numpy as np
 from jaxorbit._data.measurements import Scans, velocities_of
 from jaxorbit._engine.model import Problem
 from jaxorbit._engine.terms import Limits
-from jaxorbit._fit.system.base import without_known
 from jaxorbit._fit.system.swept import SweptSystem
 from jaxorbit._numerics.lanes import TINY, to_host
 from jaxorbit._numerics.levels import chi2_tail
@@ -41,8 +40,8 @@ def chi2_at_rest(problem: Problem) -> float:
     values = np.concatenate(
         [*(block.measured()[:, 0] for block in to_host(problem.data)), np.zeros(problem.restraint_size)]
     )
-    if problem.fixed is not None:
-        basis = np.asarray(problem.fixed.basis)
+    if (fixed := problem.whole.fixed) is not None:
+        basis = np.asarray(fixed.basis)
         values = values - basis @ (basis.T @ values)
     return float(values @ values)
 
@@ -82,7 +81,7 @@ def simulated(system: SweptSystem, problem: Problem, band: Limits, is_scaled: bo
     capacity = _FEW_BLOCKS if _blocks(float(problem.baseline), periods_of(band)) <= _FEW_BLOCKS else MOST_BLOCKS
     for batch in range(MOST_BATCHES):
         normal = np.pad(rng.standard_normal((count, SETS)), ((0, system.sizes[-1] - count), (0, 0)))
-        gain, null = to_host(greatest_gains(without_known(problem), band, normal, system.tuning, capacity))
+        gain, null = to_host(greatest_gains(problem.whole.of_the_data, band, normal, system.tuning, capacity))
         real, *sets = _scores(gain, null, is_scaled)
         noise += sets
         chance = _chance(real, np.array(noise))
@@ -112,5 +111,5 @@ def false_alarm(system: SweptSystem, problem: Problem, band: Limits, least: floa
         return most
     if (scans := system.measured.scans) is None:
         return min(simulated(system, problem, band, is_scaled), most)
-    found = circular_gains(without_known(problem), band, noise_key(scans, system.settings.seed), is_scaled)
+    found = circular_gains(problem.whole.of_the_data, band, noise_key(scans, system.settings.seed), is_scaled)
     return min(of_scans(found, is_scaled), most)

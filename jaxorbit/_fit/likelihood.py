@@ -1,29 +1,53 @@
 """The frequentist half of a fit, on the host: the best solution of any model, and its confidence intervals."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from jaxorbit._engine.inference.confidence import Ends, exact_ends
+from jaxorbit._engine.inference.confidence import Effort, Ends, exact_ends
 from jaxorbit._engine.inference.surface import CHILDREN, PARENTS, Surface, sample_surface
 from jaxorbit._engine.model import Problem
+from jaxorbit._engine.parts import Parts, epochs_of
+from jaxorbit._engine.search.refine import refine
 from jaxorbit._engine.search.survey import Best, Survey
 from jaxorbit._engine.terms import Quantity
 from jaxorbit._numerics.lanes import take, to_host
 from jaxorbit._numerics.stages import stage
 
-_LONG_SERIES = 2048  # measures: with more, fewer samples of the surface keep the memory in bounds
+_LONG_SERIES = 2048  # measures: with more, the samples of the surface would cost more than the solver
 
 _elements = stage(kind="glue")(Problem.elements)
 
 
+class Minima(NamedTuple):
+    """On the host, with every fixed column."""
+
+    elements: Any
+    chi2: np.ndarray
+    fixed: np.ndarray
+
+
+def _of_the_problem(problem: Problem, survey: Survey) -> Best:
+    """Every minimum, with elements as its programs take them."""
+    minima = survey.minima
+    return to_host(Best(_elements(Parts.of(problem).steps, minima.node, minima.psi), minima.chi2, minima.outside))
+
+
+def _minima(problem: Problem, survey: Survey) -> Minima:
+    found, fixed = (
+        _of_the_problem(problem, survey),
+        Parts.of(problem).coefficients(survey.minima.node, survey.minima.psi),
+    )
+    return Minima(problem.whole.model.with_fixed(found.elements, fixed), np.asarray(found.chi2), fixed)
+
+
 def minima_of(problem: Problem, survey: Survey) -> Any:
-    """The elements of every minimum, on the host."""
-    return to_host(_elements(problem.bare, survey.minima.node, survey.minima.psi))
+    """The elements of every minimum."""
+    return _minima(problem, survey).elements
 
 
 def _is_logarithmic(quantity: Quantity) -> bool:
@@ -39,8 +63,8 @@ def least_chi2(survey: Survey) -> float:
     return float(np.asarray(survey.minima.chi2).min())
 
 
-def best_on_host(problem: Problem, survey: Survey) -> Best:
-    every = Best(minima_of(problem, survey), *to_host((survey.minima.chi2, survey.minima.outside)))
+def best_on_host(problem: Problem, survey: Survey) -> Minima:
+    every = _minima(problem, survey)
     return take(every, every.chi2.argmin())
 
 
@@ -53,7 +77,21 @@ class Likelihood:
     reported: Mapping[str, Quantity]  # by the names that users know
     widest: float  # the largest Δχ² of interest
     prices: tuple[float, ...] = ()  # to add to each problem's χ² before they are compared, if they need any
+    # For the amounts of fixed columns that these problems do not carry: problems that do, and their `reported`.
+    carrying: Callable[..., tuple[list[Problem], Mapping[str, Quantity]]] | None = None
+    asked: tuple[str, ...] = ()  # if only these get ends
     _found: dict[tuple[float, ...], Ends] = field(default_factory=dict, init=False)
+
+    def about(self, *names: str) -> "Likelihood":
+        """One that has these quantities."""
+        if self.carrying is None or self.reported.keys() >= set(names):
+            return self
+        problems, reported = self.carrying(*names)
+        surveys = [
+            Survey(*(refine(problem, each.node, iterations=0) for each in survey))
+            for problem, survey in zip(problems, self.surveys, strict=True)
+        ]
+        return replace(self, problems=problems, surveys=surveys, reported=reported, asked=names)
 
     @property
     def quantities(self) -> tuple[Quantity, ...]:
@@ -73,7 +111,8 @@ class Likelihood:
 
     @cached_property
     def best(self) -> Best:
-        return best_on_host(self.problems[0], self.surveys[0])
+        every = _of_the_problem(self.problems[0], self.surveys[0])
+        return take(every, every.chi2.argmin())
 
     @property
     def least(self) -> float:
@@ -82,8 +121,7 @@ class Likelihood:
     @cached_property
     def surfaces(self) -> list[Surface]:
         pairs = zip(self.problems, self.surveys, strict=True)
-        is_long = any(len(x) > _LONG_SERIES for x in jax.tree.leaves(self.problems[0].data))
-        children = CHILDREN // 4 if is_long else CHILDREN
+        children = CHILDREN // 4 if epochs_of(self.problems[0]) > _LONG_SERIES else CHILDREN
         return [sample_surface(problem, survey, self.widest, PARENTS, children) for problem, survey in pairs]
 
     def ends_at(self, *delta: float) -> Ends:
@@ -92,11 +130,21 @@ class Likelihood:
             self._found[delta] = self.ends(np.array(delta)[:, None, None])[0]
         return self._found[delta]
 
+    def intervals(self, name: str, delta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(levels, 2) of any quantity: its ends on the user's scale, and whether each is set by a limit."""
+        own = self.about(name)
+        ends, k = own.ends_at(*delta), own.index(name)
+        return own.natural(name, ends.value[:, k]), ends.limited[:, k]
+
     def ends(self, delta: np.ndarray) -> tuple[Ends, np.ndarray]:
         """The ends at thresholds that broadcast to (levels, quantities, 2), and the problem in which each lies."""
         levels = self.least + delta * np.ones((1, len(self.reported), 2))
+        effort = Effort(
+            lanes=len(self.surveys[0].minima.chi2),
+            asked=np.isin(list(self.reported), self.asked or list(self.reported)),
+        )
         each = [
-            to_host(exact_ends(problem, surface, self.quantities, self.best.elements, levels - self.price(k)))
+            to_host(exact_ends(problem, surface, self.quantities, self.best.elements, levels - self.price(k), effort))
             for k, (problem, surface) in enumerate(zip(self.problems, self.surfaces, strict=True))
         ]
         outward = np.array([ends.value for ends in each]) * [-1, 1]

@@ -13,6 +13,8 @@ from jaxorbit._blocks.kinds import KINDS
 from jaxorbit._data.estimates import Jitter, Mode
 from jaxorbit._data.measurements import Measurements, velocities_of
 from jaxorbit._engine.inference.confidence import Ends
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.terms import Quantity
 from jaxorbit._fit import false_alarm, modes, sampling
 from jaxorbit._fit.calibration import Simulations
 from jaxorbit._fit.errors import quadrants, settling, swaps
@@ -82,12 +84,19 @@ def _solve_with_swaps(system: SweptSystem, pool: Executor) -> Solved:
 
 def _likelihood(system: System, settled: Settled) -> Likelihood:
     patterns, least = settled.patterns, least_chi2(settled.patterns[0].survey)
-    problems = [system.problem(each.data, settled.period, each.about) for each in patterns]
-    best = best_on_host(problems[0], patterns[0].survey).elements
+    best = best_on_host(
+        system.problem(patterns[0].data, settled.period, patterns[0].about), patterns[0].survey
+    ).elements
     prices = (0.0 if each.handicap is None else least + each.handicap - least_chi2(each.survey) for each in patterns)
     widest = float(thresholds(system.settings.sigmas, settled.error_dof)[-1])
-    anchored = [system.anchored(problem, best) for problem in problems]
-    return Likelihood(anchored, [each.survey for each in patterns], system.reported, widest, tuple(prices))
+
+    def carrying(*names: str) -> tuple[list[Problem], dict[str, Quantity]]:
+        own = system.asking(*names) if names else system
+        problems = (own.problem(each.data, settled.period, each.about) for each in patterns)
+        return [own.anchored(problem, best) for problem in problems], own.in_the_problem
+
+    problems, reported = carrying()
+    return Likelihood(problems, [each.survey for each in patterns], reported, widest, tuple(prices), carrying)
 
 
 def _modes(likelihood: Likelihood, drawn: Posterior, dof: int) -> list[Mode]:
@@ -167,7 +176,9 @@ def _solve(system: System, pool: Executor) -> Solved:
 
     # The two halves share nothing but the search, so they run side by side.
     pending = pool.submit(posterior, system, settled, likelihood)
-    ends = likelihood.ends_at(*thresholds(sigmas, settled.error_dof)) if determined else None
+    delta, shown = thresholds(sigmas, settled.error_dof), [x for x in system.reported if x not in system.hidden]
+    ends = likelihood.ends_at(*delta) if determined else None
+    intervals = {name: likelihood.intervals(name, delta) if determined else None for name in shown}
     chance = _false_alarm(table, settled, best)
     drawn = pending.result()
     if not determined:  # a whole family of orbits fits exactly, so only the posterior can name one
@@ -178,10 +189,9 @@ def _solve(system: System, pool: Executor) -> Solved:
     values, samples = system.values_at(problem, best.orbit, xi), drawn.samples(system, problem, best.orbit)
     estimates = {
         name: estimate_of(
-            name, values[name], sampling.summarise(samples[name], drawn.weight, sigmas), likelihood, ends, sigmas
+            values[name], sampling.summarise(samples[name], drawn.weight, sigmas), intervals[name], sigmas
         )
-        for name in system.reported
-        if name not in system.hidden
+        for name in shown
     }
     record = FitRecord(
         measurements=system.measured,

@@ -8,6 +8,7 @@ from jaxorbit._data.estimates import Fitted
 from jaxorbit._engine.inference import mode
 from jaxorbit._engine.inference.posterior import Draws, Scale
 from jaxorbit._engine.model import Problem
+from jaxorbit._engine.parts import Parts
 from jaxorbit._engine.search.survey import Survey
 from jaxorbit._errors import InputError
 from jaxorbit._fit import sampling
@@ -88,8 +89,10 @@ def _weighed(parts: list[Draws], settled: Settled) -> list[Draws]:
 def _peak(system: System, problem: Problem, draws: Draws, scale: Scale) -> dict[str, float]:
     """As `Result.most_probable`."""
     peak = mode.most_probable(problem, system.prior(problem), scale, _peak_starts(draws), system.settings.log_prior)
-    values = system.values_at(problem, peak.elements, peak.outside) | system.held | {"chi2": peak.chi2}
-    return {name: float(x) for name, x in (values | system.drawn_columns(peak.fixed)).items()}
+    fixed = Parts.of(problem).coefficients(peak.node[:, None], peak.psi[:, None])[:, 0]
+    values = system.values_at(problem, problem.whole.model.with_fixed(peak.elements, fixed), peak.outside)
+    values |= system.held | {"chi2": peak.chi2}
+    return {name: float(x) for name, x in (values | system.drawn_columns(fixed)).items()}
 
 
 def _sampled(system: System, problem: Problem, survey: Survey, scale: Scale) -> tuple[Draws, float | None]:
@@ -97,8 +100,10 @@ def _sampled(system: System, problem: Problem, survey: Survey, scale: Scale) -> 
     settings = system.settings
     arguments = (problem, survey, system.prior(problem), scale, settings.log_prior, settings.seed, settings.ess)
     if system.is_crowded(problem, survey):
-        return sampling.sample_crowded(*arguments, system.draws_in_a_round())
-    return sampling.sample(*arguments, system.draws_in_a_round()), None
+        draws, size = sampling.sample_crowded(*arguments, system.draws_in_a_round())
+    else:
+        draws, size = sampling.sample(*arguments, system.draws_in_a_round()), None
+    return sampling.with_fixed_columns(problem, draws, settings.seed), size
 
 
 def posterior(system: System, settled: Settled, likelihood: Likelihood) -> Posterior:

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._engine.inference.posterior import COMPONENTS, Scale, dimensions, draw, first_mixture
+from jaxorbit._engine.parts import Parts
 from jaxorbit._engine.search.refine import filled
 from jaxorbit._engine.search.survey import Survey
 from jaxorbit._fit.likelihood import Likelihood
@@ -43,11 +44,14 @@ def rehearse(pool: Executor, system: System, data: Measurements) -> None:
     survey = Survey(blank, blank)
 
     def confidence() -> None:
-        Likelihood([problem], [survey], system.reported, 1.0).ends_at(*settings.sigmas)
+        Likelihood([problem], [survey], system.in_the_problem, 1.0).ends_at(*settings.sigmas)
 
     def posterior() -> None:
-        mixture, shift = first_mixture(problem.bare, survey, prior, Scale(), COMPONENTS), np.zeros(dimensions(problem))
-        draw(problem, prior, Scale(), mixture, shift, False, system.draws_in_a_round(), settings.log_prior)
+        mixture, shift = (
+            first_mixture(Parts.of(problem).steps, survey, prior, Scale(), COMPONENTS),
+            np.zeros(dimensions(problem)),
+        )
+        draw(problem, prior, Scale(), mixture, shift, True, system.draws_in_a_round(), settings.log_prior)
 
     for half in (confidence, posterior) if system.is_determined else (posterior,):
         pool.submit(_in_float64, half)

@@ -17,6 +17,7 @@ from jaxorbit._engine.inference.posterior import (
     first_mixture,
 )
 from jaxorbit._engine.model import Problem
+from jaxorbit._engine.parts import Parts
 from jaxorbit._engine.search.survey import Survey
 from jaxorbit._errors import InputError
 from jaxorbit._numerics.lanes import TINY, joined, take, to_host
@@ -65,7 +66,7 @@ def sample(
 ) -> Draws:
     """Weighted draws whose weights sum to the evidence. Rounds of n that served to adapt the proposal are dropped."""
     rng = np.random.default_rng(seed)
-    mixture = first_mixture(problem.bare, survey, prior, scale, COMPONENTS)
+    mixture = first_mixture(Parts.of(problem).steps, survey, prior, scale, COMPONENTS)
     kept: list[Draws] = []
     shares: list[float] = []
     for _ in range(_MOST_ADAPTING + max(math.ceil(ess / (_POOREST * n)), _LEAST_ROUNDS)):
@@ -101,6 +102,16 @@ def sample_crowded(
         if (size := effective_size(np.concatenate(families), np)) >= min(ess, _ENOUGH + ess / _MOST_PASSES):
             break
     return _useful(joined(*kept)), float(size)
+
+
+def with_fixed_columns(problem: Problem, draws: Draws, seed: int) -> Draws:
+    """Given the rest of a draw, the nuisance columns have independent Gaussian amounts, which need no weight."""
+    count = problem.whole.fixed_size - problem.fixed_size
+    scatter = draws.stretch * np.random.default_rng([seed, 3]).standard_normal((count, len(draws.chi2)))
+    fixed = np.zeros((problem.whole.fixed_size, 0))
+    fixed = Parts.of(problem).coefficients(draws.node, draws.psi, scatter) if len(draws.chi2) else fixed
+    elements = problem.whole.model.with_fixed(draws.elements, fixed)
+    return draws._replace(elements=elements, chi2=draws.chi2 + (scatter**2).sum(0), fixed=fixed)
 
 
 def quantiles(values: np.ndarray, weight: np.ndarray, levels: np.ndarray) -> np.ndarray:

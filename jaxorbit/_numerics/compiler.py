@@ -6,7 +6,10 @@ from typing import Any, Literal
 import jax
 import numpy as np
 
+from jaxorbit._numerics.cache.environment import cores
+
 Kind = Literal["scan", "sweep", "loop", "glue"]
+_MOST_PARTS = 32  # XLA's default
 
 
 @cache
@@ -24,11 +27,15 @@ def compiler_options(kind: Kind, platform: str) -> dict[str, Any]:
     XLA uses 256-bit vectors unless it is asked. Its older emitters, which JAX 0.12 no longer has, compile in half
     the time, and lose only on a "scan". A "glue" program runs for a millisecond however it is compiled, so it is
     not optimised. A "loop" is many small kernels, which the higher levels only make a sixth slower to compile.
-    A "sweep" is a scan whose work is in matrix products, which no emitter changes.
+    A "sweep" is a scan whose work is in matrix products, which no emitter changes. Every part into which a program
+    is split sets LLVM up anew, so there are no more parts than cores to compile them.
     """
     if platform != "cpu":
         return {}
-    options: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
+    options: dict[str, Any] = {
+        "xla_cpu_prefer_vector_width": 512,
+        "xla_cpu_parallel_codegen_split_count": min(cores(), _MOST_PARTS),
+    }
     if kind in ("scan", "sweep"):
         # JAX 0.12 takes the loop over slabs for a small one, and runs the whole scan as one kernel on one core.
         options["xla_disable_hlo_passes"] = "small-while-loop-hoisting"

@@ -107,7 +107,12 @@ def identity(n: int) -> Array:
 
 def choose(flag: Array, new: Tree, old: Tree) -> Tree:
     """In each lane, `new` where the flag is set and otherwise `old`."""
-    return jax.tree.map(lambda a, b: jnp.where(flag, a, b), new, old)
+    return jax.tree.map(lambda a, b: array_library(flag, a, b).where(flag, a, b), new, old)
+
+
+def either(flag: Any, this: Any, otherwise: Any) -> Any:
+    """As `where`. A flag that is a plain bool chooses at once, and leaves nothing to compile."""
+    return (this if flag else otherwise) if isinstance(flag, bool) else choose(flag, this, otherwise)
 
 
 def take(tree: Tree, lanes: Any) -> Tree:

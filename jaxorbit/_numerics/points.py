@@ -6,6 +6,7 @@ than independent draws, and cost a multiplication where a random number costs a 
 
 import itertools
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -28,10 +29,10 @@ def shifts(key: Array, *shape: int) -> Array:
     return jax.random.uniform(key, shape, jnp.float32).astype(float)
 
 
-def uniforms(shift: Array | np.ndarray, n: int) -> Array:
-    """(len(shift), n) in [0, 1)."""
-    x = shift[:, None] + _strides(len(shift))[:, None] * jnp.arange(n)
-    return x - jnp.floor(x)
+def uniforms(shift: Array | np.ndarray, n: int, xp: Any = jnp) -> Array:
+    """(len(shift), n) in [0, 1). `xp` is the array library."""
+    x = shift[:, None] + _strides(len(shift))[:, None] * xp.arange(n)
+    return x - xp.floor(x)
 
 
 def to_normal(u: Array) -> Array:

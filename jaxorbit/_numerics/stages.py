@@ -1,7 +1,9 @@
 """Stages: the functions that are compiled as programs of their own, and kept on disk."""
 
 import inspect
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache, wraps
 from typing import Any, TypeVar
 
@@ -14,6 +16,25 @@ from jaxorbit._numerics.programs import Program, Signature, array_type
 
 Out = TypeVar("Out")
 _MOST_PROGRAMS = 128  # of one stage, in memory: a caller who passes a new lambda to each fit must not fill it
+
+
+class _Loop(threading.local):
+    programs: dict[Any, Program] | None = None
+
+
+_loop = _Loop()
+
+
+@contextmanager
+def in_a_loop(programs: dict[Any, Program] | None) -> Iterator[None]:
+    """Within a loop on the host nothing is traced and no setting changes, so each call need not ask. That would take
+    longer than most programs run. `programs` holds those that the loop has met.
+    """
+    outer, _loop.programs = _loop.programs, programs
+    try:
+        yield
+    finally:
+        _loop.programs = outer
 
 
 def stage(*static: str, kind: Kind = "loop") -> Callable[[Callable[..., Out]], Callable[..., Out]]:
@@ -36,12 +57,21 @@ def stage(*static: str, kind: Kind = "loop") -> Callable[[Callable[..., Out]], C
             bound.apply_defaults()
             fixed = tuple((name, bound.arguments.pop(name)) for name in static)
             leaves, tree = jax.tree.flatten(bound.arguments)
-            if _tracing(leaves):
+            if _loop.programs is None and is_traced(leaves):
                 return nested(*args, **kwargs)
             # Python numbers are weakly typed and NumPy's are not, which would compile the function twice.
             leaves = [np.asarray(x) if isinstance(x, int | float | complex) else x for x in leaves]
+            if _loop.programs is None:
+                return program_for(fixed, tree, leaves)(leaves)
+            key = (function, fixed, tree, *((x.shape, x.dtype) for x in leaves))
+            if (found := _loop.programs.get(key)) is None:
+                found = _loop.programs[key] = program_for(fixed, tree, leaves)
+            with in_a_loop(None):  # it may have to be traced
+                return found(leaves)
+
+        def program_for(fixed: tuple[tuple[str, Any], ...], tree: Any, leaves: list[Any]) -> Program:
             context: tuple[Any, ...] = (*(type(value) for _, value in fixed), *_settings())  # 1, 1.0 and True are equal
-            return program(Signature(fixed, tree, tuple(map(array_type, leaves))), context)(leaves)
+            return program(Signature(fixed, tree, tuple(map(array_type, leaves))), context)
 
         return call
 
@@ -55,7 +85,7 @@ def _settings() -> tuple[Any, ...]:
     return jax.sharding.get_abstract_mesh(), *values.values()
 
 
-def _tracing(leaves: list[Any]) -> bool:
+def is_traced(*trees: Any) -> bool:
     # Under jit even a constant comes back from an operation as a tracer, which catches calls that only have
     # closed-over arguments. This operation is the cheapest: it does nothing.
-    return any(isinstance(x, jax.core.Tracer) for x in (*leaves, checkpoint_name(np.False_, "probe")))
+    return any(isinstance(x, jax.core.Tracer) for x in (*jax.tree.leaves(trees), checkpoint_name(np.False_, "probe")))

@@ -33,7 +33,8 @@ from jaxorbit._orbits.visual.model import REPORTED
 LOWEST_SIGMA, HIGHEST_SIGMA = 0.1, 5  # float32 normal numbers reach no further
 _IN_THE_TAIL = 5  # simulations beyond a threshold, at least, for it to mean anything
 _RESERVED = (*REPORTED, "parallax", "weight", "chi2")
-MOST_GAMMAS = 16  # the time to compile grows as the square of the parameters
+MOST_GAMMAS = 100  # each has its own search for the ends of its intervals
+MOST_CARRIED = 16  # of them, where all are parameters at once: the time to compile grows as the square of those
 ANY_ORBIT = Elements(*[1.0] * len(Elements._fields))
 _ANY_BINARY = BinaryElements._make([1.0] * len(BinaryElements._fields))._replace(gamma=(1.0,) * MOST_GAMMAS)
 _WIDEST_SCALE, _WIDEST_ANGLE = 0.1, 10.0  # of systematics, which enter to first order
@@ -124,6 +125,18 @@ def check_functions(settings: Settings, orbit: Any, further: Iterable[str] = ())
         _check_function(f"derived quantity {name!r}", function, orbit, further)
     if settings.log_prior is not None:
         _check_function("log_prior", settings.log_prior, orbit)
+
+
+def uses(function: Any, fields: tuple[str, ...], orbit: Any, further: Iterable[str]) -> bool:
+    """Whether a user's function of elements like these computes anything from these fields."""
+
+    def of_those(own: dict[str, Any], rest: Any, further: Any) -> Any:
+        return function(extended(rest._replace(**own), further))
+
+    own = {name: getattr(orbit, name) for name in fields}
+    traced = jax.make_jaxpr(of_those)(*jax.tree.map(np.float32, (own, orbit, dict.fromkeys(further, 1.0)))).jaxpr
+    read = {id(x) for x in (*traced.outvars, *(x for step in traced.eqns for x in step.invars))}
+    return any(id(x) in read for x in traced.invars[: len(jax.tree.leaves(own))])
 
 
 def _check_function(name: str, function: Any, orbit: Any, further: Iterable[str] = ()) -> None:

@@ -39,8 +39,7 @@ def _anchor(problem: Problem, centre: BinaryElements) -> BinaryElements:
 
 def expected(problem: Problem, centre: BinaryElements) -> Any:
     """The conjunction that is known, or else the best orbit's that is nearest the middle of the data."""
-    known = problem.given("Tc")
-    return _nearest(_anchor(problem, centre), problem.middle) if known is None else known
+    return problem.given("Tc", _nearest(_anchor(problem, centre), problem.middle))
 
 
 def conjunction(problem: Problem, orbit: BinaryElements, centre: BinaryElements) -> Array:

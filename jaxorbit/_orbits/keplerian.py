@@ -7,6 +7,7 @@ arcs, and the linear parameters have ω + f₀ in place of ω. A model may put f
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -17,7 +18,7 @@ from jax import Array
 from jaxorbit._engine.model import Axis, Beliefs, Data, Model, Named, Problem, SpecialCase
 from jaxorbit._engine.terms import Limits
 from jaxorbit._numerics.kepler import eccentric_anomaly, sin_versin
-from jaxorbit._numerics.lanes import array_library, stack, stored
+from jaxorbit._numerics.lanes import array_library, either, stack, stored
 from jaxorbit._numerics.trig import TWO_PI, Pair, arctan2, half_sincos, wrap
 
 Period = tuple[float, float]  # the shortest and the longest to search, in years
@@ -98,6 +99,13 @@ def basis_and_slopes(epoch: Array, node: Array) -> Pair:
     return basis, turn(at, dX[:, :, None], dY[:, :, None])
 
 
+def given_omega(problem: Problem, otherwise: Any) -> Any:
+    """The companion's ω, if it or the primary's is known."""
+    return either(
+        problem.knows("omega1"), (problem.given("omega1", 0.0) + 180) % 360, problem.given("omega", otherwise)
+    )
+
+
 class Keplerian(Model[Data, Named, Beliefs]):
     """A model of one Keplerian orbit."""
 
@@ -105,6 +113,11 @@ class Keplerian(Model[Data, Named, Beliefs]):
 
     node_turn = 360.0  # degrees, after which Ω repeats
     angles = 1
+    steering = ("P", "e", "T", "q", "i", "omega", "omega1", "Omega", "Tc")
+
+    @property
+    def unconstrained(self) -> Model:
+        return replace(self, circular=False)  # type: ignore[type-var]  # every subclass is a dataclass
 
     @property
     def axes(self) -> tuple[Axis, ...]:
@@ -148,25 +161,22 @@ class Keplerian(Model[Data, Named, Beliefs]):
         log_period = jnp.clip(bent, lower[PERIOD], upper[PERIOD])
         return stored(jnp.where(jnp.arange(len(node))[:, None] == PERIOD, log_period, ahead))
 
-    def held_axes(self, problem: Problem) -> tuple[int, ...]:
-        dated = self.circular or any(each.quantity == "T" for each in problem.held)
-        own = (k for k, axis in enumerate(self.axes) if any(each.quantity in axis.quantities for each in problem.held))
-        return (*own, *[self.node_size - 1] * dated)
+    def held_axes(self, problem: Problem) -> list[Any]:
+        return [*super().held_axes(problem)[:ANOMALY], self.circular | problem.holds("T")]
 
     def pinned(self, problem: Problem, node: Array) -> Array:
-        held = {each.quantity: each.value for each in problem.held}
-        log_period = jnp.log(held["P"]) if "P" in held else node[PERIOD]
-        stretched = jnp.arctanh(held["e"]) if "e" in held else node[ECCENTRICITY]
+        log_period = either(problem.holds("P"), jnp.log(problem.given("P", 1.0)), node[PERIOD])
+        stretched = either(problem.holds("e"), jnp.arctanh(problem.given("e", 0.0)), node[ECCENTRICITY])
         anomaly = jnp.zeros_like(node[ANOMALY]) if self.circular else node[ANOMALY]
-        if "T" in held:
-            phase = wrap(jnp.exp(-log_period) * (problem.middle - held["T"]), 1.0)
-            anomaly = eccentric_anomaly(TWO_PI * phase, jnp.tanh(stretched))
+        if (is_dated := problem.holds("T")) is not False:
+            phase = wrap(jnp.exp(-log_period) * (problem.middle - problem.given("T", problem.middle)), 1.0)
+            anomaly = either(is_dated, eccentric_anomaly(TWO_PI * phase, jnp.tanh(stretched)), anomaly)
         return stack([log_period, stretched, *node[FURTHER], anomaly]) + jnp.zeros_like(node)
 
     def circular_case(self, problem: Problem) -> list[SpecialCase]:
         """The same problem at e = 0, where ω and T can be anything, if its limits allow that."""
         lower, upper = map(np.array, problem.limits)
-        if lower[ECCENTRICITY] > 0 or ECCENTRICITY in self.held_axes(problem):
+        if lower[ECCENTRICITY] > 0 or problem.holds("e"):
             return []
         upper[ECCENTRICITY] = 0
         return [SpecialCase(problem._replace(limits=problem.limits._replace(upper=upper)), None)]
@@ -184,14 +194,13 @@ class Keplerian(Model[Data, Named, Beliefs]):
 
         There is no such valley if P is known, or a coordinate is held.
         """
-        if problem.held or problem.given("P") is not None:
-            return jnp.zeros_like(node[PERIOD])
-        return 1 / (1 + (2 * problem.baseline * jnp.exp(-node[PERIOD])) ** 4)
+        share = 1 / (1 + (2 * problem.baseline * jnp.exp(-node[PERIOD])) ** 4)
+        return either(problem.holds(*self.steering) | problem.knows("P"), jnp.zeros_like(share), share)
 
     def log_density(self, problem: Problem, node: Array) -> Array:
         """Flat in e and τ: de dτ for each d(artanh e) dE₀. A given date is one of periastron with a chance of 1/P."""
         at = shape(node)
-        return jnp.log(at.root**2 * (at.frequency if any(each.quantity == "T" for each in problem.held) else at.radius))
+        return jnp.log(at.root**2 * either(problem.holds("T"), at.frequency, at.radius))
 
 
 class Gridded(Keplerian[Data, Named, Beliefs]):

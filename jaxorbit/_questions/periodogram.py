@@ -9,7 +9,6 @@ from jaxorbit._engine.model import Problem
 from jaxorbit._engine.search.scan import in_slabs
 from jaxorbit._fit.false_alarm import chi2_at_rest
 from jaxorbit._fit.result import FitRecord
-from jaxorbit._fit.system.base import without_known
 from jaxorbit._numerics.device import Tuning, float64
 from jaxorbit._numerics.lanes import add_all
 from jaxorbit._numerics.stages import stage
@@ -51,7 +50,7 @@ def periodogram(fit: FitRecord) -> Periodogram:
     edges = np.geomspace(1 / longest, 1 / shortest, _POINTS + 1)
     frequency = np.union1d(edges[:-1], np.arange(edges[0], edges[-1], 1 / (STEPS * baseline)))
     with float64():
-        problem, scan = without_known(system.problem(fit.adopted, fit.period_range)), system.tuning
+        problem, scan = system.problem(fit.adopted, fit.period_range).whole.of_the_data, system.tuning
         padded = np.pad(frequency, (0, -len(frequency) % _AT_ONCE), "edge").reshape(-1, _AT_ONCE)
         gain = np.concatenate([_gains(problem, some, False, scan) for some in padded])[: len(frequency)]
         starts = np.searchsorted(frequency, edges[:-1])

@@ -32,12 +32,12 @@ def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihoo
             lost = " (a derived quantity's function is not saved with a result)" * (name in fit.elements)
             lost = f" but in suns, as {IN_JUPITERS[name]}" if IN_JUPITERS.get(name) in available else lost
             raise InputError(f"no quantity {name!r}{lost}: choose from {', '.join(available)}")
-    return _searched_again(fit, widest)
+    return _searched_again(fit, widest, () if fit._system.in_the_problem.keys() >= set(names) else names)
 
 
 @lru_cache(maxsize=1)  # questions come in runs, such as a profile of every element
-def _searched_again(fit: FitRecord, widest: float) -> Likelihood:
-    system, data, about = fit._system, fit.adopted, computed_by(fit)
+def _searched_again(fit: FitRecord, widest: float, asked: tuple[str, ...]) -> Likelihood:
+    system, data, about = fit._system.asking(*asked), fit.adopted, computed_by(fit)
     hint = node_of(system.problem(data, fit.period_range, about), fit.best)
     problem, survey, _ = system.search(data, fit.period_range, hint, about)
-    return Likelihood([system.anchored(problem, fit.best)], [survey], system.reported, widest)
+    return Likelihood([system.anchored(problem, fit.best)], [survey], system.in_the_problem, widest)

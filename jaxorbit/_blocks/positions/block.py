@@ -18,7 +18,7 @@ from jaxorbit._orbits.elements import MAS
 from jaxorbit._orbits.on_host import offsets
 
 FOCUS = ("focus_north", "focus_east", "drift_north", "drift_east")  # arcsec, and arcsec a year
-_MOST_GROUPS = 12  # with a scale and an angle each: the time to compile grows as the square of the parameters
+_MOST_GROUPS = 100  # with a scale and an angle each, which every solve projects out
 
 
 class PositionBlock(Block):

@@ -12,10 +12,13 @@ from jaxorbit._engine.inference.solver.loop import optimise
 from jaxorbit._engine.inference.solver.slopes import Question
 from jaxorbit._engine.inference.surface import Surface
 from jaxorbit._engine.model import Problem, Reach
+from jaxorbit._engine.parts import Parts
 from jaxorbit._engine.quantities import evaluate
 from jaxorbit._engine.search.survey import differences
 from jaxorbit._engine.terms import ModelElements, Point, Quantity
-from jaxorbit._numerics.lanes import add_all, choose, stored, take
+from jaxorbit._numerics.driver import Driver
+from jaxorbit._numerics.lanes import add_all, choose, joined, stored, take
+from jaxorbit._numerics.linear import LinearFit
 from jaxorbit._numerics.stages import stage
 
 STARTS = 4  # for each end
@@ -39,6 +42,16 @@ class Ends(NamedTuple):
     point: Point  # where the end was found, or where the search stopped
     reached: Any  # the quantity there
     special: dict[str, Any]  # the least χ² seen for the model's special solutions, by name
+
+
+class Effort(NamedTuple):
+    """How hard the solver works."""
+
+    starts: int = STARTS
+    iterations: int = 200
+    tolerance: float = 1e-6
+    lanes: int | None = None  # that the host takes at a time: those of a search, whose program for the rows serves
+    asked: np.ndarray | None = None  # (quantities,): the host finds the ends of these alone
 
 
 @stage("quantities", "starts", kind="glue")
@@ -75,6 +88,7 @@ def extreme_samples(
     return question, goal, picked.point(problem, goal.level - picked.chi2)
 
 
+@stage("starts", kind="glue")
 def _exchange(problem: Problem, question: Question, goal: Extreme, found: Solution, starts: int) -> Point:
     """Restart each end's last lane from the most extreme point that any lane found under its level.
 
@@ -102,27 +116,42 @@ class _Passes(NamedTuple):
     beyond: Array  # (WIDENINGS, lanes): Q after each widening
 
 
-@stage("starts")
+def _optimised(
+    driver: Driver, problem: Problem, question: Question, goal: Extreme, start: Point, effort: Effort
+) -> Solution:
+    def of_lanes(question: Question, goal: Extreme, start: Point) -> Solution:
+        return optimise(problem, question, goal, start, effort.iterations, effort.tolerance)
+
+    if driver.is_traced or effort.lanes is None:
+        return of_lanes(question, goal, start)
+    asked = np.flatnonzero(np.ones(len(question.index)) if effort.asked is None else effort.asked[question.index])
+    found = driver.in_chunks(of_lanes, effort.lanes, *take((question, goal, start), asked))
+    order = np.arange(len(question.index))
+    order[asked] = len(order) + np.arange(len(asked))
+    return take(joined(Solution.none_from(start, np), found), order)
+
+
 def _search(
-    problem: Problem, question: Question, goal: Extreme, start: Point, starts: int, iterations: int, tolerance: float
+    parts: Parts, problem: Problem, question: Question, goal: Extreme, start: Point, effort: Effort
 ) -> tuple[Solution, Array]:
     """The passes within the limits and, if any end rests on one, those beyond. One loop runs them all."""
+    driver, xp = parts.driver, parts.driver.xp
+    limits, question, goal, start = driver.fetched((problem.limits, question, goal, start))
 
     def one_pass(state: _Passes) -> _Passes:
-        widenings = jnp.maximum(state.done + 1 - _PASSES, 0)
-        wider = problem._replace(limits=problem.model.widened(problem.limits, widenings))
-        found = optimise(wider, question, goal, state.start, iterations, tolerance)
-        start = choose(state.done == 0, _exchange(problem, question, goal, found, starts), found.point)
-        beyond = jnp.where(jnp.arange(1, WIDENINGS + 1)[:, None] >= widenings, found.value, state.beyond)
+        widenings = xp.maximum(state.done + 1 - _PASSES, 0)
+        wider = problem._replace(limits=driver.placed(problem.model.widened(limits, widenings)))
+        found = _optimised(driver, wider, question, goal, state.start, effort)
+        exchanged = driver.fetched(_exchange(parts.steps, question, goal, found, effort.starts))
+        beyond = xp.where(xp.arange(1, WIDENINGS + 1)[:, None] >= widenings, found.value, state.beyond)
+        start = choose(state.done == 0, exchanged, found.point)
         return _Passes(state.done + 1, start, choose(widenings == 0, found, state.found), beyond)
 
     def unfinished(state: _Passes) -> Array:
         return state.done < _PASSES + WIDENINGS * state.found.on_limit.any()
 
-    zero = jnp.zeros_like(goal.level)
-    blank = Solution(start, start.zeta, zero, zero, zero > 0, zero > 0)
-    state = _Passes(jnp.zeros((), int), start, blank, jnp.zeros((WIDENINGS, len(zero))))
-    state = lax.while_loop(unfinished, one_pass, state)
+    state = _Passes(xp.zeros((), int), start, Solution.none_from(start, xp), xp.zeros((WIDENINGS, len(goal.level))))
+    state = driver.while_loop(unfinished, one_pass, state)
     return state.found, state.beyond
 
 
@@ -132,6 +161,7 @@ def collect(
     question: Question,
     goal: Extreme,
     found: Solution,
+    fit: LinearFit,
     beyond: Array,
     best: ModelElements,
     starts: int,
@@ -146,7 +176,7 @@ def collect(
     pick = value.argmax(-1) + starts * jnp.arange(value.size // starts).reshape(value.shape[:-1])
     furthest, end, centre = value.max(-1), take(found, pick), take(question.centre, pick)
     elements = take(problem.elements(found.point.node, found.psi), pick)
-    reach = Reach(quantities, _SIGNS * furthest, goal.level[pick], end.point.node, elements, found.point.node)
+    reach = Reach(quantities, _SIGNS * furthest, goal.level[pick], end.point.node, elements, found.point.node, fit)
     verdict = model.settle(problem, reach, centre)
     on_boundary = ~jnp.isnan(verdict.boundary)
 
@@ -173,11 +203,10 @@ def exact_ends(
     quantities: tuple[Quantity, ...],
     best: ModelElements,
     levels: Array,
-    starts: int = STARTS,
-    iterations: int = 200,
-    tolerance: float = 1e-6,
+    effort: Effort | None = None,
 ) -> Ends:
     """The ends at the χ² in `levels` (levels, quantities, 2), on the branch of the elements `best`."""
-    question, goal, start = extreme_samples(problem.bare, surface, quantities, best, levels, starts)
-    found, beyond = _search(problem, question, goal, start, starts, iterations, tolerance)
-    return collect(problem, question, goal, found, beyond, best, starts)
+    parts, effort = Parts.of(problem, surface, best, levels), effort or Effort()
+    question, goal, start = extreme_samples(parts.steps, surface, quantities, best, levels, effort.starts)
+    found, beyond = _search(parts, problem, question, goal, start, effort)
+    return collect(problem.bare, question, goal, found, parts.solved(found.point.node), beyond, best, effort.starts)

@@ -29,7 +29,8 @@ _EXCLUDED = 1e12  # the cost of a point with no probability: finite, so that the
 class Peak(NamedTuple):
     elements: Any
     outside: Array  # ξ
-    fixed: Array  # the amounts of the fixed columns
+    node: Array
+    psi: Array
     chi2: Array
     cost: Array  # −ln probability, up to a constant
 
@@ -43,7 +44,7 @@ def _peak(problem: Problem, prior: Any, scale: Scale, log_prior: LogPrior | None
     if log_prior is not None:
         log_density += users_prior(problem, log_prior, elements)
     cost = jnp.where(jnp.isfinite(log_density), -log_density, _EXCLUDED)
-    return Peak(elements, drawn.outside, problem.coefficients(drawn.psi), fit.chi2 + drawn.excess, cost)
+    return Peak(elements, drawn.outside, node, drawn.psi, fit.chi2 + drawn.excess, cost)
 
 
 @stage(kind="glue")

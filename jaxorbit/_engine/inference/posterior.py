@@ -17,14 +17,15 @@ from jax.typing import ArrayLike
 from jaxorbit._engine.inference.mixture import (
     STRETCH_NUMBERS,
     Mixture,
+    Proposal,
     about_the_pole,
     adapt,
     propose,
     sheared,
     transformed,
 )
-from jaxorbit._engine.least_squares import solve
-from jaxorbit._engine.model import Problem
+from jaxorbit._engine.model import Model, Problem
+from jaxorbit._engine.parts import Parts, told
 from jaxorbit._engine.quantities import call_on_each, known_residuals
 from jaxorbit._engine.search.held import is_held
 from jaxorbit._engine.search.known import bent, conditional
@@ -65,7 +66,10 @@ class Draws(NamedTuple):
     outside: Any  # (outside, n) ξ
     chi2: Any  # of the data, and of any known quantities
     log_weight: Any  # their mean is the evidence, up to a constant of the prior
-    fixed: Any  # (fixed, n): the amounts of the fixed columns
+    node: Any
+    psi: Any
+    stretch: Any  # of ζ, by the scale that was drawn for the errors
+    fixed: Any = None  # (fixed, n): the amounts of all the fixed columns, which the host adds
 
 
 def effective_size(log_weight: Any, xp: Any = jnp) -> Any:
@@ -120,6 +124,7 @@ class Try(NamedTuple):
     excess: Array  # χ² above χ̂²
     log_weight: Array
     log_density: Array  # that its offsets were drawn from, less a constant
+    stretch: Array
 
 
 def _under_known(problem: Problem, node: Array, fit: LinearFit, normal: Array, heeding: Array) -> tuple[Array, Array]:
@@ -157,8 +162,8 @@ def one_try(
         misses = known_residuals(problem, node, psi, outside)
         excess, log_weight = excess + dot(misses, misses), log_weight - 0.5 * dot(misses, misses)
         log_weight = jnp.where(jnp.isnan(log_weight + belief), -jnp.inf, log_weight + belief)
-        return Try(psi, outside, excess, log_weight, density)
-    return Try(psi, outside, excess, log_weight + belief, density)
+        return Try(psi, outside, excess, log_weight, density, stretch)
+    return Try(psi, outside, excess, log_weight + belief, density, stretch)
 
 
 def _keep_one(tries: Try, u: Array) -> Try:
@@ -192,19 +197,21 @@ def tries_of(problem: Problem, prior: Any) -> int:
     return _KNOWN_TRIES * math.ceil(tries / _KNOWN_TRIES) if problem.known else tries
 
 
+@stage("log_prior")
 def weighed(
     problem: Problem,
     prior: Any,
     scale: Scale,
     node: Array,
+    fit: LinearFit,
     log_volume: Array,
-    for_tries: Array,
-    spare: Array,
+    shift: Array,
     log_prior: LogPrior | None,
 ) -> Draws:
-    """A draw at each node, which stands for this volume of nodes. The other arrays hold uniform numbers."""
+    """A draw at each node, which stands for this volume of nodes."""
     model, tries, n = problem.model, tries_of(problem, prior), node.shape[1]
-    fit, normal = solve(problem, node), to_normal(for_tries)
+    _, for_tries, (spare,) = pieces(uniforms(shift, n * tries), *_numbers(problem))
+    normal = to_normal(for_tries)
     attempt = partial(one_try, problem, prior, scale, node, fit)
     if tries == 1:
         kept = attempt(normal[:-1], normal[-1], jnp.bool_(False))
@@ -219,38 +226,44 @@ def weighed(
     if log_prior is not None:
         log_weight += users_prior(problem, log_prior, elements)
     log_weight = stored(jnp.where(sound, log_weight, -jnp.inf))
-    return Draws(elements, kept.outside, fit.chi2 + kept.excess, log_weight, problem.coefficients(kept.psi))
+    return Draws(elements, kept.outside, fit.chi2 + kept.excess, log_weight, node, kept.psi, kept.stretch)
 
 
-def uniforms_for(problem: Problem, prior: Any, shift: Array, n: int) -> tuple[Array, Array, Array]:
-    """For the nodes of n draws, for their tries, and some to spare."""
-    for_node, for_tries, (spare,) = pieces(uniforms(shift, n * tries_of(problem, prior)), *_numbers(problem))
-    return for_node[:, :n], for_tries, spare
+@stage("n")
+def _proposed(problem: Problem, mixture: Mixture, shift: Array, jitter: Array, n: int) -> tuple[Proposal, Array, Array]:
+    """With the nodes pinned, and the log of the volume that each stands for."""
+    drawn = propose(problem, mixture, uniforms(shift, n), jitter)
+    log_volume = jnp.where(drawn.valid, -jnp.log(drawn.density), -jnp.inf)
+    if problem.may_hold:
+        log_volume -= 0.5 * (is_held(problem) * (drawn.node / _STAND_IN) ** 2).sum(0)
+    return drawn, problem.pinned(drawn.node), log_volume
 
 
-@stage("n", "log_prior")
+@stage()
+def _adapted(model: Model, mixture: Mixture, drawn: Proposal, log_weight: Array, jitter: Array) -> Mixture:
+    return adapt(model, mixture, drawn, jnp.exp(log_weight - log_weight.max()), jitter)
+
+
 def draw(
     problem: Problem,
     prior: Any,
     scale: Scale,
     mixture: Mixture,
-    shift: Array,
-    adapting: ArrayLike,
+    shift: Any,
+    adapting: bool,
     n: int,
     log_prior: LogPrior | None = None,
 ) -> tuple[Draws, Mixture]:
     """n weighted draws, and the mixture, refitted to them if `adapting`."""
-    for_node, for_tries, spare = uniforms_for(problem, prior, shift, n)
-    drawn = propose(problem, mixture, for_node, spare[0])
-    log_volume = jnp.where(drawn.valid, -jnp.log(drawn.density), -jnp.inf)
-    for k in problem.model.held_axes(problem):
-        log_volume -= 0.5 * (drawn.node[k] / _STAND_IN) ** 2
-    draws = weighed(problem, prior, scale, problem.pinned(drawn.node), log_volume, for_tries, spare, log_prior)
-
-    def refitted() -> Mixture:
-        return adapt(problem.model, mixture, drawn, jnp.exp(draws.log_weight - draws.log_weight.max()), spare[1])
-
-    return draws, lax.cond(adapting, refitted, lambda: mixture)
+    parts, model = Parts.of(problem, prior, scale, mixture, shift), problem.model
+    # The nodes are drawn alike whatever else the problem has.
+    of_nodes = problem if parts.driver.is_traced else told(problem)
+    of_nodes = Problem(model, None, problem.limits, problem.middle, held=of_nodes.held, told=of_nodes.told)
+    jitters = uniforms(shift, 2, parts.driver.xp)[-1]
+    drawn, node, log_volume = _proposed(of_nodes, mixture, shift[: _numbers(problem)[0]], jitters[0], n)
+    weigher = problem if model.weighs_by_data(prior) else problem.bare
+    draws = weighed(weigher, prior, scale, node, parts.solved(node), log_volume, shift, log_prior)
+    return draws, _adapted(model.unconstrained, mixture, drawn, draws.log_weight, jitters[1]) if adapting else mixture
 
 
 def sample(
@@ -277,5 +290,5 @@ def sample(
     point = problem.point(jnp.zeros((problem.model.node_size, n)))
     elements = jax.tree.map(jnp.zeros_like, jax.eval_shape(problem.elements, point.node, point.zeta))
     mixture = first_mixture(problem, survey, prior, Scale(), components)
-    blank = Draws(elements, point.outside, zero, zero, point.zeta[: problem.fixed_size])
+    blank = Draws(elements, point.outside, zero, zero, point.node, point.zeta, zero)
     return lax.while_loop(unsettled, again, (jnp.zeros((), int), blank, mixture))[1]

@@ -1,16 +1,16 @@
 """Samples on the surfaces χ² = χ²min + Δ (Sect. 3.3), across every mode and along any flat valley."""
 
+from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxorbit._engine.least_squares import solve
 from jaxorbit._engine.model import Problem
-from jaxorbit._engine.search.known import conditional
+from jaxorbit._engine.parts import Parts
+from jaxorbit._engine.search.known import Conditional, conditional
 from jaxorbit._engine.search.step import damped_root
 from jaxorbit._engine.search.survey import Survey, spread_out
 from jaxorbit._engine.terms import Point
@@ -21,7 +21,6 @@ from jaxorbit._numerics.stages import stage
 
 PARENTS, CHILDREN = 40, 100  # the samples of a fit
 
-_FEW_ROWS = 64  # with more, the solves are worth optimising
 _FLAT_DAMPING = 4  # times Δ: where the data leave a direction flat, children stay within half a unit of their parent
 
 
@@ -39,7 +38,9 @@ class Surface(NamedTuple):
         return problem.point(self.node, self.centre + self.direction * jnp.sqrt(jnp.maximum(room, 0)))
 
 
-def _scattered(problem: Problem, survey: Survey, widest: ArrayLike, parents: int, children: int) -> Surface:
+@stage("parents", "children", kind="glue")
+def _scattered(problem: Problem, survey: Survey, widest: ArrayLike, parents: int, children: int) -> tuple[Array, Array]:
+    """Nodes, and a unit vector of offsets for each."""
     model, count = problem.model, parents * children
     seeds, parent = spread_out(model, survey, widest, parents), np.repeat(np.arange(parents), children)
     u = uniforms(np.full(model.node_size + problem.offset_size + 1, 0.5), count)
@@ -49,17 +50,13 @@ def _scattered(problem: Problem, survey: Survey, widest: ArrayLike, parents: int
     radius = jnp.sqrt(room / dot(heading, heading)) * u[-1] * (np.arange(count) % children > 0)
     step = stored(radius * dot(damped_root(seeds.hessian, _FLAT_DAMPING * widest)[..., parent], heading[:, None]))
     node = problem.advance(seeds.node[:, parent], step, model.passable(problem.limits))
+    return node, direction / jnp.sqrt(dot(direction, direction))
 
-    fit = solve(problem, node)
-    if not problem.known:
-        return Surface(node, fit, fit.chi2, jnp.zeros_like(direction), direction / jnp.sqrt(dot(direction, direction)))
-    given = conditional(problem, node, fit)
+
+@stage(kind="glue")
+def _under_known(node: Array, fit: LinearFit, given: Conditional, direction: Array) -> Surface:
     direction = given.scattered(direction)
     return Surface(node, fit, fit.chi2 + given.chi2, given.centre, direction / jnp.sqrt(given.distance2(direction)))
-
-
-_of_few_rows = stage("parents", "children", kind="glue")(_scattered)
-_of_many_rows = stage("parents", "children")(_scattered)
 
 
 def sample_surface(problem: Problem, survey: Survey, widest: ArrayLike, parents: int, children: int) -> Surface:
@@ -67,5 +64,10 @@ def sample_surface(problem: Problem, survey: Survey, widest: ArrayLike, parents:
 
     The first child of each parent is the parent, and the first parent is the best fit.
     """
-    is_long = any(len(x) > _FEW_ROWS for x in jax.tree.leaves(problem.data))
-    return (_of_many_rows if is_long else _of_few_rows)(problem, survey, widest, parents, children)
+    parts = Parts.of(problem, survey, widest)
+    node, direction = _scattered(parts.steps, survey, widest, parents, children)
+    fit = parts.solved(node)
+    if not problem.known:
+        return Surface(node, fit, fit.chi2, parts.driver.xp.zeros(direction.shape), direction)
+    given = parts.driver.in_chunks(partial(conditional, parts.named), len(survey.minima.chi2), node, fit)
+    return _under_known(node, fit, given, direction)

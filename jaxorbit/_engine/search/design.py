@@ -4,15 +4,18 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxorbit._engine.model import Problem
+from jaxorbit._engine.parts import Parts, epochs_of
 from jaxorbit._engine.quantities import known_residuals
 from jaxorbit._engine.search.refine import refine
-from jaxorbit._numerics.lanes import matvec, pieces
+from jaxorbit._numerics.lanes import matvec, pieces, take, to_host
 from jaxorbit._numerics.stages import stage
 
 _ITERATIONS, _TOLERANCE = 30, 1e-5  # it is called again each time that the errors change
+_FEW_EPOCHS = 1024  # with more, idle lanes cost more than to compile a descent of one
 
 
 class Design(NamedTuple):
@@ -26,11 +29,9 @@ class Design(NamedTuple):
     further: Any  # (known + outside, parameters): the slopes of the other residuals
 
 
-@stage()
-def design_near(problem: Problem, unit: Any, node: Array) -> Design:
-    """At the minimum below one node. `unit` is the problem's data with errors of 1, so rows come in their own units."""
-    found = refine(problem, node, _ITERATIONS, tolerance=_TOLERANCE)
-    amounts, linear = pieces(found.psi, problem.fixed_size)
+@stage(kind="glue")
+def _slopes(problem: Problem, unit: Any, node: Array, psi: Array, outside: Array) -> tuple[Array, Array, Array]:
+    amounts, linear = pieces(psi, problem.fixed_size)
 
     def rows(parameters: Array) -> Array:
         node, linear, outside = pieces(parameters[:, None], problem.model.node_size, problem.model.linear_size)
@@ -38,6 +39,18 @@ def design_near(problem: Problem, unit: Any, node: Array) -> Design:
         known = [known_residuals(problem, node, jnp.concatenate([amounts, linear]), outside)] if problem.known else []
         return jnp.concatenate([model, *known, outside])[:, 0]
 
-    at, count = jnp.concatenate([found.node, linear, found.outside])[:, 0], problem.model.row_count(unit)
+    at, count = jnp.concatenate([node, linear, outside])[:, 0], problem.model.row_count(unit)
     slopes, further = pieces(jax.jacfwd(rows)(at), count)
-    return Design(found.node, found.chi2[0], problem.coefficients(found.psi)[:, 0], rows(at)[:count], slopes, further)
+    return rows(at)[:count], slopes, further
+
+
+def design_near(problem: Problem, unit: Any, node: np.ndarray, lanes: int) -> Design:
+    """On the host, at the minimum below one node. It fills the `lanes` for which a descent is already compiled.
+
+    `unit` is the problem's data with errors of 1, so rows come in their own units.
+    """
+    lanes = lanes if epochs_of(problem) <= _FEW_EPOCHS else 1
+    found = take(refine(problem, np.tile(node, lanes), _ITERATIONS, tolerance=_TOLERANCE), slice(1))
+    fixed = Parts.of(problem).coefficients(found.node, found.psi)[:, 0]
+    rows = to_host(_slopes(problem.bare, unit, found.node, found.psi, found.outside))
+    return Design(found.node, found.chi2[0], fixed, *rows)

@@ -1,25 +1,25 @@
 """Held coordinates. They stay in the node as functions of the others, so that no array changes its shape."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from jaxorbit._engine.least_squares import local_fit
 from jaxorbit._engine.model import Problem
-from jaxorbit._numerics.lanes import add_all, identity
+from jaxorbit._numerics.lanes import add_all, array_library, identity
 from jaxorbit._numerics.linear import Local, SlopeSums, local_from
 
 
-def is_held(problem: Problem) -> np.ndarray:
+def is_held(problem: Problem) -> Any:
     """(node, 1)."""
-    return np.isin(np.arange(problem.model.node_size), problem.model.held_axes(problem))[:, None]
+    flags = problem.model.held_axes(problem)
+    return array_library(flags).array(flags)[:, None]
 
 
-def local_along_free(problem: Problem, node: Array, twisting: bool) -> Local:
-    """The model's `local` at a pinned node. A held coordinate has no slope, and a curvature of 1."""
-    local = local_fit(problem, node, twisting)
-    if not problem.held:
+def along_free(problem: Problem, node: Array, local: Local) -> Local:
+    """From the `local` of the data at a pinned node. A held coordinate has no slope, and a curvature of 1."""
+    if not problem.may_hold:
         return local
 
     def following(axis: Array) -> Array:

@@ -10,18 +10,22 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxorbit._engine.model import Problem
 from jaxorbit._engine.quantities import known_residuals
 from jaxorbit._engine.search.step import damped_root
 from jaxorbit._engine.terms import Point
-from jaxorbit._numerics.lanes import add_all, dot, identity, matvec, solve_small, stored
+from jaxorbit._numerics.lanes import Numbers, add_all, dot, identity, matvec, solve_small, stored
 from jaxorbit._numerics.linear import LinearFit, by_zeta
+from jaxorbit._numerics.stages import stage
 
 # The steps to the best offsets: first on the cube root of a mass, which is nearly linear however wrong it is; then on
 # the residuals themselves; and last only across their contours, which converges fast enough for a tiny error.
 _ROOTED_STEPS, _PLAIN_STEPS, _RESTORING_STEPS = 2, 3, 3
+_BEFORE_RESTORING = _ROOTED_STEPS + _PLAIN_STEPS
+_LAST_STEP = _BEFORE_RESTORING + _RESTORING_STEPS
 _LEAST_STRIDE = 0.1  # of a step, where they zigzag about a cone
 _STILL = 1e-30  # the square of a step that is no step; the derivative of its inverse stays finite
 _LEAST_RATIO = 1e-9  # of a mass to its measurement
@@ -98,12 +102,12 @@ class Conditional(NamedTuple):
         return dot(move, move) + dot(change, change)
 
 
-def _about(problem: Problem, node: Array, fit: LinearFit, offsets: Array, rooted: Array | bool = False) -> Conditional:
+def _about(problem: Problem, node: Array, fit: LinearFit, offsets: Array, rooted: Array) -> Conditional:
     point = problem.point(node, offsets)
     residuals = linearised(problem, point, fit.psi_at(point.zeta))
     value, slopes = residuals.value, residuals.by_offsets(fit)
     for k, known in enumerate(problem.known):
-        if known.quantity in problem.model.cubic and rooted is not False:
+        if known.quantity in problem.model.cubic:
             precision = jnp.maximum(known.value / known.error, 1)
             root = jnp.exp(jnp.log(jnp.maximum(1 + value[k] / precision, _LEAST_RATIO)) / 3)
             value = value.at[k].set(jnp.where(rooted, 3 * precision * (root - 1), value[k]))
@@ -118,9 +122,12 @@ class _Descent(NamedTuple):
     expected: Array  # the residuals that it aimed at
 
 
-def conditional(problem: Problem, node: Array, fit: LinearFit) -> Conditional:
+@stage()
+def _descended(problem: Problem, node: Array, fit: LinearFit, start: Array, expected: Array, first: int) -> Conditional:
+    """From the offsets `start`, the steps after number `first`. One program serves every use."""
+
     def improve(k: Array, last: _Descent) -> _Descent:
-        at, restoring = last.at, k > _ROOTED_STEPS + _PLAIN_STEPS
+        at, restoring = last.at, (k > _BEFORE_RESTORING) | (k == first)
         step = -dot(at.slopes, at.balanced[:, None]) - at.centre
         # Aitken's rule: a step that undoes part of the last shows how far that one should have gone.
         undone = last.step - step
@@ -131,21 +138,27 @@ def conditional(problem: Problem, node: Array, fit: LinearFit) -> Conditional:
         offsets = stored(at.centre + across + jnp.where(restoring, 0.0, stride) * (step - across))
         return _Descent(_about(problem, node, fit, offsets, k < _ROOTED_STEPS), step - across, stride, expected)
 
-    # From a blank state the first step goes to the origin, so that one copy of `_about` is compiled.
-    origin = jnp.zeros((problem.offset_size, *fit.chi2.shape))
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(lambda: _about(problem, node, fit, origin)))
-    state = _Descent(blank, origin, jnp.ones_like(fit.chi2), blank.residuals.value)
-    return lax.fori_loop(0, 1 + _ROOTED_STEPS + _PLAIN_STEPS + _RESTORING_STEPS, improve, state).at
+    # From a blank state the first step stays at the start, so that one copy of `_about` is compiled.
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(lambda: _about(problem, node, fit, start, jnp.bool_(False))))
+    state = _Descent(blank._replace(centre=start), jnp.zeros_like(start), jnp.ones_like(fit.chi2), expected)
+    return lax.fori_loop(first, _LAST_STEP + 1, improve, state).at
 
 
-def restored(problem: Problem, point: Point, fit: LinearFit, expected: Array) -> Point:
-    """The point moved at its node, so that its residuals are nearly those that a linear model expected."""
+def conditional(problem: Problem, node: Numbers, fit: LinearFit) -> Conditional:
+    """About the best offsets at each node."""
+    origin, none = (np.zeros((size, *fit.chi2.shape)) for size in (problem.offset_size, len(problem.known)))
+    return _descended(problem, node, fit, origin, none, 0)
 
-    def restore(_: int, offsets: Array) -> Array:
-        at = _about(problem, point.node, fit, offsets)
-        return stored(offsets + at.absorbed(at.residuals.value - expected))
 
-    return problem.point(point.node, lax.fori_loop(0, _RESTORING_STEPS, restore, point.offsets))
+def restored(problem: Problem, node: Numbers, fit: LinearFit, offsets: Numbers, expected: Numbers) -> Conditional:
+    """About these offsets, once they are moved so that the residuals are nearly those that a linear model expected."""
+    return _descended(problem, node, fit, offsets, expected, _BEFORE_RESTORING)
+
+
+def residuals_at(problem: Problem, node: Numbers, fit: LinearFit, offsets: Numbers) -> Array:
+    """(known, lanes)."""
+    none = np.zeros((len(problem.known), *fit.chi2.shape))
+    return _descended(problem, node, fit, offsets, none, _LAST_STEP).residuals.value
 
 
 class Bent(NamedTuple):

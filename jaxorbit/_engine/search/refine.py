@@ -2,17 +2,19 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
 from jaxorbit._engine.model import Problem
-from jaxorbit._engine.search.held import local_along_free
-from jaxorbit._engine.search.known import conditional
+from jaxorbit._engine.parts import Parts
+from jaxorbit._engine.search.held import along_free
+from jaxorbit._engine.search.known import Conditional, conditional
 from jaxorbit._engine.search.step import Directions, damped_inverse, next_damping, within_limits
-from jaxorbit._numerics.lanes import add_all, choose, dot, matvec, pieces, stored
+from jaxorbit._numerics.lanes import Numbers, add_all, choose, dot, matvec, pieces, stored
+from jaxorbit._numerics.linear import Local
+from jaxorbit._numerics.stages import stage
 
 QUIET_STEPS = 2  # in a row that promise nothing, before a lane stops
 
@@ -41,14 +43,25 @@ class _State(NamedTuple):
     damping: Array
     quiet: Array  # steps in a row that promised nothing
     steps: Array
+    goes_on: Array
+
+
+def _measured_at(parts: Parts, node: Array) -> tuple[Local, Conditional | None]:
+    """What the data and the known quantities say at these nodes."""
+    local = parts.local(node, twisting=bool(parts.named.known))
+    return local, conditional(parts.named, node, local.fit) if parts.named.known else None
 
 
 def at_nodes(problem: Problem, node: Array) -> Refined:
-    local = local_along_free(problem, node, twisting=bool(problem.known))
+    """Under tracing."""
+    return _combined(problem, node, *_measured_at(Parts.of(problem, node), node))
+
+
+def _combined(problem: Problem, node: Array, local: Local, given: Conditional | None) -> Refined:
+    local = along_free(problem, node, local)
     fit = local.fit
-    if not problem.known:
+    if given is None:
         return Refined(node, fit.chi2, fit.psi, problem.point(node).outside, fit.log_eta, local.gradient, local.hessian)
-    given = conditional(problem, node, fit)
     point = problem.point(node, given.centre)
     slopes = given.residuals.along_node(local.psi_slope(point.zeta))
     # The offsets absorb a part of each residual's change, and the rest curves the χ² of the node.
@@ -80,9 +93,35 @@ def filled(problem: Problem, lanes: int, value: float) -> Refined:
     return Refined._make(np.full((*shape, lanes), value) for shape in shapes)
 
 
+@stage()
+def _iterate(problem: Problem, state: _State, local: Local, given: Conditional | None, effort: Array) -> _State:
+    """Keep the trial or not, and choose the next."""
+    iterations, least_damping, tolerance, reach = effort
+    tried = _combined(problem, state.trial, local, given)
+    first, active = state.steps == 0, state.quiet < QUIET_STEPS
+    fall = state.best.chi2 - tried.chi2
+    accepted = first | ((fall > 0) & active)
+    best = choose(accepted, tried, state.best)
+
+    error = state.gain + state.damping * state.length2 - fall
+    damping = next_damping(state.damping, error, state.gain, state.length2, accepted)
+    damping = stored(jnp.maximum(jnp.where(first, 1 + _FIRST_DAMPING * best.chi2, damping), least_damping))
+    step, gain = _step(problem, best, damping)
+
+    hopeless = (_PATIENCE * gain < best.chi2 - jnp.nanmin(best.chi2) - reach) & (state.steps > _GRACE)
+    idle = ~(jnp.abs(gain) > tolerance * (1 + _RELATIVE * best.chi2)) | hopeless
+    quiet = jnp.where(idle | ~active, state.quiet + 1, 0)
+    trial = problem.advance(best.node, step, problem.model.passable(problem.limits))
+    goes_on = (state.steps < iterations) & (quiet < QUIET_STEPS).any()
+    return _State(best, trial, gain, dot(step, step), damping, quiet, state.steps + 1, goes_on)
+
+
+_pinned = stage(kind="glue")(Problem.pinned)
+
+
 def refine(
     problem: Problem,
-    start: Array,
+    start: Numbers,
     iterations: ArrayLike = 200,
     least_damping: ArrayLike = 0.0,
     tolerance: ArrayLike = 1e-8,
@@ -93,30 +132,21 @@ def refine(
     `least_damping` holds nodes near their starts along a flat valley. A lane stops once its steps promise
     less than `tolerance`, or cannot bring it within `reach` of the lowest lane.
     """
-    model = problem.model
+    # Outside parameters move no node unless something is known, so one program serves with and without them.
+    outside, problem = len(problem.outside), problem if problem.is_constrained else problem.of_the_data
+    parts = Parts.of(problem, start, iterations, least_damping, tolerance, reach).placed()
+    driver, xp = parts.driver, parts.driver.xp
+    effort = driver.placed(xp.array([iterations, least_damping, tolerance, reach], float))
 
     def iterate(state: _State) -> _State:
-        tried = jax.jit(at_nodes)(problem, state.trial)
-        first, active = state.steps == 0, state.quiet < QUIET_STEPS
-        fall = state.best.chi2 - tried.chi2
-        accepted = first | ((fall > 0) & active)
-        best = choose(accepted, tried, state.best)
+        return _iterate(parts.steps, state, *_measured_at(parts, state.trial), effort)
 
-        error = state.gain + state.damping * state.length2 - fall
-        damping = next_damping(state.damping, error, state.gain, state.length2, accepted)
-        damping = stored(jnp.maximum(jnp.where(first, 1 + _FIRST_DAMPING * best.chi2, damping), least_damping))
-        step, gain = _step(problem, best, damping)
-
-        hopeless = (_PATIENCE * gain < best.chi2 - jnp.nanmin(best.chi2) - reach) & (state.steps > _GRACE)
-        idle = ~(jnp.abs(gain) > tolerance * (1 + _RELATIVE * best.chi2)) | hopeless
-        quiet = jnp.where(idle | ~active, state.quiet + 1, 0)
-        trial = problem.advance(best.node, step, model.passable(problem.limits))
-        return _State(best, trial, gain, dot(step, step), damping, quiet, state.steps + 1)
-
-    bounded, angles = pieces(start, len(model.axes))
-    start = problem.pinned(jnp.concatenate([jnp.clip(bounded, *problem.limits), angles]))
-    zero = jnp.zeros(start.shape[1])
-    state = _State(filled(problem, len(zero), 0.0), start, zero, zero, zero, zero.astype(int), jnp.zeros((), int))
-    best = lax.while_loop(lambda s: (s.steps <= iterations) & (s.quiet < QUIET_STEPS).any(), iterate, state).best
+    bounded, angles = pieces(driver.fetched(start), len(problem.model.axes))
+    start = xp.concatenate([xp.clip(bounded, *driver.fetched(problem.limits)), angles])
+    start = _pinned(parts.steps, start) if parts.steps.may_hold else start
+    zero, blank = xp.zeros(start.shape[1]), filled(problem, start.shape[1], 0.0)
+    state = _State._make([blank, start, zero, zero, zero, zero.astype(int), np.zeros((), int), np.True_])
+    best = driver.while_loop(lambda state: state.goes_on, iterate, state).best
+    best = best if problem.is_constrained else best._replace(outside=xp.zeros((outside, len(zero))))
     # A broken candidate loses.
-    return best._replace(chi2=jnp.where(best.chi2 >= 0, best.chi2, jnp.inf))
+    return best._replace(chi2=xp.where(best.chi2 >= 0, best.chi2, np.inf))

@@ -12,7 +12,8 @@ from jax.typing import ArrayLike
 
 from jaxorbit._engine.model import Model, Problem
 from jaxorbit._engine.search.refine import Refined, refine
-from jaxorbit._numerics.lanes import TINY, add_all, join, take, to_host
+from jaxorbit._numerics.driver import Driver
+from jaxorbit._numerics.lanes import TINY, Numbers, add_all, join, take, to_host
 from jaxorbit._numerics.stages import stage
 from jaxorbit._numerics.trig import wrap
 
@@ -22,8 +23,6 @@ REACH = 40.0  # Δχ² beyond which a mode matters to no interval
 _TO_FLOOR = (6, 30.0, 1e-3, math.inf)
 _SAME_PLACE = 0.3  # Δχ² between two nodes, by the curvature at one, below which they count as one
 _LOWEST_RANK = -1e30  # finite in float32
-
-refine_stage = stage()(refine)
 
 
 class Survey(NamedTuple):
@@ -45,15 +44,15 @@ class Best(NamedTuple):
     outside: Array  # (outside,) ξ
 
 
-@stage()
-def descend(problem: Problem, starts: Array, iterations: int = 300, tolerance: float = 1e-8) -> Survey:
+def descend(problem: Problem, starts: Numbers, iterations: int = 300, tolerance: float = 1e-8) -> Survey:
     """A few stiff steps down to the floor, then free ones along it. One loop runs both, so one is compiled."""
 
     def one_pass(node: Array, settings: Array) -> tuple[Array, Refined]:
         found = refine(problem, node, *settings)
         return found.node, found
 
-    both = lax.scan(one_pass, starts, jnp.array([_TO_FLOOR, (iterations, 0.0, tolerance, REACH)]))[1]
+    driver = Driver.of(problem, starts, iterations, tolerance)
+    both = driver.scan(one_pass, starts, driver.xp.array([_TO_FLOOR, (iterations, 0.0, tolerance, REACH)]))[1]
     return Survey(jax.tree.map(lambda x: x[0], both), jax.tree.map(lambda x: x[1], both))
 
 

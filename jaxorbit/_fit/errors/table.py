@@ -18,7 +18,7 @@ from jaxorbit._fit.errors.labels import SMALLEST_GROUP, Labels
 from jaxorbit._fit.errors.outcome import Estimated
 from jaxorbit._fit.errors.variances import LEAST_ERROR, Classes, Errors, Linear
 from jaxorbit._fit.system.base import System
-from jaxorbit._numerics.lanes import diagonal, pieces, to_host
+from jaxorbit._numerics.lanes import diagonal, pieces
 from jaxorbit._orbits.keplerian import Period
 from jaxorbit._orbits.problems import restraint_rows, side_by_side
 
@@ -44,10 +44,8 @@ class Refit:
     def __call__(self, cov: np.ndarray) -> Linear:
         system = self.system
         problem = system.problem(system.with_cov(self.data, cov), self.period, self.computed)
-        found, columns = (
-            to_host(design_near(problem, self._unit_rows, self.node)),
-            system.fixed(self.data, self.computed),
-        )
+        found = design_near(problem, self._unit_rows, self.node, system.lanes)
+        columns = system.fixed(self.data, self.computed)
         self.node, self.chi2 = found.node, float(found.chi2)
         self.computed = system.by_measure(found.model) + columns @ found.fixed
         slopes = np.concatenate([system.by_measure(found.slopes), columns], 2)

@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,6 +13,7 @@ from jax import Array
 
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._engine.model import Problem
+from jaxorbit._engine.nuisance import carrying
 from jaxorbit._engine.quantities import evaluate, named_values
 from jaxorbit._engine.search.survey import Survey
 from jaxorbit._engine.terms import Outside, Quantity
@@ -46,7 +47,10 @@ class Solution(NamedTuple):
     computed: np.ndarray  # (M, axes) where it puts each measure
 
 
+@dataclass(frozen=True, eq=False)
 class System(Measures, ABC):
+    asked: tuple[str, ...] = ()  # fixed columns whose amounts its problem is to carry in ψ
+
     lanes: ClassVar[int]  # of a survey
 
     @cached_property
@@ -115,6 +119,19 @@ class System(Measures, ABC):
         """The quantities that take a coordinate out of it, if they are held."""
         return "P", "e", "T"
 
+    def carried(self, whole: Problem) -> Problem:
+        """With only those fixed columns in ψ that a quantity needs."""
+        return carrying(whole, [], replace(self.model, frame=0))
+
+    @property
+    def in_the_problem(self) -> dict[str, Quantity]:
+        """Those of `reported` that it has, by its own names for them."""
+        return self.reported
+
+    def asking(self, *names: str) -> "System":
+        """One whose problem has these quantities."""
+        return replace(self, asked=names)
+
     def anchored(self, problem: Problem, best: Any) -> Problem:
         return problem
 
@@ -150,9 +167,9 @@ class System(Measures, ABC):
     @cached_property
     def beyond(self) -> Beyond:
         values = {name: x for name, x in self.measurements.items() if name not in self.outside}
-        gammas = {name: own for name, own in self.own_quantities.items() if name.startswith("gamma")}
+        renamed = {name: own for name, own in self.in_the_problem.items() if not str(own).startswith("log_")}
         outside = tuple(Outside(name, *map(np.asarray, self.measurements[name])) for name in self.outside)
-        return Beyond(outside, *split_known(values, {**gammas, **self.settings.derived}, self.in_the_node))
+        return Beyond(outside, *split_known(values, renamed, self.in_the_node))
 
     def values_of(self, problem: Problem, orbits: Any, centre: Any, xi: np.ndarray) -> dict[str, np.ndarray]:
         """Every reported quantity and outside parameter of these orbits (n,), on the branch of `centre`."""
@@ -207,7 +224,7 @@ class System(Measures, ABC):
     def problem(self, data: Measurements, period: Period, about: np.ndarray | None = None) -> Problem:
         rows, fixed = self.padded_blocks(data, about)
         problem = problem_of(self.model, rows, self.model.limits(period), lambda _: fixed, self.widths, self.beyond)
-        return jax.device_put(self.anchored(problem, None))
+        return jax.device_put(self.anchored(self.carried(problem), None))
 
     def search(
         self, data: Measurements, period: Period, hints: np.ndarray | None = None, about: np.ndarray | None = None
@@ -223,23 +240,9 @@ class System(Measures, ABC):
         self, data: Measurements, problem: Problem, survey: Survey, about: np.ndarray | None = None
     ) -> Solution:
         """`data` need not be the rows that the problem was made from."""
-        orbit, fixed = jax.tree.map(float, best_on_host(problem, survey).elements), np.zeros(0)
-        if problem.fixed is not None:
-            chi2, psi, inverse = to_host((survey.minima.chi2, survey.minima.psi, problem.fixed.to_coefficients))
-            fixed = inverse @ psi[: len(inverse), chi2.argmin()]
+        best = best_on_host(problem, survey)
+        orbit, fixed = jax.tree.map(float, best.elements), best.fixed
         return Solution(orbit, fixed, self.computed(data, orbit, fixed, about))
-
-
-def without_known(problem: Problem) -> Problem:
-    """With nothing from outside the data, so that one compiled search serves every set of options."""
-    model: Any = problem.model
-    return problem._replace(model=replace(model, circular=False), outside=(), known=(), held=())
-
-
-def as_measured(problem: Problem, survey: Survey) -> Survey:
-    """The survey of `without_known`, for a problem that adds only outside parameters."""
-    zero: Any = np.zeros((len(problem.outside), len(survey.minima.chi2)))
-    return Survey(*(each._replace(outside=zero) for each in survey))
 
 
 @stage(kind="glue")

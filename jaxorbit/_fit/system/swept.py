@@ -9,17 +9,18 @@ import jax
 import numpy as np
 
 from jaxorbit._data.measurements import Measurements, gamma_names, velocities_of
-from jaxorbit._data.rows import COMPANION, VELOCITIES
+from jaxorbit._data.rows import COMPANION, PHOTOCENTRE, VELOCITIES
 from jaxorbit._engine.inference.posterior import DRAWS
 from jaxorbit._engine.model import Problem
+from jaxorbit._engine.nuisance import carrying
 from jaxorbit._engine.search.survey import Survey
-from jaxorbit._engine.terms import Limits
+from jaxorbit._engine.terms import Limits, Quantity
 from jaxorbit._errors import InputError
 from jaxorbit._fit.likelihood import least_chi2
-from jaxorbit._fit.system.base import NEEDS_A_DISTANCE, Searched, System, as_measured, without_known
+from jaxorbit._fit.system.base import NEEDS_A_DISTANCE, Searched, System
 from jaxorbit._fit.system.known import band_about, widened_to_known
 from jaxorbit._numerics.lanes import to_host
-from jaxorbit._options.settings import check_functions
+from jaxorbit._options.settings import MOST_CARRIED, check_functions, uses
 from jaxorbit._orbits.binary_elements import BinaryElements
 from jaxorbit._orbits.keplerian import E_MAX, Period
 from jaxorbit._orbits.masses import LIGHT_RATIO
@@ -85,6 +86,48 @@ class SweptSystem(System):
             own.insert([name for name, _ in own].index("T") + 1 if name == "Tc" else len(own), (name, quantity))
         return dict(own)
 
+    # The fixed columns of the velocities. The problem carries those that are known, and one more at a time.
+
+    @cached_property
+    def _offsets(self) -> list[str]:
+        return [*self._gammas, *["trend"] * self.model.trend]
+
+    @cached_property
+    def _functions_use_offsets(self) -> bool:
+        functions = [*self.settings.derived.values(), *filter(None, [self.settings.log_prior])]
+        return any(
+            uses(function, ("gamma", "trend"), any_orbit(self.model), self._for_derived) for function in functions
+        )
+
+    @cached_property
+    def _carried_offsets(self) -> dict[str, str]:
+        """Each with the problem's name for it. Unless a function must find them by name, a trend goes as a γ."""
+        if self._functions_use_offsets:
+            return {name: self.own_quantities[name] for name in self._offsets}
+        known = [name for name in self._offsets if name in self.settings.known]
+        free = [name for name in self._offsets if name not in known]
+        asked = [name for name in free if name in self.asked] or free[:1]
+        return {name: f"gamma{k}" for k, name in enumerate(asked + known)}
+
+    def carried(self, whole: Problem) -> Problem:
+        model, first = self.model, self.model.columns_of(VELOCITIES).start
+        single_star = range(model.columns_of(PHOTOCENTRE).start, first)
+        lean = replace(model, frame=0, calibrations=0)
+        if not self._functions_use_offsets:
+            lean = replace(lean, groups=len(self._carried_offsets), trend=False)
+        return carrying(whole, [*single_star, *(first + self._offsets.index(x) for x in self._carried_offsets)], lean)
+
+    @cached_property
+    def in_the_problem(self) -> dict[str, Quantity]:
+        found: dict[str, Quantity] = {}
+        for name, quantity in self.reported.items():
+            found |= self._carried_offsets if name in self._offsets else {name: quantity}
+        return found
+
+    @property
+    def _for_derived(self) -> dict[str, Any]:
+        return self.model.for_derived(dict.fromkeys((*self.own_quantities, *self.outside, "omega1"), 1.0))
+
     def orbit_of(self, values: Mapping[str, Any]) -> BinaryElements:
         own = (name for name, x in any_orbit(self.model)._asdict().items() if isinstance(x, float))
         return BinaryElements(
@@ -110,15 +153,15 @@ class SweptSystem(System):
         self, data: Measurements, period: Period, hints: np.ndarray | None, about: np.ndarray | None
     ) -> Searched:
         problem = self.problem(data, period, about)
-        free = without_known(problem)
+        free = problem.of_the_data
 
         def starts_in(band: Limits) -> np.ndarray:
-            starts = np.array(sweep_starts(free, band, self.tuning))
+            starts = np.array(sweep_starts(free.whole, band, self.tuning))
             if hints is not None:
                 starts[:, _HINTED] = hints[:, 0]
             return starts
 
-        survey = as_measured(problem, race(free, starts_in(free.limits)))
+        survey = race(free if self.constraints else problem, starts_in(free.limits))
         free_chi2, minima = least_chi2(survey), survey.minima
         if self.constraints:
             # The best free minima are good starts too. Where the data deny what is known, they are the only ones.
@@ -174,8 +217,12 @@ class SweptSystem(System):
         self._refuse_masses()
         if settings.known.keys() >= {"omega", "omega1"}:
             raise InputError("--known omega and omega1 are one quantity, 180° apart: leave out one")
-        further = model.for_derived(dict.fromkeys((*self.own_quantities, *self.outside, "omega1"), 1.0))
-        check_functions(settings, any_orbit(model), further)
+        check_functions(settings, any_orbit(model), self._for_derived)
+        if self._functions_use_offsets and model.groups > MOST_CARRIED:
+            raise InputError(
+                f"a derived quantity or log_prior may use gamma or trend with up to {MOST_CARRIED} groups, and there "
+                f"are {model.groups}: join some, or work it out from the samples"
+            )
         if settings.period:
             sweep.check_periods(self.measured.every_epoch, settings.period)
 

@@ -15,7 +15,7 @@ from jaxorbit._engine.model import Problem
 from jaxorbit._engine.search.survey import Survey, better_of, descend
 from jaxorbit._errors import InputError
 from jaxorbit._fit.likelihood import least_chi2
-from jaxorbit._fit.system.base import NEEDS_A_DISTANCE, Searched, System, as_measured, without_known
+from jaxorbit._fit.system.base import NEEDS_A_DISTANCE, Searched, System
 from jaxorbit._fit.system.known import KNOWN_REACH, band_about, widened_to_known
 from jaxorbit._fit.system.measures import padded
 from jaxorbit._numerics.lanes import Numbers
@@ -136,7 +136,7 @@ class VisualSystem(System):
         problem, surveys, least = self.problem(data, period, about), [], math.inf
         for band in self.bands(data, period):
             starts = self.starts(data, band) if hints is None else with_hints(self.starts(data, band), hints)
-            surveys.append(as_measured(problem, descend(without_known(problem), starts)))
+            surveys.append(descend(problem.of_the_data if self.constraints else problem, starts))
             least = min(least, least_chi2(surveys[-1]))
             if self.constraints:
                 # The dips start from their own minima. The slow orbits do not: those all slide to one end of a valley.
@@ -144,15 +144,9 @@ class VisualSystem(System):
                 surveys[-1] = descend(problem, starts if hints is None else with_hints(starts, hints))
         return Searched(problem, reduce(better_of, surveys), least)
 
-    def descended(self, problem: Problem, starts: Numbers, iterations: int = 300) -> Survey:
-        """From given nodes, with no scan."""
-        if self.constraints:
-            return descend(problem, starts, iterations)
-        return as_measured(problem, descend(without_known(problem), starts, iterations))
-
     def searched_from(self, problem: Problem, starts: Numbers, free_starts: Numbers) -> Searched:
-        survey = self.descended(problem, starts)
-        free = descend(without_known(problem), free_starts) if self.constraints else survey
+        survey = descend(problem, starts)
+        free = descend(problem.of_the_data, free_starts) if self.constraints else survey
         return Searched(problem, survey, least_chi2(free))
 
     def revised(self, data: Measurements, period: Period, survey: Survey, about: np.ndarray | None) -> Searched:
@@ -175,7 +169,7 @@ class VisualSystem(System):
 
     def draws_in_a_round(self) -> int:
         is_long = self.size > (_LONG_HISTORY if self.settings.robust else _LONG_SERIES)
-        return _FEWER_DRAWS if is_long or self.columns else DRAWS
+        return _FEWER_DRAWS if is_long else DRAWS
 
     def refuse(self) -> None:
         settings, data = self.settings, self.measured

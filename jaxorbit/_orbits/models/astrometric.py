@@ -1,6 +1,6 @@
 """Data on the sky with no velocities: the four Thiele-Innes constants, as each block sees them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import jax.numpy as jnp
 from jax import Array
@@ -15,7 +15,7 @@ from jaxorbit._orbits.keplerian import ANOMALY, shape, turned_basis
 from jaxorbit._orbits.models import priors, sky_boundaries
 from jaxorbit._orbits.models.swept import Swept
 from jaxorbit._orbits.search.series import Series
-from jaxorbit._orbits.visual.model import Positions, face_on_cases, face_on_constants
+from jaxorbit._orbits.visual.model import Positions, face_on_cases, face_on_constants, sky_columns
 
 
 @dataclass(frozen=True)
@@ -38,17 +38,11 @@ class Astrometric(Swept):
         return orbit._replace(**{self.sky[0] if name == "a" else name: x for name, x in visual._asdict().items()})
 
     def block_columns(self, block: Rows, node: Array) -> Array:
-        X, Y = self._scale_of(block, node) * turned_basis(block.epoch, shape(node))[0].swapaxes(0, 1)
-        zero = jnp.zeros_like(X)
-        return jnp.stack([block.of_motion(*motion) for motion in ((X, zero), (zero, X), (Y, zero), (zero, Y))], 1)
+        return sky_columns(block, self._scale_of(block, node) * turned_basis(block.epoch, shape(node))[0])
 
     def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> BinaryElements:
         """T is the periastron nearest the middle of the data, and Ω is below 180°, unless they are known otherwise."""
-        known = tuple(
-            replace(each, quantity="omega", value=(each.value + 180) % 360) if each.quantity == "omega1" else each
-            for each in problem.known
-        )
-        visual = self._sky.elements(problem._replace(known=known), node, linear, fixed)
+        visual = self._sky.elements(problem, node, linear, fixed)
         orbit = self._with_visual(BinaryElements(*visual[:4]), visual)
         return self.with_fixed(orbit._replace(**self._sizes(node, visual.a)), fixed)
 

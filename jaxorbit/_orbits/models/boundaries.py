@@ -5,7 +5,6 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxorbit._engine.least_squares import solve
 from jaxorbit._engine.model import Problem, Reach, Verdict
 from jaxorbit._engine.quantities import known_residuals
 from jaxorbit._numerics.lanes import array_library, dot
@@ -43,9 +42,9 @@ def recentred(problem: Problem, centre: BinaryElements, orbits: BinaryElements, 
     return centre._replace(T=T, omega=moved(orbits.omega, centre.omega), Omega=moved(orbits.Omega, centre.Omega))
 
 
-def at_rest(problem: Problem, node: Array, size: int) -> Array:
+def at_rest(problem: Problem, reach: Reach[BinaryElements], size: int) -> Array:
     """The least χ² seen with the last `size` linear parameters at 0. They hold K or a₀, and L⁻ᵀ is upper triangular."""
-    fit = solve(problem, node)
+    node, fit = reach.visited, reach.fit
     zeta = fit.zeta_at(fit.psi.at[-size:].set(0.0)).at[:-size].set(0.0)
     chi2 = fit.chi2 + dot(zeta, zeta)
     # An orbit at rest has no phase, so only a known size can rule it out.
@@ -61,7 +60,7 @@ def at_rest(problem: Problem, node: Array, size: int) -> Array:
 def settle(problem: Problem, reach: Reach[BinaryElements], centre: BinaryElements, circular: bool) -> Verdict:
     """An angle is free if it reaches the far side of its branch, if e may be 0, or if the stars may be at rest."""
     named, orbit, is_visual = reach.named, reach.elements, reach.elements.Omega is not None
-    unmoving = at_rest(problem, reach.visited, 1 if is_visual else 2)
+    unmoving = at_rest(problem, reach, 1 if is_visual else 2)
     resting, lower = unmoving <= reach.level, jnp.array([True, False])
     on_circle = reach.node[ECCENTRICITY] < CIRCULAR
     boundary = jnp.where((named("e") & on_circle) | (named("K1", "K2") & resting & lower), 0.0, jnp.nan)
@@ -78,7 +77,7 @@ def settle(problem: Problem, reach: Reach[BinaryElements], centre: BinaryElement
     unset = ("omega", "omega1", "Omega") if is_visual else ("log_P", "T", "Tc", "omega", "omega1", "log_q", "log_a_au")
     free |= resting & (named(*unset) | (named(*_OF_THE_UNSEEN) & lower & (orbit.a0 is None)))
 
-    least = solve(problem, reach.visited).chi2.min()
+    least = reach.fit.chi2.min()
     # A parallax that may be 0 leaves the masses no upper end.
     for parallax in (each for each in problem.outside if each.quantity == "parallax"):
         vanishes = reach.level - least > ((1 - LEAST_PARALLAX) * parallax.value / parallax.error) ** 2

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxorbit._data.rows import PHOTOCENTRE, VELOCITIES, Rows
+from jaxorbit._data.rows import PHOTOCENTRE, VELOCITIES, Rows, of_motions
 from jaxorbit._engine.least_squares import solve
 from jaxorbit._engine.model import Axis, Cone, Problem, Reach, Verdict
-from jaxorbit._numerics.lanes import stack
+from jaxorbit._numerics.lanes import either, stack
 from jaxorbit._numerics.trig import arctan2, sincos, wrap
 from jaxorbit._orbits.binary_elements import BinaryElements
 from jaxorbit._orbits.elements import DEGREE, campbell, modulus, positive
@@ -52,13 +53,14 @@ class Joint(Spectroscopic):
 
     def block_columns(self, block: Rows, node: Array) -> Array:
         sin, cos = sincos(node[LATITUDE])
+        of_cos, of_sin, of_K = np.eye(self.linear_size)[..., None]
         if block.sees == VELOCITIES:
             both = super().block_columns(block, node)
-            return jnp.pad((both[:, 0] * cos + both[:, 1] * sin)[:, None], ((0, 0), (2, 0), (0, 0)))
-        X, Y = self._scale_of(block, node) * turned_basis(block.epoch, shape(node))[0].swapaxes(0, 1)
+            return (both[:, :1] * cos + both[:, 1:] * sin) * of_K
+        basis = self._scale_of(block, node) * turned_basis(block.epoch, shape(node))[0]
+        X, Y = basis[:, :1], basis[:, 1:]
         along, across = X * cos - Y * sin, jnp.tanh(node[TILT]) * (X * sin + Y * cos)  # the line of nodes
-        on_sky = jnp.stack([block.of_motion(along, across), block.of_motion(-across, along)], 1)
-        return jnp.pad(on_sky, ((0, 0), (0, 1), (0, 0)))
+        return of_motions(block, along * of_cos - across * of_sin, across * of_cos + along * of_sin)
 
     def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> BinaryElements:
         north, east, K = linear
@@ -82,9 +84,7 @@ class Joint(Spectroscopic):
 
     def pinned(self, problem: Problem, node: Array) -> Array:
         node = super().pinned(problem, node)
-        for each in (each for each in problem.held if each.quantity == "i"):
-            node = node.at[TILT].set(tilt_of(jnp.asarray(each.value)))
-        return node
+        return node.at[TILT].set(either(problem.holds("i"), tilt_of(jnp.asarray(problem.given("i", 90.0))), node[TILT]))
 
     def log_density(self, problem: Problem, node: Array) -> Array:
         """With d(cos i) for each d(artanh cos i)."""

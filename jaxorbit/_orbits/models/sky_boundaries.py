@@ -5,9 +5,9 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._data.rows import PHOTOCENTRE
-from jaxorbit._engine.least_squares import solve
 from jaxorbit._engine.model import Problem, Reach, Verdict
 from jaxorbit._numerics.lanes import dot
+from jaxorbit._numerics.linear import LinearFit
 from jaxorbit._orbits.binary_elements import BinaryElements
 from jaxorbit._orbits.models.boundaries import at_rest
 from jaxorbit._orbits.models.swept import swept
@@ -19,9 +19,9 @@ MASSES = ("log_mass", "mass1", "mass2", "log_mass2", "log_a_au")  # that grow wi
 _SIZES = ("log_a0", "log_mass_function", "log_mass2")
 
 
-def _without_parallax(problem: Problem, node: Array) -> Array:
+def _without_parallax(problem: Problem, fit: LinearFit) -> Array:
     """The least χ² seen with a parallax of 0 or less."""
-    fit, k = solve(problem, node), swept(problem).columns_of(PHOTOCENTRE).start
+    k = swept(problem).columns_of(PHOTOCENTRE).start
     parallax, slope = problem.coefficients(fit.psi)[k], problem.coefficients(fit.factor)[k]
     chi2 = fit.chi2 + jnp.maximum(parallax, 0) ** 2 / dot(slope, slope)
     return jnp.nan_to_num(chi2, nan=jnp.inf).min()
@@ -29,9 +29,9 @@ def _without_parallax(problem: Problem, node: Array) -> Array:
 
 def endless(problem: Problem, reach: Reach[BinaryElements], *names: str) -> Array:
     """The upper ends of these quantities, if the parallax may be 0."""
-    if problem.given("parallax") is not None:
+    if problem.knows("parallax"):
         return jnp.zeros((), bool)
-    return (_without_parallax(problem, reach.visited) <= reach.level) & ~_LOWER & reach.named(*names)
+    return (_without_parallax(problem, reach.fit) <= reach.level) & ~_LOWER & reach.named(*names)
 
 
 def settle(problem: Problem, reach: Reach[BinaryElements], centre: BinaryElements, circular: bool) -> Verdict:
@@ -41,7 +41,7 @@ def settle(problem: Problem, reach: Reach[BinaryElements], centre: BinaryElement
         value=reach.value + 180 * reach.named("omega1"),
     )
     verdict = of_positions.settle_angles(problem, as_omega, centre, circular)
-    resting = at_rest(problem, reach.visited, problem.model.linear_size) <= reach.level
+    resting = at_rest(problem, reach, problem.model.linear_size) <= reach.level
     free = verdict.free | (resting & (reach.named(*_OF_THE_ORBIT) | (reach.named(*_SIZES) & _LOWER)))
     free &= jnp.isnan(verdict.boundary)
     return verdict._replace(free=free | endless(problem, reach, "log_mass_function", *MASSES))

@@ -10,14 +10,14 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxorbit._data.rows import Rows
+from jaxorbit._data.rows import Rows, of_motions
 from jaxorbit._engine.model import Cone, Problem, Reach, SpecialCase, Verdict
 from jaxorbit._engine.terms import Quantity
-from jaxorbit._numerics.lanes import identity, stack
+from jaxorbit._numerics.lanes import either, identity, stack
 from jaxorbit._numerics.trig import arctan2, sincos
 from jaxorbit._orbits.binary_elements import BinaryElements
 from jaxorbit._orbits.elements import DEGREE, modulus, positive
-from jaxorbit._orbits.keplerian import ANOMALY, PERIOD, node_at, shape, true_anomaly
+from jaxorbit._orbits.keplerian import ANOMALY, PERIOD, given_omega, node_at, shape, true_anomaly
 from jaxorbit._orbits.masses import MOST_RATIO
 from jaxorbit._orbits.models import boundaries, priors
 from jaxorbit._orbits.models.swept import RATIO, Swept
@@ -38,10 +38,8 @@ class Spectroscopic(Swept):
         return 1 / (1 + jnp.exp(-node[RATIO])) if self.is_double else float(self.stars == (1,))
 
     def block_columns(self, block: Rows, node: Array) -> Array:
-        share = self._first_share(node)
-        return jnp.stack(
-            [block.of_motion(-share * x, (1 - share) * x) for x in velocity_basis(block.epoch, shape(node))], 1
-        )
+        share, basis = self._first_share(node), velocity_basis(block.epoch, shape(node))
+        return of_motions(block, -share * basis, (1 - share) * basis)
 
     def _named(self, problem: Problem, node: Array, K: Array, latitude: Array, fixed: Array) -> BinaryElements:
         at, P, share = shape(node), jnp.exp(node[PERIOD]), self._first_share(node)
@@ -53,10 +51,11 @@ class Spectroscopic(Swept):
         return self.with_fixed(BinaryElements(P, at.e, T, omega, K1, K2), fixed)
 
     def _near_known(self, problem: Problem, orbit: BinaryElements) -> BinaryElements:
-        given: dict[str, Any] = {name: x for name in ("T", "omega", "Omega") if (x := problem.given(name)) is not None}
-        if (omega1 := problem.given("omega1")) is not None:
-            given["omega"] = (omega1 + 180) % 360
-        return boundaries.nearest(orbit, orbit._replace(**given), problem.middle) if given else orbit
+        if problem.knows("T", "omega", "omega1", "Omega") is False:
+            return orbit
+        Omega = None if orbit.Omega is None else problem.given("Omega", orbit.Omega)
+        centre = orbit._replace(T=problem.given("T", orbit.T), omega=given_omega(problem, orbit.omega), Omega=Omega)
+        return boundaries.nearest(orbit, centre, problem.middle)
 
     def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> BinaryElements:
         """T is the periastron nearest the middle of the data, unless it is known otherwise."""
@@ -96,9 +95,9 @@ class Spectroscopic(Swept):
 
     def pinned(self, problem: Problem, node: Array) -> Array:
         node = super().pinned(problem, node)
-        for each in (each for each in problem.held if each.quantity == "q"):
-            node = node.at[RATIO].set(jnp.log(each.value))
-        return node
+        if not self.is_double:
+            return node
+        return node.at[RATIO].set(either(problem.holds("q"), jnp.log(problem.given("q", 1.0)), node[RATIO]))
 
     def _linear_weight(self, prior: priors.Prior, node: Array, linear: Array) -> Array:
         K = modulus(*linear)

@@ -93,7 +93,6 @@ class Swept(Keplerian[Data, BinaryElements, priors.Prior]):
         return self.node_size + self.linear_size + self.columns_of(VELOCITIES).stop - self.calibrations
 
     def with_fixed(self, orbit: BinaryElements, fixed: Any) -> BinaryElements:
-        """With these amounts of the fixed columns."""
         single, along = (
             dict(zip(SINGLE_STAR, fixed[self.columns_of(PHOTOCENTRE)], strict=False)),
             fixed[self.columns_of(VELOCITIES)],
@@ -149,8 +148,8 @@ class Swept(Keplerian[Data, BinaryElements, priors.Prior]):
         named = {name: x for name, x in elements._asdict().items() if x is not None and name != "gamma"}
         named |= masses.derived(elements, outside)
         named["omega1"] = elements.omega - centre.omega + (centre.omega + 180) % 360
-        if (omega1 := problem.given("omega1")) is not None:
-            named["omega1"] -= 360 * xp.round((named["omega1"] - omega1) / 360)
+        if problem.knows("omega1") is not False:
+            named["omega1"] -= 360 * xp.round((named["omega1"] - problem.given("omega1", named["omega1"])) / 360)
         if self.stars:  # only velocities tell the near side of an orbit from the far one
             named["Tc"] = conjunction.conjunction(problem, elements, centre)
         gammas = {f"gamma{k}": x for k, x in enumerate(elements.gamma)}
@@ -217,6 +216,9 @@ class Swept(Keplerian[Data, BinaryElements, priors.Prior]):
         if prior.observable is not None:
             log_weight += observable_weight(prior.observable, problem.data[0], node)
         return jnp.where(reduce(operator.and_, (x > 0 for x in positive), True), log_weight, -jnp.inf), normal
+
+    def weighs_by_data(self, prior: priors.Prior) -> bool:
+        return prior.observable is not None
 
     # For the search, which scans (P, e, phase) alone.
 

@@ -13,7 +13,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._engine.inference import posterior
-from jaxorbit._engine.inference.posterior import Draws, LogPrior, Scale, uniforms_for, weighed
+from jaxorbit._engine.inference.posterior import Draws, LogPrior, Scale, weighed
+from jaxorbit._engine.least_squares import solve
 from jaxorbit._engine.model import Problem
 from jaxorbit._engine.search.held import is_held
 from jaxorbit._engine.search.refine import at_nodes
@@ -132,7 +133,7 @@ def draw(
 ) -> tuple[Draws, Array]:
     """n weighted draws, and the first cell of each. Draws from one first cell are not independent."""
     least, kept, size = survey.minima.chi2.min(), n // _PARTS, problem.model.node_size
-    for_node, for_tries, spare = uniforms_for(problem, prior, shift, n)
+    for_node, spare = uniforms(shift[:size], n), uniforms(shift, _MOST_CUTS)[-1]
 
     def batch(k: Array) -> tuple[_Cells, Array, Array]:
         u = (uniforms(shift[::-1][: size + 2], n) + uniforms(shift[: size + 2], _FIRST_BATCHES)[::-1, k, None]) % 1
@@ -152,8 +153,9 @@ def draw(
     first, guess, across = jax.tree.map(lambda x: jnp.concatenate(list(x), -1), batches)
     state = thin_and_cut(first, guess, across, jnp.zeros((), int))
     cells = lax.while_loop(lambda s: (s[1] > _RESOLVED) & (s[2] < _MOST_CUTS), again, state)[0]
-    node = problem.pinned(cells.centre + cells.width * (for_node[:size] - 0.5))
-    return weighed(problem, prior, scale, node, _log_volume(problem, cells), for_tries, spare, log_prior), cells.root
+    node = problem.pinned(cells.centre + cells.width * (for_node - 0.5))
+    draws = weighed(problem, prior, scale, node, solve(problem, node), _log_volume(problem, cells), shift, log_prior)
+    return draws, cells.root
 
 
 def sample(

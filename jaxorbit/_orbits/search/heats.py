@@ -1,6 +1,6 @@
 """The global search with velocities or scans: many starts run short heats, and the best go on to the final."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,8 @@ from jaxorbit._engine.search.refine import filled
 from jaxorbit._engine.search.survey import Survey, descend
 from jaxorbit._engine.terms import Limits
 from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.driver import Driver
+from jaxorbit._numerics.lanes import Numbers, array_library, choose, take
 from jaxorbit._numerics.stages import stage
 from jaxorbit._orbits.keplerian import ANOMALY, E_MAX, ECCENTRICITY, PERIOD, node_at, shape
 from jaxorbit._orbits.models.swept import swept
@@ -56,7 +58,7 @@ def _effort(dates: Any, few: int, xp: Any = jnp) -> tuple[Any, Any]:
 def _live_effort(problem: Problem) -> tuple[Array, Array]:
     """Rows of padding do not count."""
     block, few = _ranking(problem)
-    return _effort((block.weight > 0).sum(), few)
+    return _effort((block.weight > 0).sum(), few, array_library(block))
 
 
 @stage("tuning", "fewest", kind="sweep")
@@ -99,40 +101,48 @@ def _around(problem: Problem, node: Array) -> Array:
     return jnp.tile(node, LANES).at[np.array([PERIOD, ECCENTRICITY, ANOMALY])].set(node_at(P, e, at.phase + later))
 
 
-@stage()
-def race(problem: Problem, starts: Array) -> Survey:
+class _Field(NamedTuple):
+    """Every start, in heats. Those that have run stand where they stopped."""
+
+    node: Array
+    chi2: Array
+
+
+@stage(kind="glue")
+def _line_up(problem: Problem, field: _Field, arcs: Array, k: Array, needed: Array) -> Array:
+    """The starts of run k: a heat, the last heat, or the final."""
+    node, chi2 = field
+    rank = jnp.log1p(chi2 - chi2.min()).astype(jnp.float32)
+    best = node[:, lax.top_k(-jnp.nan_to_num(rank, nan=jnp.inf), LANES - ARC_STARTS)[1]]
+    twins = swept(problem).twins(best[:, :_TWINNED])
+    finalists = jnp.concatenate([best[:, : best.shape[1] - len(twins) * _TWINNED], *twins, arcs], 1)
+    start = lax.dynamic_slice_in_dim(node, k * LANES, LANES, 1)
+    start = jnp.where(k == needed, _around(problem, node[:, chi2.argmin(), None]), start)
+    return jnp.where(k > needed, finalists, start)
+
+
+def race(problem: Problem, starts: Numbers) -> Survey:
     """From what `sweep_starts` gave. One loop runs the heats and the final, so one descent is compiled."""
-    model = swept(problem)
+    driver = Driver.of(problem, starts)
+    xp, (starts, own) = driver.xp, driver.fetched((starts, problem._replace(fixed=None, nuisance=None)))
     dips, arcs = starts[:, :-ARC_STARTS], starts[:, -ARC_STARTS:]
-
-    def with_twins(best: Array) -> Array:
-        twins = model.twins(best[:, :_TWINNED])
-        return jnp.concatenate([best[:, : best.shape[1] - len(twins) * _TWINNED], *twins, arcs], 1)
-
-    def finalists(node: Array, chi2: Array) -> Array:
-        rank = jnp.log1p(chi2 - chi2.min()).astype(jnp.float32)
-        return with_twins(node[:, lax.top_k(-jnp.nan_to_num(rank, nan=jnp.inf), LANES - ARC_STARTS)[1]])
+    of_nodes = Problem(problem.model.unconstrained, None, problem.limits, baseline=problem.baseline)
 
     # A narrow range of periods has few starts, and the later heats would only repeat them.
-    blocks = sweep.Blocks.of(problem.limits, jnp.asarray(problem.baseline))
-    needed = jnp.minimum(-(-BANDS * blocks.used // LANES), _live_effort(problem)[1])
+    blocks = sweep.Blocks.of(own.limits, own.baseline)
+    needed = xp.minimum(-(-BANDS * blocks.used // LANES), _live_effort(own)[1])
 
-    def run(k: Array, state: tuple[Array, Array, Survey]) -> tuple[Array, Array, Survey]:
-        (node, chi2, _), is_last_heat, is_final = state, k == needed, k > needed
-        start = lax.dynamic_slice_in_dim(node, k * LANES, LANES, 1)
-        start = jnp.where(is_last_heat, _around(problem, node[:, chi2.argmin(), None]), start)
-        start = jnp.where(is_final, finalists(node, chi2), start)
-        survey = descend(problem, start, *(jnp.where(is_final, a, b) for a, b in zip(_FINAL, _HEAT, strict=True)))
+    def run(k: Array, state: tuple[_Field, Survey]) -> tuple[_Field, Survey]:
+        field, is_final = state[0], k > needed
+        effort = (xp.where(is_final, a, b) for a, b in zip(_FINAL, _HEAT, strict=True))
+        survey = descend(problem, _line_up(of_nodes, field, arcs, k, needed), *effort)
         # Only the winner of the last heat goes on: the rest would crowd other periods out of the final.
         reached = survey.minima.chi2
-        found = survey.minima.node, jnp.where(is_last_heat & (reached > reached.min()), jnp.inf, reached)
-        node, chi2 = (
-            lax.dynamic_update_slice_in_dim(whole, part, k * LANES, -1)
-            for whole, part in zip((node, chi2), found, strict=True)
-        )
-        return node, chi2, survey
+        found = _Field(survey.minima.node, xp.where((k == needed) & (reached > reached.min()), np.inf, reached))
+        heat, lane = np.divmod(np.arange(len(field.chi2)), LANES)
+        return choose(heat == k, take(found, lane), field), survey
 
-    blank, room = jax.tree.map(jnp.asarray, filled(problem, LANES, 0.0)), jnp.concatenate([dips, dips[:, :LANES]], 1)
+    blank, room = jax.tree.map(xp.asarray, filled(problem, LANES, 0.0)), xp.concatenate([dips, dips[:, :LANES]], 1)
     # With no heats, the starts go to the final in the order of the scan.
-    chi2 = jnp.where(needed == 0, jnp.arange(room.shape[1], dtype=float), jnp.inf)
-    return lax.fori_loop(1 * (needed == 0), needed + 2, run, (room, chi2, Survey(blank, blank)))[2]
+    chi2 = xp.where(needed == 0, xp.arange(room.shape[1], dtype=float), np.inf)
+    return driver.fori_loop(1 * (needed == 0), needed + 2, run, (_Field(room, chi2), Survey(blank, blank)))[1]

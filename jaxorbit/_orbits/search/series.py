@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxorbit._numerics.lanes import Sparse, add_all, inverse_cholesky, sparse_dot, stored
@@ -16,14 +17,15 @@ from jaxorbit._numerics.trig import Pair
 from jaxorbit._orbits.keplerian import Shape, turned_basis
 
 _RESOLVED = 0.03  # of the typical value: about the misfit between neighbouring cells
+_FEW_FIXED = 8  # columns, up to which a sum over them is written out
 _RIDGE = 1000  # times ε: a column that the fixed ones all but absorb would otherwise fit the rounding
 
 
-def velocity_basis(epoch: Array, at: Shape) -> Pair:
-    """c and s (N, lanes), where cos(f + ω) + e cos ω = c cos u₀ + s sin u₀, and u₀ = ω + f₀."""
+def velocity_basis(epoch: Array, at: Shape) -> Array:
+    """c and s (N, 2, lanes), where cos(f + ω) + e cos ω = c cos u₀ + s sin u₀, and u₀ = ω + f₀."""
     basis, _, versin = turned_basis(epoch, at)
-    nearness, (x, y) = 1 / (1 - at.e + at.e * versin), at.direction
-    return basis[:, 0] * nearness + at.e * x / at.radius, at.e * y / at.radius - basis[:, 1] * nearness
+    nearness, (x, y), is_first = 1 / (1 - at.e + at.e * versin), at.direction, np.array([[True], [False]])
+    return np.where(is_first, 1.0, -1.0) * basis * nearness[:, None] + at.e * jnp.where(is_first, x, y) / at.radius
 
 
 def summed(factors: Array, rows: Array) -> Array:
@@ -50,9 +52,7 @@ class Series:
     fixed: Array  # (N, fixed), orthonormal
 
     def basis(self, epoch: Array, at: Shape) -> Pair:
-        if self.of_velocities:
-            return velocity_basis(epoch, at)
-        first, second = turned_basis(epoch, at)[0].swapaxes(0, 1)
+        first, second = (velocity_basis(epoch, at) if self.of_velocities else turned_basis(epoch, at)[0]).swapaxes(0, 1)
         return first, second
 
     def with_values(self, values: Array) -> "Series":
@@ -99,6 +99,8 @@ class Series:
         def entry(row: tuple[int, int], column: tuple[int, int]) -> Array:
             (i, k), (j, m) = row, column
             whole = squares[k + m][self._pairs.index((i, j))] * (1 + ridge * (row == column))
+            if self.fixed.shape[1] > _FEW_FIXED:
+                return whole - (moments[k][i, sets:] * moments[m][j, sets:]).sum(0)
             taken = (moments[k][i, sets + f] * moments[m][j, sets + f] for f in range(self.fixed.shape[1]))
             return add_all([whole, *(-x for x in taken)])
 

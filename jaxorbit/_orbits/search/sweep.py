@@ -7,7 +7,7 @@ are cheap, so a fixed budget reaches most blocks just when it must. The cells co
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -17,7 +17,7 @@ from jaxorbit._engine.search.scan import in_slabs
 from jaxorbit._engine.terms import Limits
 from jaxorbit._errors import InputError
 from jaxorbit._numerics.device import Tuning
-from jaxorbit._numerics.lanes import add_all
+from jaxorbit._numerics.lanes import add_all, array_library
 from jaxorbit._numerics.trig import TWO_PI, Pair, half_sincos, wrap
 from jaxorbit._orbits.keplerian import ECCENTRICITY, PERIOD, node_at, shape
 from jaxorbit._orbits.search.adaptive import BANDS, LONGEST, Plan, alias_frequency, arc_cells, cell_shapes
@@ -76,9 +76,10 @@ class Blocks(NamedTuple):
     used: Array
 
     @classmethod
-    def of(cls, limits: Limits, baseline: Array) -> "Blocks":
-        lowest, highest = jnp.exp(-limits.upper[PERIOD, 0]), jnp.exp(-limits.lower[PERIOD, 0])
-        count = jnp.clip(jnp.ceil((highest - lowest) * baseline), _FEWEST_BLOCKS, MOST_BLOCKS)
+    def of(cls, limits: Limits, baseline: Any) -> "Blocks":
+        xp = array_library(limits, baseline)
+        lowest, highest = xp.exp(-limits.upper[PERIOD, 0]), xp.exp(-limits.lower[PERIOD, 0])
+        count = xp.clip(xp.ceil((highest - lowest) * baseline), _FEWEST_BLOCKS, MOST_BLOCKS)
         return cls(lowest, (highest - lowest) / count, count.astype(int))
 
     def frequencies(self, block: Array, steps: int) -> Array:

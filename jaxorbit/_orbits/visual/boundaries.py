@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxorbit._engine.least_squares import solve
 from jaxorbit._engine.model import Problem, Reach, Verdict
 from jaxorbit._engine.quantities import known_residuals
 from jaxorbit._numerics.lanes import dot
@@ -33,9 +32,8 @@ def _known_chi2(problem: Problem, node: Array, psi: Array) -> Array:
     return dot(miss, miss) - dot(miss, slope) ** 2 / (1 + dot(slope, slope))
 
 
-def face_on_chi2(problem: Problem, node: Array) -> Array:
+def face_on_chi2(problem: Problem, node: Array, fit: LinearFit) -> Array:
     """(2,) the least χ² seen with i = 0 and with i = 180°."""
-    fit = solve(problem, node)
     zeta = _to_face_on(fit)
     chi2 = fit.chi2 + dot(zeta, zeta)
     if problem.known:
@@ -66,7 +64,7 @@ def settle_angles(problem: Problem, reach: Reach[Any], centre: Any, from_node: b
         return flag.any((1, 2), keepdims=True)
 
     circular = reach.node[ECCENTRICITY] < CIRCULAR
-    face_on = face_on_chi2(problem, reach.visited)
+    face_on = face_on_chi2(problem, reach.visited, reach.fit)
     boundary = jnp.where(named("e") & circular, 0.0, jnp.nan)
     boundary = jnp.where(named("i") & (face_on <= reach.level), jnp.array([0.0, 180.0]), boundary)
 

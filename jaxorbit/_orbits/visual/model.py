@@ -9,10 +9,11 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._data.observations import Observations
+from jaxorbit._data.rows import Rows, of_motions
 from jaxorbit._engine.model import Cone, Model, Problem, Reach, SpecialCase, Verdict
 from jaxorbit._engine.terms import Quantity
 from jaxorbit._errors import InputError
-from jaxorbit._numerics.lanes import array_library, stack, stored
+from jaxorbit._numerics.lanes import array_library, either, stack, stored
 from jaxorbit._numerics.linear import LinearFit, Local
 from jaxorbit._numerics.trig import wrap
 from jaxorbit._orbits.branches import LEAST_PARALLAX
@@ -28,7 +29,7 @@ from jaxorbit._orbits.elements import (
     project,
     thiele_innes,
 )
-from jaxorbit._orbits.keplerian import PERIOD, Gridded, node_at, shape, true_anomaly, turned_basis
+from jaxorbit._orbits.keplerian import PERIOD, Gridded, given_omega, node_at, shape, true_anomaly, turned_basis
 from jaxorbit._orbits.visual import boundaries, kernel, priors, scan, tempering
 
 # The quantities of the paper's tables, and those behind each name that a fit reports.
@@ -52,6 +53,11 @@ def sky_offsets(epoch: Array, node: Array, psi: Array) -> tuple[Array, Array]:
     """North and east (N, lanes) at epochs (N, 1) counted from the middle."""
     basis = turned_basis(epoch, shape(node))[0]
     return project(psi, basis[:, 0], basis[:, 1])
+
+
+def sky_columns(block: Rows, basis: Array) -> Array:
+    """(rows, 4, lanes) of the Thiele-Innes constants, from the basis (N, 2, lanes)."""
+    return of_motions(block, *project(np.eye(4)[..., None], basis[:, :1], basis[:, 1:]))
 
 
 def face_on_constants(linear: Array, sense: int) -> Array:
@@ -92,25 +98,22 @@ class Positions(Gridded[Observations, Elements, priors.Prior]):
         return data.remeasured(rows)
 
     def columns(self, data: Observations, node: Array) -> Array:
-        X, Y = turned_basis(data.epoch, shape(node))[0].swapaxes(0, 1)
-        each = (project(unit, X, Y) for unit in jnp.eye(self.linear_size))
-        return jnp.stack([data.of_motion(*column) for column in each], 1)
+        return sky_columns(data, turned_basis(data.epoch, shape(node))[0])
 
     def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> Elements:
         """T is the periastron nearest the middle of the data, and Ω is below 180°, unless they are known otherwise."""
         orbit = _campbell_elements(problem.middle, node, linear)
-        given = {name: x for name in ("T", "omega", "Omega") if (x := problem.given(name)) is not None}
-        if not (given or self.circular):
+        if problem.knows("T", "omega", "omega1", "Omega") is False and not self.circular:
             return orbit
-        centre = orbit._replace(T=problem.middle) if self.circular else orbit
-        if "omega" in given:
-            centre = centre._replace(Omega=(orbit.Omega + 180 * jnp.round((given["omega"] - orbit.omega) / 180)) % 360)
-        elif "Omega" in given:
-            centre = centre._replace(omega=180.0)
-        elif self.circular and "T" in given:  # it says which node is meant
-            halves = jnp.round(2 * (given["T"] - from_node(orbit).T) / orbit.P)
-            centre = centre._replace(Omega=orbit.Omega + 180 * (halves % 2))
-        return self.on_branch(problem, orbit, centre._replace(**given))
+        T, Omega = problem.given("T", problem.middle if self.circular else orbit.T), orbit.Omega
+        if self.circular:  # a known T says which node is meant
+            Omega = either(
+                problem.knows("T"), Omega + 180 * (jnp.round(2 * (T - from_node(orbit).T) / orbit.P) % 2), Omega
+            )
+        omega = given_omega(problem, either(problem.knows("Omega"), 180.0, orbit.omega))
+        by_omega = (orbit.Omega + 180 * jnp.round((omega - orbit.omega) / 180)) % 360
+        Omega = problem.given("Omega", either(problem.knows("omega", "omega1"), by_omega, Omega))
+        return self.on_branch(problem, orbit, orbit._replace(T=T, omega=omega, Omega=Omega))
 
     def parameters(self, problem: Problem, elements: Elements) -> tuple[Array, Array]:
         if self.circular:
@@ -190,12 +193,15 @@ class Positions(Gridded[Observations, Elements, priors.Prior]):
     def promise(self, problem: Problem, prior: priors.Prior, node: Array, linear: Array) -> Array:
         return priors.promise(prior, problem.outside[0].value, node[PERIOD], linear)
 
+    def weighs_by_data(self, prior: priors.Prior) -> bool:
+        return prior.observable is not None
+
     def tries(self, prior: priors.Prior) -> int:
         return 1 if prior.mass is None else priors.MASS_TRIES
 
     def _is_tuned(self, problem: Problem) -> bool:
         """The tuned kernels know nothing of fixed columns."""
-        return problem.fixed is None
+        return problem.fixed is None and problem.nuisance is None
 
     def tuned_solve(self, problem: Problem, node: Array) -> LinearFit | None:
         return kernel.solve_nodes(problem.data, node) if self._is_tuned(problem) else None

@@ -1,6 +1,6 @@
 """The two problems that the solver takes. Each chooses λ, and says which points are answers."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -25,6 +25,12 @@ class Solution(NamedTuple):
     chi2: Array
     on_limit: Array  # whether it rests on a limit of the search
     blocked: Array  # whether that limit is Q's own, and in its way
+
+    @classmethod
+    def none_from(cls, start: Point, xp: Any) -> "Solution":
+        """`xp` is the array library."""
+        zero = xp.zeros(start.node.shape[1])
+        return cls(start, start.zeta, zero - xp.inf, zero + xp.inf, zero > 0, zero > 0)
 
 
 class Assessment(NamedTuple):

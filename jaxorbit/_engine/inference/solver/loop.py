@@ -5,18 +5,22 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 from jax.typing import ArrayLike
 
 from jaxorbit._engine.inference.solver.descent import Damping, Step, retuned, take_step
 from jaxorbit._engine.inference.solver.goals import Goal, Solution
 from jaxorbit._engine.inference.solver.slopes import Question, Slopes, blank, linearise
-from jaxorbit._engine.least_squares import solve
 from jaxorbit._engine.model import Problem
-from jaxorbit._engine.quantities import is_named, known_residuals
+from jaxorbit._engine.parts import Parts
+from jaxorbit._engine.quantities import is_named
+from jaxorbit._engine.search.known import Conditional, residuals_at, restored
 from jaxorbit._engine.search.refine import QUIET_STEPS
 from jaxorbit._engine.terms import Limits, Point
 from jaxorbit._numerics.lanes import add_all, choose, stored
+from jaxorbit._numerics.linear import Local
+from jaxorbit._numerics.stages import stage
 
 _ON_LIMIT = 1e-7  # in a coordinate of the node
 _WILD = 5.0  # standard errors
@@ -24,11 +28,13 @@ _WILD = 5.0  # standard errors
 
 class _State(NamedTuple):
     at: Slopes  # the last point that was kept
+    offsets: Array  # of the trial, in one array
     step: Step  # from there, still to be tried
     damping: Damping
     best: Solution
     quiet: Array  # steps in a row that promised nothing
     steps: Array
+    goes_on: Array
 
 
 def _own_axes(problem: Problem, question: Question) -> Array:
@@ -49,22 +55,56 @@ def _at_limits(problem: Problem, at: Slopes, own: Array) -> tuple[Array, Array]:
     return (at_upper | at_lower).any(0), (own & pressed).any(0)
 
 
-def _first_residuals(problem: Problem, start: Point) -> Array:
+def _first_residuals(parts: Parts, start: Point, offsets: Array) -> Array:
     """Of the known quantities: as they are at the start, unless a tiny error makes a near miss look wild."""
-    if not problem.known:
+    if not parts.named.known:
         return start.node[:0]
-    psi = solve(problem, start.node).psi_at(start.zeta)
-    found = known_residuals(problem, start.node, psi, start.outside)
-    return jnp.where(jnp.abs(found) < _WILD * (1 + jnp.sqrt(start.excess)), found, 0.0)
+    xp, fit = parts.driver.xp, parts.local(start.node, twisting=False).fit
+    found = parts.driver.fetched(residuals_at(parts.named, start.node, fit, offsets))
+    return xp.where(xp.abs(found) < _WILD * (1 + xp.linalg.norm(offsets, axis=0)), found, 0.0)
 
 
-def _first_state(problem: Problem, question: Question, start: Point) -> _State:
-    zero = jnp.zeros(start.node.shape[1])
-    at = blank(problem, question, start)
-    step = Step._make([start, *[zero] * (len(Step._fields) - 2), _first_residuals(problem, start)])
-    nothing = Solution(start, start.zeta, zero - jnp.inf, zero + jnp.inf, zero > 0, zero > 0)
+def _first_state(parts: Parts, question: Question, start: Point) -> _State:
+    xp = parts.driver.xp
+    zero, offsets = xp.zeros(start.node.shape[1]), xp.concatenate([start.zeta, start.outside])
+    step = Step._make([start, *[zero] * (len(Step._fields) - 2), _first_residuals(parts, start, offsets)])
     damping = Damping(node=zero + 1, caution=zero, stride=zero + 1)
-    return _State(at, step, damping, nothing, zero.astype(int), jnp.zeros((), int))
+    counts = zero.astype(int), np.zeros((), int), np.True_
+    return _State._make(
+        [blank(parts.steps, question, start), offsets, step, damping, Solution.none_from(start, xp), *counts]
+    )
+
+
+@stage()
+def _iterate(
+    problem: Problem,
+    question: Question,
+    goal: Goal,
+    state: _State,
+    local: Local,
+    given: Conditional | None,
+    effort: Array,
+) -> _State:
+    (iterations, tolerance), own = effort, _own_axes(problem, question)
+    # A coordinate that is itself pushed or held must stop at its boundary, and not fold back there.
+    limits = Limits(*choose(own, problem.limits, problem.model.passable(problem.limits)))
+
+    old, last, first, active = state.at, state.step, state.steps == 0, state.quiet < QUIET_STEPS
+    new = linearise(problem, question, last.trial, local, given)
+    sound = jnp.isfinite(add_all(new.gradient + new.slope) + new.chi2 + new.value)
+    accepted = first | (active & sound & (goal.merit_change(old, new, last) < 0))
+    at = choose(accepted, new, old)
+
+    damping = retuned(state.damping, last, new.chi2 - old.chi2, new.value - old.value, goal.penalty(last), accepted)
+    damping = jax.tree.map(stored, choose(first, state.damping, damping))
+    step = take_step(problem, limits, at, damping, last, partial(goal.multiplier, at))
+
+    on_limit, blocked = _at_limits(problem, at, own)
+    chi2, better, gain = goal.assess(at, step, state.best, blocked, tolerance)
+    best = choose(better & active, Solution(at.point, at.psi, at.value, chi2, on_limit, blocked), state.best)
+    quiet = jnp.where(active & (jnp.abs(gain) > tolerance), 0, state.quiet + 1)
+    goes_on = (state.steps < iterations) & (quiet < QUIET_STEPS).any()
+    return _State(at, step.trial.offsets, step._replace(gain=gain), damping, best, quiet, state.steps + 1, goes_on)
 
 
 def optimise(
@@ -76,28 +116,16 @@ def optimise(
     tolerance: ArrayLike = 1e-6,
 ) -> Solution:
     """Each lane from its own start, until its steps promise less than `tolerance` in χ²."""
-    own = _own_axes(problem, question)
-    # A coordinate that is itself pushed or held must stop at its boundary, and not fold back there.
-    limits = Limits(*choose(own, problem.limits, problem.model.passable(problem.limits)))
+    parts = Parts.of(problem, question, goal, start, iterations, tolerance).placed()
+    driver = parts.driver
+    question, goal, effort = driver.placed((question, goal, driver.xp.array([iterations, tolerance], float)))
 
     def iterate(state: _State) -> _State:
-        old, last, first, active = state.at, state.step, state.steps == 0, state.quiet < QUIET_STEPS
-        new = linearise(problem, question, last.trial, last.known)
-        sound = jnp.isfinite(add_all(new.gradient + new.slope) + new.chi2 + new.value)
-        accepted = first | (active & sound & (goal.merit_change(old, new, last) < 0))
-        at = choose(accepted, new, old)
+        node, given = state.step.trial.node, None
+        local = parts.local(node, twisting=True)
+        if parts.named.known:
+            given = restored(parts.named, node, local.fit, state.offsets, state.step.known)
+        return _iterate(parts.steps, question, goal, state, local, given, effort)
 
-        damping = retuned(state.damping, last, new.chi2 - old.chi2, new.value - old.value, goal.penalty(last), accepted)
-        damping = jax.tree.map(stored, choose(first, state.damping, damping))
-        step = take_step(problem, limits, at, damping, last, partial(goal.multiplier, at))
-
-        on_limit, blocked = _at_limits(problem, at, own)
-        chi2, better, gain = goal.assess(at, step, state.best, blocked, tolerance)
-        best = choose(better & active, Solution(at.point, at.psi, at.value, chi2, on_limit, blocked), state.best)
-        quiet = jnp.where(active & (jnp.abs(gain) > tolerance), 0, state.quiet + 1)
-        return _State(at, step._replace(gain=gain), damping, best, quiet, state.steps + 1)
-
-    def unfinished(state: _State) -> Array:
-        return (state.steps <= iterations) & (state.quiet < QUIET_STEPS).any()
-
-    return lax.while_loop(unfinished, iterate, _first_state(problem, question, start)).best
+    first = _first_state(parts, question, driver.fetched(start))
+    return driver.while_loop(lambda state: state.goes_on, iterate, first).best

@@ -4,18 +4,21 @@ Gradients are over all its coordinates in order: the node, ζ, then ξ.
 """
 
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxorbit._engine.model import Problem
+from jaxorbit._engine.model import Model, Problem
 from jaxorbit._engine.quantities import chosen
-from jaxorbit._engine.search.held import local_along_free
-from jaxorbit._engine.search.known import Residuals, linearised, restored
+from jaxorbit._engine.search.held import along_free
+from jaxorbit._engine.search.known import Conditional, Residuals
 from jaxorbit._engine.terms import ModelElements, Point, Quantity
 from jaxorbit._numerics.lanes import TINY, Numbers, dot, matvec, stored
+from jaxorbit._numerics.linear import Local
 
 
 class Anchor(NamedTuple):
@@ -65,12 +68,11 @@ def _one(problem: Problem, question: Question, index: Any, scale: Any, point: Po
     return Residuals(*(stored(x)[None] for x in (value, *back(jnp.ones_like(value)))))
 
 
-def _further_residuals(problem: Problem, question: Question, point: Point, psi: Array) -> list[Residuals]:
-    found = [linearised(problem, point, psi)] if problem.known else []
-    if (anchor := question.anchor) is not None:
-        held = _one(problem, question, anchor.quantity, 1 / anchor.slack, point, psi)
-        found.append(held._replace(value=held.value - anchor.value / anchor.slack))
-    return found
+def _of_anchor(problem: Problem, question: Question, point: Point, psi: Array) -> list[Residuals]:
+    if (anchor := question.anchor) is None:
+        return []
+    held = _one(problem, question, anchor.quantity, 1 / anchor.slack, point, psi)
+    return [held._replace(value=held.value - anchor.value / anchor.slack)]
 
 
 def _cone(problem: Problem, functions: Residuals, psi: Array) -> tuple[list[Residuals], Array]:
@@ -90,14 +92,13 @@ def _stacked(*parts: Residuals) -> Residuals:
     return jax.tree.map(lambda *x: jnp.concatenate(x), *parts)
 
 
-def linearise(problem: Problem, question: Question, point: Point, expected: Array) -> Slopes:
-    """At the point; or near it, where the known quantities have the `expected` residuals."""
-    local = local_along_free(problem, point.node, twisting=True)
-    if problem.known:
-        point = restored(problem, point, local.fit, expected)
+def linearise(problem: Problem, question: Question, point: Point, local: Local, given: Conditional | None) -> Slopes:
+    """At the point; or with known quantities, at its node and the centre of `given`."""
+    local = along_free(problem, point.node, local)
+    point = point if given is None else problem.point(point.node, given.centre)
     psi = local.fit.psi_at(point.zeta)
     asked = _one(problem, question, question.index, question.sign, point, psi)
-    further = _further_residuals(problem, question, point, psi)
+    further = ([] if given is None else [given.residuals]) + _of_anchor(problem, question, point, psi)
     functions, known = _stacked(asked, *further), slice(1, 1 + len(problem.known))
     cone, kinks = _cone(problem, functions, psi)
     kink = jnp.broadcast_to(kinks[0], (sum(len(part.value) for part in cone), kinks.shape[1]))
@@ -115,10 +116,18 @@ def linearise(problem: Problem, question: Question, point: Point, expected: Arra
 
 def blank(problem: Problem, question: Question, point: Point) -> Slopes:
     """Zeros in the shapes that `linearise` gives, without the cost of tracing it."""
-    (size, lanes), zero = point.node.shape, jnp.zeros(point.node.shape[1])
-    cone = jax.eval_shape(problem.model.cone, point.zeta[problem.fixed_size :])
-    kink = jnp.zeros((0 if cone is None else cone.vector.shape[0], lanes))
-    gradient = jnp.zeros((size + problem.offset_size, lanes))
-    stiff = jnp.zeros((len(kink) + len(problem.known) + (question.anchor is not None), *gradient.shape))
-    hessian, known = jnp.zeros((size, size, lanes)), jnp.zeros((len(problem.known), lanes))
-    return Slopes(point, point.zeta, zero, zero, hessian, gradient, gradient, stiff, kink, known, known)
+    (size, lanes), model = point.node.shape, problem.model
+
+    def zeros(*shape: int) -> Any:
+        return np.zeros((*shape, lanes))
+
+    kinks, known, coordinates = _kinks(model), len(problem.known), size + problem.offset_size
+    stiff = zeros(kinks + known + (question.anchor is not None), coordinates)
+    slopes = zeros(size, size), zeros(coordinates), zeros(coordinates), stiff, zeros(kinks)
+    return Slopes(point, point.zeta, zeros(), zeros(), *slopes, zeros(known), zeros(known))
+
+
+@cache
+def _kinks(model: Model) -> int:
+    cone = jax.eval_shape(model.cone, np.zeros((model.linear_size, 1)))
+    return 0 if cone is None else cone.vector.shape[0]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxorbit._data.measurements import Measurements, quadratic
+from jaxorbit._engine.search.survey import descend
 from jaxorbit._fit.checks.case import POOR_P
 from jaxorbit._fit.errors.jitters import looks_lost
 from jaxorbit._fit.errors.student.candidates import MEDIAN_MISFIT
@@ -86,7 +87,7 @@ class _Refitter:
             survey = self.system.search(rest, period).survey
         else:
             nodes = np.concatenate([node_of(problem, orbit) for orbit in near], 1)
-            survey = self.system.descended(problem, nodes[:, np.arange(PEAKS + ARC_STARTS) % len(near)])
+            survey = descend(problem, nodes[:, np.arange(PEAKS + ARC_STARTS) % len(near)])
         orbit, _, position = self.system.solution(self.data, problem, survey)
         return self.judged(without, orbit, self.data.position - position)
 

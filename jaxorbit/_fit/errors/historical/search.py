@@ -106,7 +106,7 @@ class _Search:
     ) -> Candidates:
         """A lane whose signs are all 0 guesses them."""
         system = self.system if len(rows) == len(self.data) else self.system.for_a_sample()
-        problem = system.problem(self.data.only(rows), self.period)._replace(fixed=None)
+        problem = system.problem(self.data.only(rows), self.period).whole._replace(fixed=None)
         history, sign = self._history(system, rows, labels, weight), system.padded(sign)
         lanes = _lanes(len(rows))
         chunks = np.resize(np.arange(node.shape[1]), (-(-node.shape[1] // lanes), lanes))

@@ -91,7 +91,7 @@ def _rival(job: _Job, one: Candidates, least: float) -> Pattern:
     ] * np.eye(2)
     data = replace(job.data, cov=cov / one.weight[:, None, None]).turned(signs_of(one))
     problem = job.system.problem(data, job.period, about=one.model)
-    survey = job.system.descended(problem, np.repeat(one.node[:, None], LANES, 1), 0)
+    survey = job.descend(problem, np.repeat(one.node[:, None], LANES, 1), 0)
     return Pattern(signs_of(one), data, survey, one.model, float(one.cost - least))
 
 

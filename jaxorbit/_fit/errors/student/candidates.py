@@ -12,7 +12,7 @@ from jax import Array
 
 from jaxorbit._data.measurements import Measurements, quadratic
 from jaxorbit._data.observations import Observations
-from jaxorbit._engine.search.survey import refine_stage
+from jaxorbit._engine.search.refine import refine
 from jaxorbit._fit.system.visual import VisualSystem, with_hints
 from jaxorbit._numerics.lanes import TINY, take, to_host
 from jaxorbit._numerics.stages import stage
@@ -109,7 +109,7 @@ class Lanes:
         problem = problem._replace(
             data=Observations(epoch, *(x * sign for x in values[:2]), *(x * weight for x in values[2:]))
         )
-        found = to_host(refine_stage(problem, node, iterations, 0.0, tolerance, np.inf))
+        found = refine(problem, node, iterations, tolerance=tolerance)
         psi = found.psi.reshape(2, 2, -1)
         return found.node, psi, np.nan_to_num(np.einsum("nkl,kpl->npl", self.basis(found.node), psi))
 

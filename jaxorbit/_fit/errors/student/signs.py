@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxorbit._data.measurements import quadratic
+from jaxorbit._engine.search.survey import descend
 from jaxorbit._fit.errors.outcome import Pattern
 from jaxorbit._fit.errors.student.candidates import Candidates, Groups, Lanes, misfits, signs_towards
 from jaxorbit._fit.likelihood import best_on_host, least_chi2
@@ -21,7 +22,7 @@ _RIVAL_BAND, _RIVAL_STEPS = 0.15, 15  # the half-width of a rival's periods, as 
 
 def _pattern(lanes: Lanes, sign: np.ndarray, starts: np.ndarray, iterations: int = 300) -> Pattern:
     data = lanes.data.turned(sign)
-    return Pattern(sign, data, lanes.system.descended(lanes.system.problem(data, lanes.period), starts, iterations))
+    return Pattern(sign, data, descend(lanes.system.problem(data, lanes.period), starts, iterations))
 
 
 def _further_tries(lanes: Lanes, found: Candidates) -> tuple[np.ndarray, np.ndarray, int]:

@@ -1,0 +1,99 @@
+"""A problem in the parts that its programs take, so that each is compiled for as few problems as can be.
+
+| rows | the data alone | once for each size |
+| named | no data, but the names of what is known | once for each set of names |
+| steps | neither | twice for each model: with nothing known, and with anything |
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxorbit._engine.least_squares import local_fit, nuisance_shares, solve
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.terms import NAMELESS, Outside, Told
+from jaxorbit._numerics.driver import Driver
+from jaxorbit._numerics.lanes import Numbers, to_host
+from jaxorbit._numerics.linear import LinearFit, Local
+from jaxorbit._numerics.stages import stage
+
+_PLACES = 2  # for known terms, which are filled up to a multiple of this
+# Nodes that are solved at a time: with few rows, and with so many that more would not stay in a CPU's cache.
+_AT_ONCE, _AT_ONCE_IF_LONG, _LONG = 1032, 264, 256
+
+
+@stage()
+def _local(problem: Problem, node: Array) -> Local:
+    return local_fit(problem, node, twisting=True)
+
+
+@stage()
+def _solved(problem: Problem, node: Array) -> tuple[LinearFit, Array | None]:
+    return solve(problem, node), nuisance_shares(problem, node)
+
+
+def epochs_of(problem: Problem) -> int:
+    """In its longest block, with any padding."""
+    return max(len(x) for x in jax.tree.leaves(problem.data))
+
+
+def told(problem: Problem) -> Problem:
+    """On the host: with what is known and held as data."""
+    names = problem.model.steering
+    values = np.array([problem.given(name, 0.0) for name in names], float)
+    flags = (np.array([ask(name) for name in names], bool) for ask in (problem.knows, problem.holds))
+    nameless = tuple(replace(each, quantity=NAMELESS) for each in problem.known)
+    return problem._replace(known=nameless, held=(), told=Told(values, *flags))
+
+
+class Parts(NamedTuple):
+    """Under tracing each is the whole problem."""
+
+    driver: Driver
+    rows: Problem
+    named: Problem
+    steps: Problem
+
+    @classmethod
+    def of(cls, problem: Problem, *arguments: Any) -> "Parts":
+        """It is traced if the problem is, or any of these."""
+        driver = Driver.of(problem, arguments)
+        if driver.is_traced:
+            return cls(driver, problem, problem, problem)
+        rows, named = problem.of_the_data, problem.bare
+        if not problem.is_constrained:
+            return cls(driver, rows, named, named)
+        empty = Outside(NAMELESS, np.zeros(()), np.ones(()))
+        spare = -len(problem.known) % _PLACES if problem.known else _PLACES
+        named = named._replace(known=(*problem.known, *[empty] * spare))
+        return cls(driver, rows, named, told(named))
+
+    def placed(self) -> "Parts":
+        """Before a loop."""
+        return self._replace(**{name: self.driver.placed(getattr(self, name)) for name in ("named", "steps")})
+
+    def local(self, node: Numbers, twisting: bool) -> Local:
+        """On the host it always has the twist, which costs less than a second program."""
+        return local_fit(self.rows, node, twisting) if self.driver.is_traced else _local(self.rows, node)
+
+    def _solved(self, node: Numbers) -> tuple[LinearFit, Any]:
+        lanes = _AT_ONCE if epochs_of(self.rows) <= _LONG else _AT_ONCE_IF_LONG
+        return self.driver.in_chunks(partial(_solved, self.rows), lanes, node)
+
+    def solved(self, node: Numbers) -> LinearFit:
+        """At any number of nodes."""
+        return solve(self.rows, node) if self.driver.is_traced else self._solved(node)[0]
+
+    def coefficients(self, node: Numbers, psi: Numbers, scatter: Any = 0.0) -> np.ndarray:
+        """On the host: the amounts of all the fixed columns. The nuisance ones lie `scatter` from their best."""
+        problem, psi = self.rows, np.asarray(psi)
+        amounts, linear = psi[: problem.fixed_size], psi[problem.fixed_size :]
+        if problem.nuisance is None:
+            return amounts if problem.fixed is None else np.asarray(problem.fixed.to_coefficients) @ amounts
+        shares, nuisance = self._solved(node)[1], to_host(problem.nuisance)
+        rest = shares[:, 0] - (shares[:, 1:] * linear).sum(1) + scatter
+        return nuisance.whole.to_coefficients @ nuisance.rotation @ np.concatenate([amounts, rest])
