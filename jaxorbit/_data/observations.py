@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
@@ -35,7 +36,10 @@ class Observations(NamedTuple):
         return (self.north_weight * self.east_weight) ** 0.5
 
     def whitened(self, *axes: Any) -> Any:
-        return array_library(self, axes).concatenate(whitened(self, *axes))
+        north, east = whitened(self, *axes)
+        # XLA would not vectorise a concatenation.
+        is_north = (np.arange(2) == 0).reshape(2, *[1] * north.ndim)
+        return array_library(self, axes).where(is_north, north, east).reshape(2 * len(north), *north.shape[1:])
 
     def of_motion(self, first: Any, second: Any) -> Any:
         return self.whitened(first, second)

@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxorbit._data.observations import Observations
 from jaxorbit._data.rows import VELOCITIES, from_unit_variance
 from jaxorbit._errors import InputError
+from jaxorbit._numerics.lanes import array_library
 
 NO_GAMMA = -1  # the group of a velocity that is relative to the barycentre
 
@@ -38,7 +39,7 @@ class Spectra(NamedTuple):
         return self.inverse_error * axes[0]
 
     def of_motion(self, first: Any, second: Any) -> Any:
-        return self.whitened(jnp.where(self.is_second, second, first))
+        return self.whitened(array_library(self, first, second).where(self.is_second, second, first))
 
     def measured(self) -> Any:
         return self.whitened(self.rv)

@@ -125,6 +125,11 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
         """Without any field that only says what is held. Its columns are the same."""
         return self
 
+    @property
+    def geometry(self) -> Model:
+        """Any model whose nodes move and are drawn as these are. Models that name the same one share programs."""
+        return self
+
     # What a point means. These may not look at `problem.data`.
 
     @abstractmethod

@@ -28,13 +28,13 @@ def compiler_options(kind: Kind, platform: str) -> dict[str, Any]:
     the time, and lose only on a "scan". A "glue" program runs for a millisecond however it is compiled, so it is
     not optimised. A "loop" is many small kernels, which the higher levels only make a sixth slower to compile.
     A "sweep" is a scan whose work is in matrix products, which no emitter changes. Every part into which a program
-    is split sets LLVM up anew, so there are no more parts than cores to compile them.
+    is split sets LLVM up anew, and a fit compiles several programs at once, so there is a part for two cores.
     """
     if platform != "cpu":
         return {}
     options: dict[str, Any] = {
         "xla_cpu_prefer_vector_width": 512,
-        "xla_cpu_parallel_codegen_split_count": min(cores(), _MOST_PARTS),
+        "xla_cpu_parallel_codegen_split_count": min(max(cores() // 2, 1), _MOST_PARTS),
     }
     if kind in ("scan", "sweep"):
         # JAX 0.12 takes the loop over slabs for a small one, and runs the whole scan as one kernel on one core.

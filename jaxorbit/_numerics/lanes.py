@@ -135,6 +135,15 @@ def joined(*trees: Tree) -> Tree:
     return jax.tree.map(lambda *x: np.concatenate(x, -1), *trees)
 
 
+def end_to_end(parts: Sequence[Array]) -> Array:
+    """As `concatenate`, for parts that take work to compute: XLA would not vectorise that work within it."""
+    whole, start = jnp.zeros((sum(map(len, parts)), *jnp.broadcast_shapes(*(x.shape[1:] for x in parts)))), 0
+    for part in parts:
+        whole = lax.dynamic_update_slice_in_dim(whole, jnp.broadcast_to(part, (len(part), *whole.shape[1:])), start, 0)
+        start += len(part)
+    return whole
+
+
 def pieces(array: Any, *sizes: int, axis: int = 0) -> list[Any]:
     """Consecutive parts of these sizes, and then whatever remains."""
     edges = [0, *itertools.accumulate(sizes), None]

@@ -258,12 +258,14 @@ def draw(
     parts, model = Parts.of(problem, prior, scale, mixture, shift), problem.model
     # The nodes are drawn alike whatever else the problem has.
     of_nodes = problem if parts.driver.is_traced else told(problem)
-    of_nodes = Problem(model, None, problem.limits, problem.middle, held=of_nodes.held, told=of_nodes.told)
+    of_nodes = Problem(model.geometry, None, problem.limits, problem.middle, held=of_nodes.held, told=of_nodes.told)
     jitters = uniforms(shift, 2, parts.driver.xp)[-1]
     drawn, node, log_volume = _proposed(of_nodes, mixture, shift[: _numbers(problem)[0]], jitters[0], n)
     weigher = problem if model.weighs_by_data(prior) else problem.bare
     draws = weighed(weigher, prior, scale, node, parts.solved(node), log_volume, shift, log_prior)
-    return draws, _adapted(model.unconstrained, mixture, drawn, draws.log_weight, jitters[1]) if adapting else mixture
+    return draws, _adapted(
+        model.geometry.unconstrained, mixture, drawn, draws.log_weight, jitters[1]
+    ) if adapting else mixture
 
 
 def sample(

@@ -156,7 +156,7 @@ class SweptSystem(System):
         free = problem.of_the_data
 
         def starts_in(band: Limits) -> np.ndarray:
-            starts = np.array(sweep_starts(free.whole, band, self.tuning))
+            starts = sweep_starts(free, band, self.tuning)
             if hints is not None:
                 starts[:, _HINTED] = hints[:, 0]
             return starts

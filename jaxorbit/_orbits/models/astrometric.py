@@ -89,8 +89,8 @@ class Astrometric(Swept):
     def log_jacobian(self, linear: Array) -> Array:
         return self._sky.log_jacobian(linear)
 
-    def completed(self, problem: Problem, series: list[Series], cell: Array) -> Array:
-        return stack([*cell[:ANOMALY], *self._guessed_share(series, cell), cell[ANOMALY]])
+    def guesses(self, series: list[Series], cell: Array) -> list[Array]:
+        return [stack([*cell[:ANOMALY], *self._guessed_share(series, cell), cell[ANOMALY]])]
 
 
 @dataclass(frozen=True)

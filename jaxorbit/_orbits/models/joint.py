@@ -6,17 +6,16 @@ sign here: a negative one is the same orbit with ω and Ω both 180° on. The pr
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxorbit._data.rows import PHOTOCENTRE, VELOCITIES, Rows, of_motions
-from jaxorbit._engine.least_squares import solve
 from jaxorbit._engine.model import Axis, Cone, Problem, Reach, Verdict
-from jaxorbit._numerics.lanes import either, stack
-from jaxorbit._numerics.trig import arctan2, sincos, wrap
+from jaxorbit._numerics.lanes import choose, either, stack
+from jaxorbit._numerics.trig import TWO_PI, arctan2, sincos, wrap
 from jaxorbit._orbits.binary_elements import BinaryElements
 from jaxorbit._orbits.elements import DEGREE, campbell, modulus, positive
 from jaxorbit._orbits.keplerian import ANOMALY, shape, turned_basis
@@ -117,8 +116,8 @@ class Joint(Spectroscopic):
         endless = sky_boundaries.endless(problem, reach, "log_mass_function", "log_a0_over_a1", *distant)
         return verdict._replace(free=jnp.asarray(verdict.free) | endless)
 
-    def completed(self, problem: Problem, series: list[Series], cell: Array) -> Array:
-        """The best of a few guesses: the positions' own i and u₀, and the velocities' u₀ with each of several i."""
+    def guesses(self, series: list[Series], cell: Array) -> list[Array]:
+        """The positions' own i and u₀, and the velocities' u₀ with each of several i."""
         ratio, latitude = self._guess_from_velocities(series[0], cell)
         share = self._guessed_share(series, cell)
         (A, F), (B, G) = series[1].amplitudes(shape(cell))
@@ -129,11 +128,12 @@ class Joint(Spectroscopic):
             (own_tilt, latitude),
             *((x, latitude) for x in _TRIAL_TILTS),
         ]
-        nodes = jnp.stack([stack([*cell[:ANOMALY], *ratio, *share, *guess, cell[ANOMALY]]) for guess in guesses], 1)
-        fits = jax.lax.map(lambda node: solve(problem, node), nodes.swapaxes(0, 1))
-        best, lanes = jnp.nan_to_num(fits.chi2, nan=jnp.inf).argmin(0), jnp.arange(cell.shape[1])
-        node = nodes[:, best, lanes]
-        return node.at[LATITUDE].set(wrap(node[LATITUDE] + math.pi * (fits.psi[best, -1, lanes] < 0)))
+        return [stack([*cell[:ANOMALY], *ratio, *share, *guess, cell[ANOMALY]]) for guess in guesses]
+
+    def oriented(self, node: Any, psi: Any) -> Any:
+        """With a positive K."""
+        is_latitude = np.arange(len(node))[:, None] == len(node) + LATITUDE
+        return choose(is_latitude & (psi[-1] < 0), node % TWO_PI - math.pi, node)
 
     def twins(self, node: Array) -> list[Array]:
         """One position cannot tell the sense of the motion, and weak velocities cannot tell the node."""

@@ -121,7 +121,5 @@ class Spectroscopic(Swept):
         cos, sin = each.sum(0)
         return [jnp.clip(x, -math.log(MOST_RATIO) / 2, math.log(MOST_RATIO) / 2) for x in ratio], arctan2(sin, cos)
 
-    def completed(self, problem: Problem, series: list[Series], cell: Array) -> Array:
-        if not self.is_double:
-            return cell
-        return stack([*cell[:ANOMALY], *self._guess_from_velocities(series[0], cell)[0], cell[ANOMALY]])
+    def guesses(self, series: list[Series], cell: Array) -> list[Array]:
+        return [stack([*cell[:ANOMALY], *self._guess_from_velocities(series[0], cell)[0], cell[ANOMALY]])]

@@ -15,9 +15,9 @@ from jax import Array
 
 from jaxorbit._data.rows import COMPANION, PHOTOCENTRE, VELOCITIES, Rows, row_count
 from jaxorbit._data.transits import SINGLE_STAR
-from jaxorbit._engine.model import Axis, Problem
+from jaxorbit._engine.model import Axis, Model, Problem
 from jaxorbit._engine.terms import Quantity
-from jaxorbit._numerics.lanes import array_library, pieces
+from jaxorbit._numerics.lanes import array_library, end_to_end, pieces
 from jaxorbit._orbits import conjunction, masses
 from jaxorbit._orbits.binary_elements import BinaryElements
 from jaxorbit._orbits.branches import LEAST_PARALLAX
@@ -25,6 +25,7 @@ from jaxorbit._orbits.elements import MAS, log10
 from jaxorbit._orbits.keplerian import ECCENTRICITY, PERIOD, Keplerian, shape
 from jaxorbit._orbits.models import priors
 from jaxorbit._orbits.search.series import Series
+from jaxorbit._orbits.visual.model import Positions
 from jaxorbit._orbits.visual.priors import observable_weight
 
 Data = tuple[Rows, ...]  # those on the sky in the order of `Swept.sky`, and then any velocities
@@ -75,6 +76,10 @@ class Swept(Keplerian[Data, BinaryElements, priors.Prior]):
         return super().axes + (ratio,) * self.is_double + (share,) * self.has_share
 
     @property
+    def geometry(self) -> Model:
+        return self if self.node_size > Positions().node_size else Positions(circular=self.circular)
+
+    @property
     def _extents(self) -> list[float]:
         return [math.log(masses.MOST_RATIO)] * self.is_double + [1.0] * self.has_share
 
@@ -117,7 +122,7 @@ class Swept(Keplerian[Data, BinaryElements, priors.Prior]):
         return tuple(block.remeasured(own) for block, own in zip(data, parts, strict=True))
 
     def columns(self, data: Data, node: Array) -> Array:
-        return jnp.concatenate([self.block_columns(block, node) for block in data])
+        return end_to_end([self.block_columns(block, node) for block in data])
 
     @abstractmethod
     def block_columns(self, block: Rows, node: Array) -> Array:
@@ -224,9 +229,9 @@ class Swept(Keplerian[Data, BinaryElements, priors.Prior]):
 
     def series(self, problem: Problem) -> list[Series]:
         """Each block by itself, any velocities first."""
-        found, start = [], 0
+        found, start, xp = [], 0, array_library(problem.data, problem.fixed)
         for block in problem.data:
-            values, one, zero = block.measured(), jnp.ones_like(block.epoch), jnp.zeros_like(block.epoch)
+            values, one, zero = block.measured(), xp.ones_like(block.epoch), xp.zeros_like(block.epoch)
             fixed = (
                 values[:, :0]
                 if problem.fixed is None
@@ -235,15 +240,19 @@ class Swept(Keplerian[Data, BinaryElements, priors.Prior]):
             sign = 1.0 if block.sees == COMPANION else -1.0
             units = [(sign * one, zero), (zero, one if block.sees == VELOCITIES else sign * one)]
             units = [units[star - 1] for star in self.stars] if block.sees == VELOCITIES else units
-            design = jnp.concatenate([block.of_motion(*unit) for unit in units], 1)
-            epoch = jnp.resize(block.epoch, (len(values), 1))
+            design = xp.concatenate([block.of_motion(*unit) for unit in units], 1)
+            epoch = xp.resize(block.epoch, (len(values), 1))
             found.append(Series(block.sees == VELOCITIES, epoch, design, values, fixed).with_values(values))
             start += len(values)
         return sorted(found, key=lambda each: not each.of_velocities)
 
-    def completed(self, problem: Problem, series: list[Series], cell: Array) -> Array:
-        """Whole nodes from cells (3, lanes) of a scan."""
-        return cell
+    @abstractmethod
+    def guesses(self, series: list[Series], cell: Array) -> list[Array]:
+        """Whole nodes from cells (3, lanes) of a scan. Of several, the search takes the best for each."""
+
+    def oriented(self, node: Any, psi: Any) -> Any:
+        """Of the nodes that give the same χ², the one to start from. Host arrays stay on the host."""
+        return node
 
     def _guessed_share(self, series: list[Series], cell: Array) -> list[Array]:
         """a₀/a, from the constants that each block has by itself. They are in the same sense, if it is positive."""

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxorbit._engine.model import Problem
+from jaxorbit._engine.terms import Limits
 from jaxorbit._errors import InputError
 from jaxorbit._numerics.device import Tuning
 from jaxorbit._numerics.stages import stage
@@ -122,14 +123,18 @@ def arc_cells(table: Array) -> tuple[Array, Array]:
     return row, jnp.arange(ARC_STARTS) * group + member
 
 
+def _shapes(limits: Limits) -> tuple[Array, Array]:
+    """Those of `cell_shapes`, within the limits."""
+    e, phase = (jnp.asarray(x) for x in cell_shapes())
+    return jnp.clip(e, *(jnp.tanh(limit[ECCENTRICITY]) for limit in limits)), phase
+
+
 @stage("tuning", kind="scan")
-def find_starts(problem: Problem, search: Plan, tuning: Tuning) -> Array:
-    """Scan the plan, and return PEAKS + ARC_STARTS nodes to refine."""
-    model = problem.model
+def _scanned(problem: Problem, search: Plan, tuning: Tuning) -> Array:
+    """χ̂² (frequencies, cells)."""
+    model, (e, phase) = problem.model, _shapes(problem.limits)
     assert isinstance(model, Gridded)
     data = model.for_scan(problem.data, tuning.dtype)
-    e, phase = (jnp.asarray(x) for x in cell_shapes())
-    e = jnp.clip(e, *(jnp.tanh(limit[ECCENTRICITY]) for limit in problem.limits))
     capacity, cells = len(search.frequency), e.shape[1]
     rows = min(capacity, 1 << max(cells_per_slab(tuning, len(data.epoch)) // cells, 1).bit_length() - 1)
 
@@ -140,8 +145,18 @@ def find_starts(problem: Problem, search: Plan, tuning: Tuning) -> Array:
         chi2 = model.cell_chi2(data, (data.epoch * frequency)[..., None], cell_e, tau, tuning.dtype)
         return lax.dynamic_update_slice_in_dim(table, chi2, k * rows, 0)
 
-    table = lax.fori_loop(0, -(-search.used // rows), scan_rows, jnp.zeros((capacity, cells), tuning.dtype))
+    return lax.fori_loop(0, -(-search.used // rows), scan_rows, jnp.zeros((capacity, cells), tuning.dtype))
+
+
+@stage()
+def _chosen(table: Array, search: Plan, limits: Limits) -> Array:
+    e, phase = _shapes(limits)
     (dip_row, dip_cell), (arc_row, arc_cell) = _dips(table[_BLOCK:], search.used - _BLOCK), arc_cells(table[:_BLOCK])
-    cell = jnp.concatenate([cells + dip_cell, arc_cell])
+    cell = jnp.concatenate([e.shape[1] + dip_cell, arc_cell])
     frequency = search.frequency[jnp.concatenate([_BLOCK + dip_row, arc_row])]
     return node_at(1 / frequency, e.ravel()[cell], phase.ravel()[cell])
+
+
+def find_starts(problem: Problem, search: Plan, tuning: Tuning) -> Array:
+    """Scan the plan, and return PEAKS + ARC_STARTS nodes to refine."""
+    return _chosen(_scanned(problem.of_the_data, search, tuning), search, problem.limits)

@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from jaxorbit._data.rows import PHOTOCENTRE, VELOCITIES, Rows, seeing
 from jaxorbit._engine.model import Problem
+from jaxorbit._engine.parts import Parts
 from jaxorbit._engine.search.refine import filled
 from jaxorbit._engine.search.survey import Survey, descend
 from jaxorbit._engine.terms import Limits
@@ -17,9 +18,10 @@ from jaxorbit._numerics.driver import Driver
 from jaxorbit._numerics.lanes import Numbers, array_library, choose, take
 from jaxorbit._numerics.stages import stage
 from jaxorbit._orbits.keplerian import ANOMALY, E_MAX, ECCENTRICITY, PERIOD, node_at, shape
-from jaxorbit._orbits.models.swept import swept
+from jaxorbit._orbits.models.swept import Swept, swept
 from jaxorbit._orbits.search import sweep
 from jaxorbit._orbits.search.adaptive import ARC_STARTS, BANDS
+from jaxorbit._orbits.search.series import Series
 
 LANES = 136  # of a heat, and of the final
 
@@ -61,30 +63,69 @@ def _live_effort(problem: Problem) -> tuple[Array, Array]:
     return _effort((block.weight > 0).sum(), few, array_library(block))
 
 
-@stage("tuning", "fewest", kind="sweep")
-def sweep_starts(problem: Problem, band: Limits, tuning: Tuning, fewest: int = 1) -> Array:
+@stage("most", "count", "tuning", kind="sweep")
+def _swept(
+    series: list[Series],
+    centred: list[Series],
+    cells: sweep.Cells,
+    band: Limits,
+    baseline: Array,
+    wanted: Array,
+    slowest: Array,
+    most: int,
+    count: int,
+    tuning: Tuning,
+) -> tuple[Array, Array]:
+    depth = sweep.Depth(wanted, most, slowest=slowest)
+    dips = sweep.dips(series, centred, sweep.Blocks.of(band, baseline), cells, depth, count, tuning)
+    return dips, sweep.arcs(series, cells, band, baseline, tuning)
+
+
+@stage(kind="glue")
+def _guesses(model: Swept, series: list[Series], cell: Array) -> Array:
+    return jnp.stack(model.guesses(series, cell), 1)
+
+
+def _completed(parts: Parts, series: list[Series], cell: Array) -> Array:
+    """Whole nodes from cells."""
+    model, xp, lanes = swept(parts.rows), parts.driver.xp, np.arange(cell.shape[1])
+    if model.node_size == len(cell):
+        return cell
+    guesses = parts.driver.fetched(_guesses(model, series, cell))
+    nodes = guesses.reshape(len(guesses), -1)
+    if guesses.shape[1] == 1:
+        return nodes
+    fit = parts.solved(nodes)
+    best = xp.nan_to_num(fit.chi2, nan=np.inf).reshape(-1, len(lanes)).argmin(0) * len(lanes) + lanes
+    return model.oriented(nodes[:, best], fit.psi[:, best])
+
+
+def sweep_starts(problem: Problem, band: Limits, tuning: Tuning, fewest: int = 1) -> Any:
     """Nodes for whole heats, and then ARC_STARTS more. Only the cells within `band` are tried.
 
     `fewest` is a lower bound on the dates of the block that ranks the periods. It spares room, and changes nothing.
     """
-    model, (block, few), (wanted, heats) = swept(problem), _ranking(problem), _live_effort(problem)
-    series, baseline = [each.tempered() for each in model.series(problem)], jnp.asarray(problem.baseline)
-    deepest, most_heats = map(int, _effort(np.float64(fewest), few, np))
-    depth = sweep.Depth(wanted, deepest)
+    parts = Parts.of(problem, band)
+    driver, xp, whole = parts.driver, parts.driver.xp, parts.driver.fetched(problem.whole)
+    (block, few), (wanted, heats) = _ranking(whole), _live_effort(whole)
+    series = [each.tempered() for each in swept(whole).series(whole)]
+    (most, most_heats), slowest = map(int, _effort(np.float64(fewest), few, np)), sweep.FIRST_BLOCKS
     if block.sees == VELOCITIES:
-        slowest = jnp.minimum(wanted // 2, _SLOWEST)
-        depth = sweep.Depth(wanted + slowest, deepest + _SLOWEST, slowest=slowest)
-    count = max(most_heats, 1) * LANES
-    dips = sweep.dips(series, sweep.Blocks.of(band, baseline), sweep.Cells.of(series, band), depth, count, tuning)
-    arcs = sweep.arcs(series, band, baseline, tuning)
-    cells = jnp.concatenate([dips, dips[:, : LANES - ARC_STARTS], arcs], 1).reshape(len(dips), -1, LANES)
+        slowest = xp.minimum(wanted // 2, _SLOWEST)
+        wanted, most = wanted + slowest, most + _SLOWEST
+    scanned = series, [each.centred() for each in series], sweep.Cells.of(series, band), band, problem.baseline
+    dips, arcs = driver.fetched(_swept(*scanned, wanted, slowest, most, max(most_heats, 1) * LANES, tuning))
+    cells = xp.concatenate([dips, dips[:, : LANES - ARC_STARTS], arcs], 1).reshape(len(dips), -1, LANES)
 
     def complete(k: Array, nodes: Array) -> Array:
-        heat = jnp.where(k == 0, cells.shape[1] - 1, k - 1)  # the last has the arcs
-        return nodes.at[:, heat].set(model.completed(problem, series, cells[:, heat]))
+        heat = xp.where(k == 0, cells.shape[1] - 1, k - 1)  # the last has the arcs
+        return xp.where(
+            np.arange(cells.shape[1])[:, None] == heat, _completed(parts, series, cells[:, heat])[:, None], nodes
+        )
 
-    nodes = lax.fori_loop(0, jnp.maximum(heats, 1) + 1, complete, jnp.zeros((model.node_size, *cells.shape[1:])))
-    return jnp.concatenate([nodes[:, :-1].reshape(len(nodes), -1), nodes[:, -1, -ARC_STARTS:]], 1)
+    nodes = xp.zeros((problem.model.node_size, *cells.shape[1:]))
+    nodes = driver.fori_loop(0, xp.maximum(heats, 1) + 1, complete, nodes)
+    return xp.concatenate([nodes[:, :-1].reshape(len(nodes), -1), nodes[:, -1, -ARC_STARTS:]], 1)
 
 
 def live_dates(problem: Problem) -> int:

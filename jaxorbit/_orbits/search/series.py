@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxorbit._numerics.lanes import Sparse, add_all, inverse_cholesky, sparse_dot, stored
+from jaxorbit._numerics.lanes import Sparse, add_all, array_library, inverse_cholesky, sparse_dot, stored
 from jaxorbit._numerics.trig import Pair
 from jaxorbit._orbits.keplerian import Shape, turned_basis
 
@@ -26,6 +26,11 @@ def velocity_basis(epoch: Array, at: Shape) -> Array:
     basis, _, versin = turned_basis(epoch, at)
     nearness, (x, y), is_first = 1 / (1 - at.e + at.e * versin), at.direction, np.array([[True], [False]])
     return np.where(is_first, 1.0, -1.0) * basis * nearness[:, None] + at.e * jnp.where(is_first, x, y) / at.radius
+
+
+def basis_of(is_velocity: bool, epoch: Array, at: Shape) -> Pair:
+    first, second = (velocity_basis(epoch, at) if is_velocity else turned_basis(epoch, at)[0]).swapaxes(0, 1)
+    return first, second
 
 
 def summed(factors: Array, rows: Array) -> Array:
@@ -43,7 +48,7 @@ class Sums(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Series:
-    """Rows of unit variance."""
+    """Rows of unit variance. They are prepared on the host where they can be, which compiles nothing."""
 
     of_velocities: bool = field(metadata={"static": True})
     epoch: Array  # (N, 1)
@@ -51,26 +56,22 @@ class Series:
     values: Array  # (N, sets), less what the fixed columns take
     fixed: Array  # (N, fixed), orthonormal
 
-    def basis(self, epoch: Array, at: Shape) -> Pair:
-        first, second = (velocity_basis(epoch, at) if self.of_velocities else turned_basis(epoch, at)[0]).swapaxes(0, 1)
-        return first, second
-
     def with_values(self, values: Array) -> "Series":
         return replace(self, values=values - self.fixed @ (self.fixed.T @ values))
 
     def tempered(self) -> "Series":
         """With the weights capped at what a grid can resolve, so that no precise row decides the ranking alone."""
-        weight = (self.design**2).sum(1)
-        plain = self.values[:, 0] ** 2 / jnp.where(weight > 0, weight, 1.0)
-        factor = jax.lax.rsqrt(1 + _RESOLVED**2 * plain.sum() / (weight > 0).sum() * weight)[:, None]
-        fixed = jnp.linalg.qr(factor * self.fixed)[0] if self.fixed.size else self.fixed
+        weight, xp = (self.design**2).sum(1), array_library(self)
+        plain = self.values[:, 0] ** 2 / xp.where(weight > 0, weight, 1.0)
+        factor = 1 / xp.sqrt(1 + _RESOLVED**2 * plain.sum() / (weight > 0).sum() * weight)[:, None]
+        fixed = xp.linalg.qr(factor * self.fixed)[0] if self.fixed.size else self.fixed
         return replace(self, design=factor * self.design, fixed=fixed).with_values(factor * self.values)
 
     def centred(self) -> "Series":
         """For circular orbits, whose centre must be free: on the sky an eccentric one lies to one side of its focus."""
         if self.of_velocities or self.fixed.size:
             return self
-        return replace(self, fixed=jnp.linalg.qr(self.design)[0]).with_values(self.values)
+        return replace(self, fixed=array_library(self).linalg.qr(self.design)[0]).with_values(self.values)
 
     def factors(self, dtype: Any) -> tuple[Array, Array]:
         """What multiplies products of two basis functions, (pairs, N); and single ones, (m, sets + fixed, N)."""
@@ -116,7 +117,7 @@ class Series:
         return jnp.where(found < jnp.inf, found, 0.0)
 
     def sums_at(self, at: Shape) -> Sums:
-        first, second = self.basis(self.epoch, at)
+        first, second = basis_of(self.of_velocities, self.epoch, at)
         return self.sums((stored(first), stored(second)))
 
     def amplitudes(self, at: Shape) -> Array:

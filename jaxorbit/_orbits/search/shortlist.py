@@ -26,7 +26,9 @@ def starts(problem: Problem, cells: Cells, capacity: int, lanes: int, tuning: Tu
     live, series = problem.data[0].weight > 0, [x.tempered() for x in swept(problem).series(problem)]
     wanted = jnp.maximum(_LEAST_DEPTH * (_AMPLE / live.sum()) ** 3, _LEAST_DEPTH).astype(int)
     blocks = Blocks.of(problem.limits, jnp.asarray(problem.baseline))
-    return dips(series, blocks, cells, Depth(wanted, _MOST_DEPTH, capacity), lanes, tuning)
+    return dips(
+        series, [x.centred() for x in series], blocks, cells, Depth(wanted, _MOST_DEPTH, capacity), lanes, tuning
+    )
 
 
 def minima(problem: Problem, start: Array) -> Refined:

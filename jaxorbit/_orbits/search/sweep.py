@@ -17,11 +17,13 @@ from jaxorbit._engine.search.scan import in_slabs
 from jaxorbit._engine.terms import Limits
 from jaxorbit._errors import InputError
 from jaxorbit._numerics.device import Tuning
+from jaxorbit._numerics.driver import Driver
 from jaxorbit._numerics.lanes import add_all, array_library
+from jaxorbit._numerics.stages import stage
 from jaxorbit._numerics.trig import TWO_PI, Pair, half_sincos, wrap
 from jaxorbit._orbits.keplerian import ECCENTRICITY, PERIOD, node_at, shape
 from jaxorbit._orbits.search.adaptive import BANDS, LONGEST, Plan, alias_frequency, arc_cells, cell_shapes
-from jaxorbit._orbits.search.series import Series, Sums, summed
+from jaxorbit._orbits.search.series import Series, Sums, basis_of, summed
 
 MOST_BLOCKS = 1 << 18
 CIRCULAR_STEPS, STEPS = 4, 8  # frequencies in a block: for the periodogram, and for the cells
@@ -149,17 +151,14 @@ def ranked_blocks(
 class Cells(NamedTuple):
     """The shapes that are tried at each frequency, and each kind of data's basis functions (bins, cells) for them."""
 
-    e: Array
-    phase: Array
+    node: Array  # (3, cells), at a period of 1
+    of_arcs: Array  # the same, for long periods
     tables: list[Pair]
 
-    @classmethod
-    def of(cls, series: list[Series], limits: Limits) -> "Cells":
-        e, phase = (jnp.asarray(x[1]) for x in cell_shapes())
-        e = jnp.clip(e, *(jnp.tanh(limit[ECCENTRICITY]) for limit in limits))
-        at, turns = shape(node_at(jnp.ones_like(e), e, phase)), (jnp.arange(_BINS) / _BINS)[:, None]
-        tables = [each.basis(turns, at) for each in series]
-        return cls(e, phase, [(first.astype(jnp.float32), second.astype(jnp.float32)) for first, second in tables])
+    @staticmethod
+    def of(series: list[Series], limits: Limits) -> "Cells":
+        extremes = [limit[ECCENTRICITY] for limit in Driver.of(limits).fetched(limits)]
+        return _cells(tuple(each.of_velocities for each in series), *extremes)
 
     def gain(self, series: list[Series], frequency: Array) -> Array:
         """(sets, frequencies, cells)."""
@@ -173,6 +172,20 @@ class Cells(NamedTuple):
         return add_all(each)
 
 
+@stage("are_velocities", kind="glue")
+def _cells(are_velocities: tuple[bool, ...], lowest: Array, highest: Array) -> Cells:
+    """Between these values of artanh e."""
+    e, phase = cell_shapes()
+    nodes = node_at(jnp.ones(e.shape), jnp.clip(e, jnp.tanh(lowest), jnp.tanh(highest)), jnp.asarray(phase))
+    at, turns = shape(nodes[:, 1]), (jnp.arange(_BINS) / _BINS)[:, None]
+    tables = (basis_of(each, turns, at) for each in are_velocities)
+    return Cells(nodes[:, 1], nodes[:, 0], [(x.astype(jnp.float32), y.astype(jnp.float32)) for x, y in tables])
+
+
+def _at_periods(node: Array, log_period: Array) -> Array:
+    return jnp.where(np.arange(len(node))[:, None] == PERIOD, log_period, node)
+
+
 class Depth(NamedTuple):
     """How many of the most promising blocks get cells."""
 
@@ -182,12 +195,14 @@ class Depth(NamedTuple):
     slowest: Array | int = FIRST_BLOCKS  # of those wanted, how many are the slowest, however they rank
 
 
-def dips(series: list[Series], blocks: Blocks, cells: Cells, depth: Depth, count: int, tuning: Tuning) -> Array:
-    """(3, count): the best cell of each band of e, in the most promising blocks."""
+def dips(
+    series: list[Series], centred: list[Series], blocks: Blocks, cells: Cells, depth: Depth, count: int, tuning: Tuning
+) -> Array:
+    """(3, count): the best cell of each band of e, in the most promising blocks, which `centred` rank."""
     most = max(depth.most, count / BANDS)
     size = _power_of_two_below(min(tuning.slab / (STEPS * CELLS * rows_of(series)), most))
     most = size * math.ceil(most / size)
-    chosen = ranked_blocks([each.centred() for each in series], blocks, most, tuning, depth.capacity, depth.slowest)[0]
+    chosen = ranked_blocks(centred, blocks, most, tuning, depth.capacity, depth.slowest)[0]
     used = jnp.minimum(jnp.minimum(blocks.used, depth.wanted), most)
 
     def best_in(index: Array) -> Array:
@@ -204,21 +219,18 @@ def dips(series: list[Series], blocks: Blocks, cells: Cells, depth: Depth, count
         blocks.lowest + blocks.width * (chosen[index] + (step + 0.5) / STEPS),
         band * (CELLS // BANDS) + member,
     )
-    return node_at(1 / frequency, cells.e[cell], cells.phase[cell])
+    return _at_periods(cells.node[:, cell], -jnp.log(frequency))
 
 
-def arcs(series: list[Series], limits: Limits, baseline: Array, tuning: Tuning) -> Array:
+def arcs(series: list[Series], cells: Cells, limits: Limits, baseline: Array, tuning: Tuning) -> Array:
     """(3, ARC_STARTS): cells spread over (e, phase), each at its best long period. These need float64."""
     shortest, longest = limits.lower[PERIOD, 0], limits.upper[PERIOD, 0]
     slowest = jnp.clip(jnp.log(baseline / _SLOW_TURNS), shortest, jnp.maximum(longest - math.log(2), shortest))
-    period = jnp.exp(jnp.linspace(slowest, longest, _SLOW_STEPS))
-    e, phase = (jnp.asarray(x[0]) for x in cell_shapes())
-    e = jnp.clip(e, *(jnp.tanh(limit[ECCENTRICITY]) for limit in limits))
-    anomaly = node_at(jnp.ones_like(e), e, phase)
+    log_period = slowest + (longest - slowest) * np.linspace(0, 1, _SLOW_STEPS)
 
-    def loss(P: Array) -> Array:
-        at = shape(jnp.tile(anomaly, len(P)).at[PERIOD].set(jnp.repeat(jnp.log(P), CELLS)))
-        return -add_all(each.gain(each.sums_at(at)) for each in series).reshape(len(P), CELLS)
+    def loss(log_P: Array) -> Array:
+        at = shape(_at_periods(jnp.tile(cells.of_arcs, len(log_P)), jnp.repeat(log_P, CELLS)))
+        return -add_all(each.gain(each.sums_at(at)) for each in series).reshape(len(log_P), CELLS)
 
-    row, cell = arc_cells(in_slabs(loss, (period,), tuning.slab // (2 * CELLS * rows_of(series))))
-    return node_at(period[row], e[cell], phase[cell])
+    row, cell = arc_cells(in_slabs(loss, (log_period,), tuning.slab // (2 * CELLS * rows_of(series))))
+    return _at_periods(cells.of_arcs[:, cell], log_period[row])
