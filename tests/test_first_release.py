@@ -15,7 +15,8 @@ RECORDED = json.loads((ROOT / "tests/data/first_release.json").read_text())
 def test_confidence_ends_are_as_released(case, request):
     folder = request.getfixturevalue("real").parent if case["file"].startswith("real/") else ROOT / "tests/data"
     result = jo.fit(folder / case["file"], **case["options"], ess=100 if "HD4747.csv" not in case["file"] else 10_000)
-    assert result.chi2_min == pytest.approx(case["chi2_min"], rel=1e-3, abs=1e-5)
+    # With too few positions for a best orbit, it is the χ² of the likeliest draw.
+    assert result.chi2_min == pytest.approx(case["chi2_min"], rel=1e-3, abs=1e-5 if result.has_confidence else 0.05)
     for name, levels in case["confidence"].items():
         estimate = result.elements[name]
         for then, now in zip(np.array(levels, float), np.array(list(estimate.confidence.values()), float), strict=True):

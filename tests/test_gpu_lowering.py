@@ -13,11 +13,13 @@ from test_experiments import experiment
 
 import jaxorbit as jo
 from jaxorbit._catalogue import batches
+from jaxorbit._engine import parts
 from jaxorbit._engine.inference import confidence, mode, neyman, posterior
 from jaxorbit._engine.inference.solver.goals import Extreme, Held
 from jaxorbit._engine.inference.solver.slopes import Anchor, Question
 from jaxorbit._engine.inference.surface import sample_surface
 from jaxorbit._engine.search import design, scan, survey
+from jaxorbit._engine.search.refine import refine
 from jaxorbit._engine.simulation import numbers_needed, truth_of
 from jaxorbit._engine.terms import Outside, fixed_columns
 from jaxorbit._experiments import config, loading, runner, trial
@@ -86,7 +88,6 @@ def test_the_stages_of_a_fit_lower(general):
         return (
             both,
             adaptive.find_starts(problem._replace(model=Positions(signless=True)), search, gpu()),
-            survey.refine_stage(problem, surface.node),
             candidates._basis(problem.data.epoch, surface.node),
             base._node(problem, best.elements),
             on_host._block(np.ones((8, 16))),
@@ -104,17 +105,20 @@ def test_the_stages_of_known_values_and_messy_errors_lower():
     data = jo.read({"epoch": epoch, "north": np.cos(epoch), "east": np.sin(epoch), "error": 0.1 + 0 * epoch})
     fitter = system_of(data, settings)
     problem, node = fitter.problem(data, (1.0, 100.0)), np.ones((3, 8))
+    told = parts.told(problem._replace(known=()))
     plain = replace(fitter, settings=replace(settings, systematics=None))
     rows = history._Search(plain, data, (1.0, 100.0), True)._history(
         plain, np.arange(9), Labels.of(data.group, data.has_error), np.ones(9)
     )
 
     def stages(problem, rows):
-        lanes = problem._replace(fixed=None, restraints=None)
+        lanes = problem.whole._replace(fixed=None, restraints=None)
         return (
             adaptive.find_starts(lanes, adaptive.plan(epoch), gpu()),
             mixture.polish(lanes, rows, node, np.ones((16, 8)), np.ones(8, bool), 3),
-            design.design_near(problem, problem.data, node[:, :1]),
+            design._slopes(problem.bare, problem.data, node[:, :1], np.ones((4, 1)), np.ones((1, 1))),
+            parts._solved(problem, node),
+            refine(told, node),
             mode._peaks(
                 problem,
                 fitter.prior(problem),

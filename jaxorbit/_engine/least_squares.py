@@ -21,7 +21,7 @@ def _fixed_part(problem: Problem, amounts: Array) -> Array:
 
 
 def _without_nuisance(problem: Problem, rows: Array) -> Array:
-    if problem.nuisance is None:
+    if problem.nuisance is None or not problem.nuisance_size:
         return rows
     return rows - times(problem.nuisance.basis, times(problem.nuisance.basis.T, rows))
 
@@ -50,7 +50,7 @@ def _columns(problem: Problem, node: Array) -> Array:
 
 def nuisance_shares(problem: Problem, node: Array) -> Array | None:
     """(nuisance, 1 + linear, lanes): how much of each nuisance column there is in the data, and in each other one."""
-    if problem.nuisance is None:
+    if problem.nuisance is None or not problem.nuisance_size:
         return None
     of_data, of_columns = (
         times(problem.nuisance.basis.T, x) for x in (_all_measured(problem), _all_columns(problem, node))
@@ -112,7 +112,7 @@ def _columns_and_slopes(problem: Problem, node: Array) -> tuple[Array, Array]:
     columns, slopes = jax.vmap(along, out_axes=(None, 1))(jnp.eye(len(node)))
     columns = stored(columns)
     # The slopes keep their nuisance part, since they are only multiplied by what has none.
-    return columns if problem.nuisance is None else stored(_without_nuisance(problem, columns)), stored(slopes)
+    return stored(_without_nuisance(problem, columns)) if problem.nuisance_size else columns, stored(slopes)
 
 
 def local_fit(problem: Problem, node: Array, twisting: bool = False) -> Local:
@@ -123,7 +123,7 @@ def local_fit(problem: Problem, node: Array, twisting: bool = False) -> Local:
     fit, fixed = _solve(problem, columns), problem.fixed_size
     residual = stored(_measured(problem) - _predicted(problem, columns, fit.psi))
     motion = stored(add_all(slopes[:, :, k] * amount for k, amount in enumerate(fit.psi[fixed:])))
-    motion = motion if problem.nuisance is None else stored(_without_nuisance(problem, motion))
+    motion = stored(_without_nuisance(problem, motion)) if problem.nuisance_size else motion
 
     def terms(row: Array, slope: Array, residual: Array, motion: Array) -> SlopeSums:
         twist = slope[:, :, None] * row if twisting else None

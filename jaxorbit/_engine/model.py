@@ -83,7 +83,7 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
     linear_size: int  # how many columns depend on the node
     finite: tuple[str, ...] = ()  # quantities that cannot run to infinity, however far the limits move
     cubic: tuple[str, ...] = ()  # and those that go as the cube of ψ, as a mass does
-    steering: tuple[str, ...] = ()  # those whose known values choose a branch, or take a coordinate out of the node
+    cone_size: int = 0  # the length of the vector of its `cone`, if it has one
 
     @property
     def pole(self) -> tuple[int, int] | None:
@@ -98,6 +98,11 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
     @abstractmethod
     def axes(self) -> tuple[Axis, ...]:
         """The node's bounded coordinates."""
+
+    @property
+    def steering(self) -> tuple[str, ...]:
+        """The quantities whose known values choose a branch, or take a coordinate out of the node."""
+        return tuple(name for axis in self.axes for name in axis.quantities)
 
     @property
     def node_size(self) -> int:
@@ -184,8 +189,8 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
         """The physically different solutions that give the same data. A user's prior sees them all."""
         return (elements,)
 
-    def cone(self, linear: Array) -> Cone | None:
-        return None
+    def cone(self, linear: Array) -> Cone:
+        raise NotImplementedError
 
     def settle(self, problem: Problem, reach: Reach[Named], centre: Named) -> Verdict:
         return Verdict(jnp.nan, False, {})
@@ -296,6 +301,15 @@ class Problem(NamedTuple):
     @property
     def fixed_size(self) -> int:
         return 0 if self.fixed is None else len(self.fixed.to_coefficients)
+
+    @property
+    def nuisance_size(self) -> int:
+        return 0 if self.nuisance is None else self.nuisance.basis.shape[1]
+
+    @property
+    def spare(self) -> slice:
+        """The places in ψ of fixed columns that are all zeros."""
+        return slice(self.fixed_size if self.nuisance is None else len(self.nuisance.carried), self.fixed_size)
 
     @property
     def restraint_size(self) -> int:

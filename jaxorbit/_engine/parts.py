@@ -94,6 +94,8 @@ class Parts(NamedTuple):
         amounts, linear = psi[: problem.fixed_size], psi[problem.fixed_size :]
         if problem.nuisance is None:
             return amounts if problem.fixed is None else np.asarray(problem.fixed.to_coefficients) @ amounts
-        shares, nuisance = self._solved(node)[1], to_host(problem.nuisance)
-        rest = shares[:, 0] - (shares[:, 1:] * linear).sum(1) + scatter
-        return nuisance.whole.to_coefficients @ nuisance.rotation @ np.concatenate([amounts, rest])
+        amounts, nuisance = amounts[: problem.spare.start], to_host(problem.nuisance)
+        if problem.nuisance_size:
+            shares = self._solved(node)[1]
+            amounts = np.concatenate([amounts, shares[:, 0] - (shares[:, 1:] * linear).sum(1) + scatter])
+        return nuisance.whole.to_coefficients @ nuisance.rotation @ amounts

@@ -33,7 +33,11 @@ def truth_of(problem: Problem, elements: ModelElements, outside: tuple[Any, ...]
     amounts = jnp.zeros(problem.fixed_size)
     if problem.fixed is not None:
         fixed = problem.whole.model.fixed_parameters(problem.whole, elements)
-        carried = fixed if problem.nuisance is None else fixed[problem.nuisance.carried]
+        carried = (
+            fixed
+            if problem.nuisance is None
+            else amounts.at[: problem.spare.start].set(fixed[problem.nuisance.carried])
+        )
         amounts = jnp.linalg.solve(problem.fixed.to_coefficients, carried)
     values = outside or tuple(measured.value for measured in problem.outside)
     return Truth(node[:, None], jnp.concatenate([amounts, linear])[:, None], tuple(jnp.full(1, x) for x in values))

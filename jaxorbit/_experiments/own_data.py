@@ -114,11 +114,11 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
         """(levels, names)."""
         refit = solved.record
         if method == "calibrated":
-            likelihood = solved.likelihood.about(*names)
-            accepted = accepts(
-                likelihood, solved.simulations(LANES), fit.settings.sigmas, truth.orbit, truth.outside or None
-            )
-            return accepted[:, [likelihood.index(name) for name in names]]
+            test, accepted = (solved.simulations(LANES), fit.settings.sigmas, truth.orbit, truth.outside or None), {}
+            for likelihood, some in solved.likelihood.in_turn(names):
+                every = accepts(likelihood, *test)
+                accepted |= {name: every[:, likelihood.index(name)] for name in some}
+            return np.stack([accepted[name] for name in names], 1)
         values = true_values(refit.medians if method == "credible" else refit.best)
         intervals = (getattr(refit.elements[name], method).values() for name in names)
         return np.array([[_holds(ends, x) for ends in levels] for levels, x in zip(intervals, values, strict=True)]).T

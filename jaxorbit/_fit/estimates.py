@@ -44,22 +44,21 @@ def held_estimate(value: float, sigmas: tuple[float, ...], has_confidence: bool)
 
 
 def with_calibration(record: FitRecord, likelihood: Likelihood, simulations: Simulations, progress: bool) -> FitRecord:
-    sigmas, varying, estimates = record.settings.sigmas, record.varying, {}
+    sigmas, varying, estimates = record.settings.sigmas, record.varying, dict(record.elements)
     start = thresholds(sigmas, record.error_dof)
-    together = calibrate(likelihood, simulations, sigmas, start, varying, progress)
-    for name, estimate in record.elements.items():
-        own = likelihood.about(name)
-        tuned = together if own is likelihood else calibrate(own, simulations, sigmas, start, [name], progress)
-        value, error, limited = (x[:, own.index(name)] for x in tuned)
-        with np.errstate(invalid="ignore", over="ignore"):
-            error = (own.natural(name, value + error) - own.natural(name, value - error)) / 2
-        varies = name in varying
-        estimates[name] = replace(
-            estimate,
-            calibrated=by_level(sigmas, own.natural(name, value)) if varies else estimate.confidence,
-            calibrated_error=by_level(sigmas, error if varies else np.zeros_like(error)),
-            calibrated_limited=_marks(sigmas, limited & varies),
-        )
+    for own, names in likelihood.in_turn(record.elements):
+        tuned = calibrate(own, simulations, sigmas, start, set(names) & set(varying), progress)
+        for name in names:
+            value, error, limited = (x[:, own.index(name)] for x in tuned)
+            with np.errstate(invalid="ignore", over="ignore"):
+                error = (own.natural(name, value + error) - own.natural(name, value - error)) / 2
+            estimate, varies = estimates[name], name in varying
+            estimates[name] = replace(
+                estimate,
+                calibrated=by_level(sigmas, own.natural(name, value)) if varies else estimate.confidence,
+                calibrated_error=by_level(sigmas, error if varies else np.zeros_like(error)),
+                calibrated_limited=_marks(sigmas, limited & varies),
+            )
     return replace(record, elements=estimates)
 
 

@@ -1,6 +1,6 @@
 """The frequentist half of a fit, on the host: the best solution of any model, and its confidence intervals."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -17,6 +17,8 @@ from jaxorbit._engine.search.survey import Best, Survey
 from jaxorbit._engine.terms import Quantity
 from jaxorbit._numerics.lanes import take, to_host
 from jaxorbit._numerics.stages import stage
+
+SPARE = " "  # starts the name of a quantity that only keeps a place, and gets no ends
 
 _LONG_SERIES = 2048  # measures: with more, the samples of the surface would cost more than the solver
 
@@ -83,7 +85,7 @@ class Likelihood:
     _found: dict[tuple[float, ...], Ends] = field(default_factory=dict, init=False)
 
     def about(self, *names: str) -> "Likelihood":
-        """One that has these quantities."""
+        """One that has these quantities, or as many as it has room for."""
         if self.carrying is None or self.reported.keys() >= set(names):
             return self
         problems, reported = self.carrying(*names)
@@ -92,6 +94,16 @@ class Likelihood:
             for problem, survey in zip(problems, self.surveys, strict=True)
         ]
         return replace(self, problems=problems, surveys=surveys, reported=reported, asked=names)
+
+    def in_turn(self, names: Iterable[str]) -> Iterator[tuple["Likelihood", list[str]]]:
+        """Those that have these quantities between them, each with its share. This one comes first."""
+        own, left = self, list(names)
+        while left:
+            if some := [name for name in left if name in own.reported]:
+                yield own, some
+            assert some or own is self, f"no problem has {left}"
+            left = [name for name in left if name not in some]
+            own = self.about(*left)
 
     @property
     def quantities(self) -> tuple[Quantity, ...]:
@@ -130,19 +142,19 @@ class Likelihood:
             self._found[delta] = self.ends(np.array(delta)[:, None, None])[0]
         return self._found[delta]
 
-    def intervals(self, name: str, delta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(levels, 2) of any quantity: its ends on the user's scale, and whether each is set by a limit."""
-        own = self.about(name)
-        ends, k = own.ends_at(*delta), own.index(name)
-        return own.natural(name, ends.value[:, k]), ends.limited[:, k]
+    def intervals(self, names: Iterable[str], delta: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """(levels, 2) of each quantity: its ends on the user's scale, and whether a limit sets them."""
+        found = {}
+        for own, some in self.in_turn(names):
+            ends = own.ends_at(*delta)
+            found |= {x: (own.natural(x, ends.value[:, own.index(x)]), ends.limited[:, own.index(x)]) for x in some}
+        return found
 
     def ends(self, delta: np.ndarray) -> tuple[Ends, np.ndarray]:
         """The ends at thresholds that broadcast to (levels, quantities, 2), and the problem in which each lies."""
         levels = self.least + delta * np.ones((1, len(self.reported), 2))
-        effort = Effort(
-            lanes=len(self.surveys[0].minima.chi2),
-            asked=np.isin(list(self.reported), self.asked or list(self.reported)),
-        )
+        asked = [name in self.asked if self.asked else not name.startswith(SPARE) for name in self.reported]
+        effort = Effort(lanes=len(self.surveys[0].minima.chi2), asked=np.array(asked))
         each = [
             to_host(exact_ends(problem, surface, self.quantities, self.best.elements, levels - self.price(k), effort))
             for k, (problem, surface) in enumerate(zip(self.problems, self.surfaces, strict=True))

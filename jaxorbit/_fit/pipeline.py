@@ -178,7 +178,7 @@ def _solve(system: System, pool: Executor) -> Solved:
     pending = pool.submit(posterior, system, settled, likelihood)
     delta, shown = thresholds(sigmas, settled.error_dof), [x for x in system.reported if x not in system.hidden]
     ends = likelihood.ends_at(*delta) if determined else None
-    intervals = {name: likelihood.intervals(name, delta) if determined else None for name in shown}
+    intervals = likelihood.intervals(shown, delta) if determined else {}
     chance = _false_alarm(table, settled, best)
     drawn = pending.result()
     if not determined:  # a whole family of orbits fits exactly, so only the posterior can name one
@@ -189,7 +189,7 @@ def _solve(system: System, pool: Executor) -> Solved:
     values, samples = system.values_at(problem, best.orbit, xi), drawn.samples(system, problem, best.orbit)
     estimates = {
         name: estimate_of(
-            values[name], sampling.summarise(samples[name], drawn.weight, sigmas), intervals[name], sigmas
+            values[name], sampling.summarise(samples[name], drawn.weight, sigmas), intervals.get(name), sigmas
         )
         for name in shown
     }

@@ -106,12 +106,12 @@ def sample_crowded(
 
 def with_fixed_columns(problem: Problem, draws: Draws, seed: int) -> Draws:
     """Given the rest of a draw, the nuisance columns have independent Gaussian amounts, which need no weight."""
-    count = problem.whole.fixed_size - problem.fixed_size
-    scatter = draws.stretch * np.random.default_rng([seed, 3]).standard_normal((count, len(draws.chi2)))
+    scatter = draws.stretch * np.random.default_rng([seed, 3]).standard_normal((problem.nuisance_size, len(draws.chi2)))
     fixed = np.zeros((problem.whole.fixed_size, 0))
     fixed = Parts.of(problem).coefficients(draws.node, draws.psi, scatter) if len(draws.chi2) else fixed
     elements = problem.whole.model.with_fixed(draws.elements, fixed)
-    return draws._replace(elements=elements, chi2=draws.chi2 + (scatter**2).sum(0), fixed=fixed)
+    chi2 = draws.chi2 + (scatter**2).sum(0) - (draws.psi[problem.spare] ** 2).sum(0)
+    return draws._replace(elements=elements, chi2=chi2, fixed=fixed)
 
 
 def quantiles(values: np.ndarray, weight: np.ndarray, levels: np.ndarray) -> np.ndarray:

@@ -113,7 +113,10 @@ class Keplerian(Model[Data, Named, Beliefs]):
 
     node_turn = 360.0  # degrees, after which Ω repeats
     angles = 1
-    steering = ("P", "e", "T", "q", "i", "omega", "omega1", "Omega", "Tc")
+
+    @property
+    def steering(self) -> tuple[str, ...]:
+        return "P", "e", "T", "q", "i", "omega", "omega1", "Omega", "Tc"
 
     @property
     def unconstrained(self) -> Model:

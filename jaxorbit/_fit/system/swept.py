@@ -1,5 +1,6 @@
 """Any blocks but positions alone. Their search sweeps many revolutions, and their orbit has masses."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -16,7 +17,7 @@ from jaxorbit._engine.nuisance import carrying
 from jaxorbit._engine.search.survey import Survey
 from jaxorbit._engine.terms import Limits, Quantity
 from jaxorbit._errors import InputError
-from jaxorbit._fit.likelihood import least_chi2
+from jaxorbit._fit.likelihood import SPARE, least_chi2
 from jaxorbit._fit.system.base import NEEDS_A_DISTANCE, Searched, System
 from jaxorbit._fit.system.known import band_about, widened_to_known
 from jaxorbit._numerics.lanes import to_host
@@ -34,6 +35,7 @@ from jaxorbit._orbits.visual.priors import OBSERVABLE
 
 _HINTED = 40  # a start that is poor, yet always run
 _FEWER_DRAWS, _LONG_SERIES = 2056, 64  # in a round, with more rows than this
+_OFFSETS = 4  # places for them in ψ, however many there are: more would slow every fit, and fewer most with groups
 _OWN_MASS = "The star's own mass is --known mass1=MSUN,ERR"
 
 
@@ -86,7 +88,7 @@ class SweptSystem(System):
             own.insert([name for name, _ in own].index("T") + 1 if name == "Tc" else len(own), (name, quantity))
         return dict(own)
 
-    # The fixed columns of the velocities. The problem carries those that are known, and one more at a time.
+    # The fixed columns of the velocities. The problem carries those that are known, and a few more at a time.
 
     @cached_property
     def _offsets(self) -> list[str]:
@@ -106,8 +108,10 @@ class SweptSystem(System):
             return {name: self.own_quantities[name] for name in self._offsets}
         known = [name for name in self._offsets if name in self.settings.known]
         free = [name for name in self._offsets if name not in known]
-        asked = [name for name in free if name in self.asked] or free[:1]
-        return {name: f"gamma{k}" for k, name in enumerate(asked + known)}
+        places = _OFFSETS * math.ceil((len(known) + min(len(free), 2)) / _OFFSETS)  # a region has two quantities
+        names = [*([name for name in free if name in self.asked] or free)[: places - len(known)], *known]
+        names += [f"{SPARE}{k}" for k in range(len(names), places)]
+        return {name: f"gamma{k}" for k, name in enumerate(names)}
 
     def carried(self, whole: Problem) -> Problem:
         model, first = self.model, self.model.columns_of(VELOCITIES).start
@@ -115,7 +119,8 @@ class SweptSystem(System):
         lean = replace(model, frame=0, calibrations=0)
         if not self._functions_use_offsets:
             lean = replace(lean, groups=len(self._carried_offsets), trend=False)
-        return carrying(whole, [*single_star, *(first + self._offsets.index(x) for x in self._carried_offsets)], lean)
+        offsets = [first + self._offsets.index(name) for name in self._carried_offsets if name in self._offsets]
+        return carrying(whole, [*single_star, *offsets], lean, spare=len(self._carried_offsets) - len(offsets))
 
     @cached_property
     def in_the_problem(self) -> dict[str, Quantity]:

@@ -24,7 +24,7 @@ class Astrometric(Swept):
 
     sky: tuple[str, ...] = (PHOTOCENTRE,)
 
-    linear_size = 4
+    linear_size, cone_size = 4, 2
     node_turn = 180.0
 
     @property
@@ -63,7 +63,7 @@ class Astrometric(Swept):
     def mirrors(self, elements: BinaryElements) -> tuple[BinaryElements, BinaryElements]:
         return elements, elements._replace(omega=positive(elements.omega + 180, 360.0), Omega=elements.Omega + 180)
 
-    def cone(self, linear: Array) -> Cone | None:
+    def cone(self, linear: Array) -> Cone:
         return self._sky.cone(linear)
 
     def settle(self, problem: Problem, reach: Reach[BinaryElements], centre: BinaryElements) -> Verdict:
@@ -99,7 +99,7 @@ class _FaceOn(Astrometric):
 
     sense: int = 1
 
-    linear_size = 2
+    linear_size, cone_size = 2, 0
 
     def block_columns(self, block: Rows, node: Array) -> Array:
         both = face_on_constants(jnp.eye(self.linear_size), self.sense)
@@ -107,6 +107,3 @@ class _FaceOn(Astrometric):
 
     def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> BinaryElements:
         return super().elements(problem, node, face_on_constants(linear, self.sense), fixed)
-
-    def cone(self, linear: Array) -> Cone | None:
-        return None

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._data.rows import PHOTOCENTRE, VELOCITIES, Rows, of_motions
-from jaxorbit._engine.model import Axis, Cone, Problem, Reach, Verdict
+from jaxorbit._engine.model import Axis, Problem, Reach, Verdict
 from jaxorbit._numerics.lanes import choose, either, stack
 from jaxorbit._numerics.trig import TWO_PI, arctan2, sincos, wrap
 from jaxorbit._orbits.binary_elements import BinaryElements
@@ -40,7 +40,7 @@ def tilt_of(i: Array) -> Array:
 @dataclass(frozen=True)
 class Joint(Spectroscopic):
     angles = 2
-    linear_size = 3
+    linear_size, cone_size = 3, 0
 
     @property
     def axes(self) -> tuple[Axis, ...]:
@@ -77,9 +77,6 @@ class Joint(Spectroscopic):
         node = [*node, *self._share_of(elements), tilt_of(jnp.asarray(elements.i, float)), wrap(latitude), anomaly]
         size = getattr(elements, self.sky[0])
         return stack(node), stack([size * cos, size * sin, K])
-
-    def cone(self, linear: Array) -> Cone | None:
-        return None
 
     def pinned(self, problem: Problem, node: Array) -> Array:
         node = super().pinned(problem, node)

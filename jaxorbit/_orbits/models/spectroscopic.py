@@ -31,7 +31,7 @@ class Spectroscopic(Swept):
     stars: tuple[int, ...] = (1,)
     groups: int = 1
 
-    linear_size = 2
+    linear_size, cone_size = 2, 2
 
     def _first_share(self, node: Array) -> Any:
         """K₁ over K."""
@@ -83,7 +83,7 @@ class Spectroscopic(Swept):
     ) -> BinaryElements:
         return boundaries.recentred(problem, centre, elements, inside)
 
-    def cone(self, linear: Array) -> Cone | None:
+    def cone(self, linear: Array) -> Cone:
         """K has one at 0."""
         return Cone(linear, jnp.broadcast_to(identity(len(linear)), (len(linear), *linear.shape)))
 

@@ -23,7 +23,7 @@ from jaxorbit._orbits.search import sweep
 from jaxorbit._orbits.search.adaptive import ARC_STARTS, BANDS
 from jaxorbit._orbits.search.series import Series
 
-LANES = 136  # of a heat, and of the final
+LANES = 144  # of a heat, and of the final. The ends of a single-lined orbit's nine quantities need as many
 
 # The effort falls as the cube of the number of dates, as does the chance that a false period outranks the true one.
 _FEW_DATES = 16

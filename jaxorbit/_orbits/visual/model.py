@@ -82,7 +82,7 @@ class Positions(Gridded[Observations, Elements, priors.Prior]):
     frame: int = 0  # the powers of time that move the focus. They are fixed columns, which the scan must know of
     circular: bool = False
 
-    linear_size = 4
+    linear_size, cone_size = 4, 2
     node_turn = 180.0
     finite = ("e", "tau", "i", "omega", "Omega")
     cubic = ("mass",)
@@ -230,7 +230,7 @@ class _FaceOn(Positions):
 
     sense: int = 1
 
-    linear_size = 2
+    linear_size, cone_size = 2, 0
 
     def columns(self, data: Observations, node: Array) -> Array:
         both = face_on_constants(jnp.eye(self.linear_size), self.sense)

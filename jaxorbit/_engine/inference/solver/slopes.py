@@ -4,7 +4,6 @@ Gradients are over all its coordinates in order: the node, ζ, then ξ.
 """
 
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -12,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxorbit._engine.model import Model, Problem
+from jaxorbit._engine.model import Problem
 from jaxorbit._engine.quantities import chosen
 from jaxorbit._engine.search.held import along_free
 from jaxorbit._engine.search.known import Conditional, Residuals
@@ -78,9 +77,9 @@ def _of_anchor(problem: Problem, question: Question, point: Point, psi: Array) -
 def _cone(problem: Problem, functions: Residuals, psi: Array) -> tuple[list[Residuals], Array]:
     """The components of the model's cone as functions of the point, and the kink of each of these functions."""
     fixed = problem.fixed_size
-    cone = problem.model.cone(psi[fixed:])
-    if cone is None:
+    if not problem.model.cone_size:
         return [], jnp.zeros_like(functions.value)
+    cone = problem.model.cone(psi[fixed:])
     by_psi = jnp.pad(cone.by_linear, ((0, 0), (fixed, 0), (0, 0)))
     outward = dot(by_psi, cone.vector[:, None]) / dot(by_psi[0], by_psi[0])
     kinks = stored(matvec(functions.by_psi, outward) / (dot(cone.vector, cone.vector) + TINY))
@@ -121,13 +120,7 @@ def blank(problem: Problem, question: Question, point: Point) -> Slopes:
     def zeros(*shape: int) -> Any:
         return np.zeros((*shape, lanes))
 
-    kinks, known, coordinates = _kinks(model), len(problem.known), size + problem.offset_size
+    kinks, known, coordinates = model.cone_size, len(problem.known), size + problem.offset_size
     stiff = zeros(kinks + known + (question.anchor is not None), coordinates)
     slopes = zeros(size, size), zeros(coordinates), zeros(coordinates), stiff, zeros(kinks)
     return Slopes(point, point.zeta, zeros(), zeros(), *slopes, zeros(known), zeros(known))
-
-
-@cache
-def _kinks(model: Model) -> int:
-    cone = jax.eval_shape(model.cone, np.zeros((model.linear_size, 1)))
-    return 0 if cone is None else cone.vector.shape[0]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxorbit._data.measurements import Measurements
+from jaxorbit._engine.search.survey import descend
 from jaxorbit._errors import InputError
 from jaxorbit._fit.errors.historical.mixture import Candidates
 from jaxorbit._fit.errors.historical.search import LANES, Found, search, signs_of
@@ -91,7 +92,7 @@ def _rival(job: _Job, one: Candidates, least: float) -> Pattern:
     ] * np.eye(2)
     data = replace(job.data, cov=cov / one.weight[:, None, None]).turned(signs_of(one))
     problem = job.system.problem(data, job.period, about=one.model)
-    survey = job.descend(problem, np.repeat(one.node[:, None], LANES, 1), 0)
+    survey = descend(problem, np.repeat(one.node[:, None], LANES, 1), 0)
     return Pattern(signs_of(one), data, survey, one.model, float(one.cost - least))
 
 
