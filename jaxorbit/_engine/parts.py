@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -78,7 +79,7 @@ class Parts(NamedTuple):
 
     def local(self, node: Numbers, twisting: bool) -> Local:
         """On the host it always has the twist, which costs less than a second program."""
-        return local_fit(self.rows, node, twisting) if self.driver.is_traced else _local(self.rows, node)
+        return local_fit(self.rows, jnp.asarray(node), twisting) if self.driver.is_traced else _local(self.rows, node)
 
     def _solved(self, node: Numbers) -> tuple[LinearFit, Any]:
         lanes = _AT_ONCE if epochs_of(self.rows) <= _LONG else _AT_ONCE_IF_LONG
@@ -86,7 +87,7 @@ class Parts(NamedTuple):
 
     def solved(self, node: Numbers) -> LinearFit:
         """At any number of nodes."""
-        return solve(self.rows, node) if self.driver.is_traced else self._solved(node)[0]
+        return solve(self.rows, jnp.asarray(node)) if self.driver.is_traced else self._solved(node)[0]
 
     def coefficients(self, node: Numbers, psi: Numbers, scatter: Any = 0.0) -> np.ndarray:
         """On the host: the amounts of all the fixed columns. The nuisance ones lie `scatter` from their best."""

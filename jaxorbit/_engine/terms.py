@@ -57,7 +57,7 @@ class Fixed(NamedTuple):
     """The columns that do not depend on the node, made orthonormal once so that every solve can project them out."""
 
     basis: Any  # (rows + restraints, fixed); with a lane axis too where each lane has its own errors
-    to_coefficients: Array  # (fixed, fixed), likewise: from amounts of the basis to amounts of the original columns
+    to_coefficients: Numbers  # (fixed, fixed), likewise: from amounts of the basis to amounts of the original columns
 
 
 class Nuisance(NamedTuple):

@@ -114,7 +114,8 @@ def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progres
         """(levels, names)."""
         refit = solved.record
         if method == "calibrated":
-            test, accepted = (solved.simulations(LANES), fit.settings.sigmas, truth.orbit, truth.outside or None), {}
+            test = solved.simulations(LANES), fit.settings.sigmas, truth.orbit, truth.outside or None
+            accepted: dict[str, np.ndarray] = {}
             for likelihood, some in solved.likelihood.in_turn(names):
                 every = accepts(likelihood, *test)
                 accepted |= {name: every[:, likelihood.index(name)] for name in some}

@@ -144,7 +144,7 @@ class Likelihood:
 
     def intervals(self, names: Iterable[str], delta: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """(levels, 2) of each quantity: its ends on the user's scale, and whether a limit sets them."""
-        found = {}
+        found = dict[str, tuple[np.ndarray, np.ndarray]]()
         for own, some in self.in_turn(names):
             ends = own.ends_at(*delta)
             found |= {x: (own.natural(x, ends.value[:, own.index(x)]), ends.limited[:, own.index(x)]) for x in some}

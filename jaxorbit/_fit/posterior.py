@@ -91,7 +91,7 @@ def _peak(system: System, problem: Problem, draws: Draws, scale: Scale) -> dict[
     peak = mode.most_probable(problem, system.prior(problem), scale, _peak_starts(draws), system.settings.log_prior)
     fixed = Parts.of(problem).coefficients(peak.node[:, None], peak.psi[:, None])[:, 0]
     values = system.values_at(problem, problem.whole.model.with_fixed(peak.elements, fixed), peak.outside)
-    values |= system.held | {"chi2": peak.chi2}
+    values |= system.held | {"chi2": float(peak.chi2)}
     return {name: float(x) for name, x in (values | system.drawn_columns(fixed)).items()}
 
 

@@ -86,7 +86,7 @@ def matvec(matrix: Array, vector: Array) -> Array:
     return add_all(matrix[:, k] * vector[k] for k in range(len(vector)))
 
 
-def times(matrix: Array, x: Array) -> Array:
+def times(matrix: Numbers, x: Array) -> Array:
     """A long matrix (n, m), or one for each lane (n, m, lanes), times x (m, ..., lanes)."""
     return jnp.tensordot(matrix, x, 1) if matrix.ndim == 2 else jnp.einsum("nml,m...l->n...l", matrix, x)
 

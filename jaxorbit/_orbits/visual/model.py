@@ -57,7 +57,7 @@ def sky_offsets(epoch: Array, node: Array, psi: Array) -> tuple[Array, Array]:
 
 def sky_columns(block: Rows, basis: Array) -> Array:
     """(rows, 4, lanes) of the Thiele-Innes constants, from the basis (N, 2, lanes)."""
-    return of_motions(block, *project(np.eye(4)[..., None], basis[:, :1], basis[:, 1:]))
+    return of_motions(block, *project(jnp.eye(4)[..., None], basis[:, :1], basis[:, 1:]))
 
 
 def face_on_constants(linear: Array, sense: int) -> Array:

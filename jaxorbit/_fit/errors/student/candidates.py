@@ -109,7 +109,7 @@ class Lanes:
         problem = problem._replace(
             data=Observations(epoch, *(x * sign for x in values[:2]), *(x * weight for x in values[2:]))
         )
-        found = refine(problem, node, iterations, tolerance=tolerance)
+        found = to_host(refine(problem, node, iterations, tolerance=tolerance))
         psi = found.psi.reshape(2, 2, -1)
         return found.node, psi, np.nan_to_num(np.einsum("nkl,kpl->npl", self.basis(found.node), psi))
 
