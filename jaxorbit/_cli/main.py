@@ -39,7 +39,7 @@ def _joined(argv: list[str]) -> list[str]:
     """argparse would take the `-,epoch,...` after --columns for an option."""
     joined: list[str] = []
     for word in argv:
-        if joined[-1:] in (["--columns"], ["--rv-columns"]) and word.startswith("-,"):
+        if joined[-1:] in (["--columns"], ["--rv-columns"], ["--scans-columns"]) and word.startswith("-,"):
             joined[-1] += f"={word}"
         else:
             joined.append(word)

@@ -24,7 +24,7 @@ from jaxorbit._numerics.stages import stage
 
 _PLACES = 2  # for known terms, which are filled up to a multiple of this
 # Nodes that are solved at a time: with few rows, and with so many that more would not stay in a CPU's cache.
-_AT_ONCE, _AT_ONCE_IF_LONG, _LONG = 1032, 264, 256
+_AT_ONCE, _AT_ONCE_IF_LONG, _LONG = 1032, 264, 128
 
 
 @stage()

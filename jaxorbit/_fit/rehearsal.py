@@ -18,12 +18,13 @@ from jaxorbit._engine.search.survey import Survey
 from jaxorbit._fit.likelihood import Likelihood
 from jaxorbit._fit.system.base import System
 from jaxorbit._numerics.device import float64
+from jaxorbit._numerics.programs import compiling_behind
 
 _REHEARSED: set[tuple[object, ...]] = set()  # the kinds of fit that this process has seen
 
 
-def _in_float64(run: Callable[[], object]) -> None:
-    with float64():  # the setting belongs to a thread
+def _rehearsed(run: Callable[[], object]) -> None:
+    with compiling_behind(), float64():  # the setting belongs to a thread
         run()
 
 
@@ -54,4 +55,4 @@ def rehearse(pool: Executor, system: System, data: Measurements) -> None:
         draw(problem, prior, Scale(), mixture, shift, True, system.draws_in_a_round(), settings.log_prior)
 
     for half in (confidence, posterior) if system.is_determined else (posterior,):
-        pool.submit(_in_float64, half)
+        pool.submit(_rehearsed, half)

@@ -39,6 +39,14 @@ def stored(x: Array) -> Array:
 stored.defjvps(lambda tangent, _out, _x: tangent)
 
 
+def stored_with_slopes(x: Array) -> Array:
+    """As `stored`, and so is its derivative. That pays where each element goes into several columns.
+
+    Posed as the solution of 1·y = x, it is known to be linear, so reverse gradients still pass.
+    """
+    return lax.custom_linear_solve(lambda y: y, x, lambda _, y: stored(y), symmetric=True)
+
+
 def add_all(terms: Iterable[Array]) -> Array:
     return reduce(operator.add, terms)
 

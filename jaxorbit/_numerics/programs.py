@@ -3,7 +3,9 @@
 import os
 import re
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +14,7 @@ from jax.sharding import NamedSharding, Sharding
 from jax.tree_util import PyTreeDef
 
 from jaxorbit._numerics.cache.entries import entry_for
+from jaxorbit._numerics.cache.environment import cores
 from jaxorbit._numerics.compiler import Kind, compiler_options
 from jaxorbit._progress import waiting
 
@@ -34,6 +37,31 @@ def array_type(x: Any) -> tuple[tuple[int, ...], Any, bool, Sharding | None]:
     return np.shape(x), getattr(x, "dtype", None), False, None  # if it is no array, JAX will say so
 
 
+class _Thread(threading.local):
+    compilers: Executor | None = None
+
+
+_thread = _Thread()
+
+
+@contextmanager
+def compiling_behind() -> Iterator[None]:
+    """For a run whose results do not matter: a program that is not ready gives blanks, and is compiled meanwhile.
+
+    Tracing holds Python's lock and compiling does not, so the next program is traced while the last one compiles.
+    """
+    with ThreadPoolExecutor(cores()) as _thread.compilers:
+        try:
+            yield
+        finally:
+            _thread.compilers = None
+
+
+def _blank(like: Any) -> jax.Array:
+    """NaN, 0 or False, on which every loop stops."""
+    return jax.device_put(np.full(like.shape, np.nan if like.dtype.kind == "f" else 0, like.dtype))
+
+
 class Program:
     """Called with the leaves of the signature's tree. Of several threads, one prepares it and the rest wait."""
 
@@ -42,14 +70,24 @@ class Program:
         self._label = re.sub(r"\W", "", getattr(function, "__name__", "stage"), flags=re.ASCII)
         self._lock = threading.Lock()
         self._run: Callable[..., Any] | None = None
+        self._pending: Future[Callable[..., Any]] | None = None
+        self._outputs: Any = None  # their shapes, while it is pending
 
     def __call__(self, leaves: Sequence[Any]) -> Any:
         if self._run is None:
             with self._lock:
-                self._run = self._run or self._prepare(leaves)
-        return self._run(*leaves)
+                if self._run is None and self._pending is None:
+                    self._run = self._prepare(leaves)
+        if self._run is None and (pending := self._pending) is not None:
+            if _thread.compilers is not None and not pending.done():
+                return jax.tree.map(_blank, self._outputs)
+            if pending.exception() is not None:
+                self._pending = None  # the next call tries again
+            self._run = pending.result()
+        return self._run(*leaves) if self._run else self(leaves)
 
-    def _prepare(self, leaves: Sequence[Any]) -> Callable[..., Any]:
+    def _prepare(self, leaves: Sequence[Any]) -> Callable[..., Any] | None:
+        """None if it is left pending."""
         settings, devices = jax.config.values, _devices(self._signature)
         if not devices or any(map(settings.get, _NEEDS_JIT)) or not jax.sharding.get_abstract_mesh().empty:
             return self._jitted(self._label)
@@ -61,11 +99,21 @@ class Program:
         keep = entry is not None and entry.writable
         # An executable out of JAX's own cache serialises without its machine code. A new name cannot be found there.
         name = f"{self._label}_{os.urandom(8).hex()}" if keep and settings["jax_compilation_cache_dir"] else self._label
-        with waiting("compiling (later runs will not need to)" if keep else "compiling"):
-            compiled = self._jitted(name).lower(*leaves).compile(compiler_options(self._kind, devices[0].platform))
-            if entry and keep:
-                entry.save(compiled)
-        return compiled
+        reason = "compiling (later runs will not need to)" if keep else "compiling"
+        with waiting(reason):
+            lowered, options = self._jitted(name).lower(*leaves), compiler_options(self._kind, devices[0].platform)
+
+        def finish() -> Callable[..., Any]:
+            with waiting(reason):
+                compiled = lowered.compile(options)
+                if entry and keep:
+                    entry.save(compiled)
+            return compiled
+
+        if _thread.compilers is None:
+            return finish()
+        self._outputs, self._pending = lowered.out_info, _thread.compilers.submit(finish)
+        return None
 
     def _identity(self) -> tuple[Any, ...]:
         static, tree, arrays = self._signature

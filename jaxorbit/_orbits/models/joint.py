@@ -14,7 +14,7 @@ from jax import Array
 
 from jaxorbit._data.rows import PHOTOCENTRE, VELOCITIES, Rows, of_motions
 from jaxorbit._engine.model import Axis, Problem, Reach, Verdict
-from jaxorbit._numerics.lanes import choose, either, stack
+from jaxorbit._numerics.lanes import choose, either, stack, stored_with_slopes
 from jaxorbit._numerics.trig import TWO_PI, arctan2, sincos, wrap
 from jaxorbit._orbits.binary_elements import BinaryElements
 from jaxorbit._orbits.elements import DEGREE, campbell, modulus, positive
@@ -55,10 +55,11 @@ class Joint(Spectroscopic):
         of_cos, of_sin, of_K = np.eye(self.linear_size)[..., None]
         if block.sees == VELOCITIES:
             both = super().block_columns(block, node)
-            return (both[:, :1] * cos + both[:, 1:] * sin) * of_K
+            return stored_with_slopes(both[:, :1] * cos + both[:, 1:] * sin) * of_K
         basis = self._scale_of(block, node) * turned_basis(block.epoch, shape(node))[0]
         X, Y = basis[:, :1], basis[:, 1:]
         along, across = X * cos - Y * sin, jnp.tanh(node[TILT]) * (X * sin + Y * cos)  # the line of nodes
+        along, across = map(stored_with_slopes, (along, across))
         return of_motions(block, along * of_cos - across * of_sin, across * of_cos + along * of_sin)
 
     def elements(self, problem: Problem, node: Array, linear: Array, fixed: Array) -> BinaryElements:
