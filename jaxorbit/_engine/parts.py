@@ -18,13 +18,17 @@ from jaxorbit._engine.least_squares import local_fit, nuisance_shares, solve
 from jaxorbit._engine.model import Problem
 from jaxorbit._engine.terms import NAMELESS, Outside, Told
 from jaxorbit._numerics.driver import Driver
-from jaxorbit._numerics.lanes import Numbers, to_host
+from jaxorbit._numerics.lanes import Numbers, take, to_host
 from jaxorbit._numerics.linear import LinearFit, Local
 from jaxorbit._numerics.stages import stage
+
+QUIET_STEPS = 2  # in a row that promise nothing, before a lane stops
 
 _PLACES = 2  # for known terms, which are filled up to a multiple of this
 # Nodes that are solved at a time: with few rows, and with so many that more would not stay in a CPU's cache.
 _AT_ONCE, _AT_ONCE_IF_LONG, _LONG = 1032, 264, 128
+# With many rows, the host gives them only the lanes that still move, so many at a time. With few, to pack costs more.
+_PACKED, _PACKED_FROM = 24, 128
 
 
 @stage()
@@ -75,11 +79,21 @@ class Parts(NamedTuple):
 
     def placed(self) -> "Parts":
         """Before a loop."""
-        return self._replace(**{name: self.driver.placed(getattr(self, name)) for name in ("named", "steps")})
+        return self._replace(**{name: self.driver.placed(getattr(self, name)) for name in ("rows", "named", "steps")})
 
-    def local(self, node: Numbers, twisting: bool) -> Local:
-        """On the host it always has the twist, which costs less than a second program."""
-        return local_fit(self.rows, jnp.asarray(node), twisting) if self.driver.is_traced else _local(self.rows, node)
+    def local(self, node: Numbers, twisting: bool, quiet: Numbers | None = None) -> Local:
+        """On the host it always has the twist, which costs less than a second program.
+
+        A lane that has been `quiet` for QUIET_STEPS has stopped, and may get the answer of another.
+        """
+        if self.driver.is_traced:
+            return local_fit(self.rows, jnp.asarray(node), twisting)
+        has_own_rows = any(x.shape[-1] > 1 for x in jax.tree.leaves(self.rows.data))
+        if has_own_rows or epochs_of(self.rows) < _PACKED_FROM:
+            return _local(self.rows, node)
+        moving = np.ones(node.shape[1], bool) if quiet is None else np.asarray(quiet) < QUIET_STEPS
+        found = self.driver.in_chunks(partial(_local, self.rows), _PACKED, np.asarray(node)[:, moving])
+        return take(found, np.maximum(np.cumsum(moving) - 1, 0))
 
     def _solved(self, node: Numbers) -> tuple[LinearFit, Any]:
         lanes = _AT_ONCE if epochs_of(self.rows) <= _LONG else _AT_ONCE_IF_LONG

@@ -67,6 +67,7 @@ class _Truth:
         """The quantities, on the branch of these elements."""
         measured = (self.system.measurements[name] for name in self.system.outside)
         xi = [(x - value) / (error or np.inf) for x, (value, error) in zip(self.outside, measured, strict=True)]
+        xi += [0.0] * (len(self._problem.outside) - len(xi))  # one that only stands in
         return self.system.values_at(self._problem, self.orbit, xi, centre)
 
     @cached_property

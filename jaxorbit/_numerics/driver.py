@@ -41,7 +41,7 @@ class Driver(NamedTuple):
     def while_loop(self, goes_on: Callable[[Tree], Any], body: Callable[[Tree], Tree], state: Tree) -> Tree:
         if self.is_traced:
             return lax.while_loop(goes_on, body, state)
-        with in_a_loop({}):
+        with in_a_loop():
             while goes_on(state):
                 state = body(state)
         return to_host(state)
@@ -69,6 +69,6 @@ class Driver(NamedTuple):
         arguments = to_host(arguments)
         count = jax.tree.leaves(arguments)[0].shape[-1]
         chunks = np.minimum(np.arange(-(-count // lanes) * lanes), count - 1).reshape(-1, lanes)
-        with in_a_loop({}):
+        with in_a_loop():
             found = [function(*take(arguments, chunk)) for chunk in chunks]
         return take(joined(*to_host(found)), slice(count))

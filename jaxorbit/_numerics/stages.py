@@ -3,7 +3,7 @@
 import inspect
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache, wraps
 from typing import Any, TypeVar
 
@@ -26,15 +26,19 @@ _loop = _Loop()
 
 
 @contextmanager
-def in_a_loop(programs: dict[Any, Program] | None) -> Iterator[None]:
-    """Within a loop on the host nothing is traced and no setting changes, so each call need not ask. That would take
-    longer than most programs run. `programs` holds those that the loop has met.
-    """
+def _knowing(programs: dict[Any, Program] | None) -> Iterator[None]:
     outer, _loop.programs = _loop.programs, programs
     try:
         yield
     finally:
         _loop.programs = outer
+
+
+def in_a_loop() -> AbstractContextManager[None]:
+    """Within a loop on the host nothing is traced and no setting changes, so each call need not ask. That would take
+    longer than most programs run. The outermost loop keeps the programs that it has met.
+    """
+    return _knowing({} if _loop.programs is None else _loop.programs)
 
 
 def stage(*static: str, kind: Kind = "loop") -> Callable[[Callable[..., Out]], Callable[..., Out]]:
@@ -66,7 +70,7 @@ def stage(*static: str, kind: Kind = "loop") -> Callable[[Callable[..., Out]], C
             key = (function, fixed, tree, *((x.shape, x.dtype) for x in leaves))
             if (found := _loop.programs.get(key)) is None:
                 found = _loop.programs[key] = program_for(fixed, tree, leaves)
-            with in_a_loop(None):  # it may have to be traced
+            with _knowing(None):  # it may have to be traced
                 return found(leaves)
 
         def program_for(fixed: tuple[tuple[str, Any], ...], tree: Any, leaves: list[Any]) -> Program:

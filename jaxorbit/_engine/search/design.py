@@ -8,14 +8,13 @@ import numpy as np
 from jax import Array
 
 from jaxorbit._engine.model import Problem
-from jaxorbit._engine.parts import Parts, epochs_of
+from jaxorbit._engine.parts import Parts
 from jaxorbit._engine.quantities import known_residuals
 from jaxorbit._engine.search.refine import refine
 from jaxorbit._numerics.lanes import matvec, pieces, take, to_host
 from jaxorbit._numerics.stages import stage
 
 _ITERATIONS, _TOLERANCE = 30, 1e-5  # it is called again each time that the errors change
-_FEW_EPOCHS = 1024  # with more, idle lanes cost more than to compile a descent of one
 
 
 class Design(NamedTuple):
@@ -49,8 +48,7 @@ def design_near(problem: Problem, unit: Any, node: np.ndarray, lanes: int) -> De
 
     `unit` is the problem's data with errors of 1, so rows come in their own units.
     """
-    lanes = lanes if epochs_of(problem) <= _FEW_EPOCHS else 1
-    found = take(refine(problem, np.tile(node, lanes), _ITERATIONS, tolerance=_TOLERANCE), slice(1))
+    found = take(refine(problem, np.tile(node, lanes), _ITERATIONS, tolerance=_TOLERANCE, wanted=1), slice(1))
     fixed = Parts.of(problem).coefficients(found.node, found.psi)[:, 0]
     rows = to_host(_slopes(problem.bare, unit, found.node, found.psi, found.outside))
     return Design(found.node, found.chi2[0], fixed, *rows)

@@ -8,15 +8,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxorbit._engine.model import Problem
-from jaxorbit._engine.parts import Parts
+from jaxorbit._engine.parts import QUIET_STEPS, Parts
 from jaxorbit._engine.search.held import along_free
 from jaxorbit._engine.search.known import Conditional, conditional
 from jaxorbit._engine.search.step import Directions, damped_inverse, next_damping, within_limits
 from jaxorbit._numerics.lanes import Numbers, add_all, choose, dot, matvec, pieces, stored
 from jaxorbit._numerics.linear import Local
 from jaxorbit._numerics.stages import stage
-
-QUIET_STEPS = 2  # in a row that promise nothing, before a lane stops
 
 _FIRST_DAMPING = 0.2  # of χ²: a start that fits badly says little of where to go
 _RELATIVE = 1e-3  # the tolerance grows by this share of χ², whose rounding does
@@ -46,9 +44,9 @@ class _State(NamedTuple):
     goes_on: Array
 
 
-def _measured_at(parts: Parts, node: Array) -> tuple[Local, Conditional | None]:
+def _measured_at(parts: Parts, node: Array, quiet: Array | None = None) -> tuple[Local, Conditional | None]:
     """What the data and the known quantities say at these nodes."""
-    local = parts.local(node, twisting=bool(parts.named.known))
+    local = parts.local(node, bool(parts.named.known), quiet)
     return local, conditional(parts.named, node, local.fit) if parts.named.known else None
 
 
@@ -126,11 +124,12 @@ def refine(
     least_damping: ArrayLike = 0.0,
     tolerance: ArrayLike = 1e-8,
     reach: ArrayLike = jnp.inf,
+    wanted: int | None = None,
 ) -> Refined:
     """Descend from each start, never uphill and never out of the limits.
 
     `least_damping` holds nodes near their starts along a flat valley. A lane stops once its steps promise
-    less than `tolerance`, or cannot bring it within `reach` of the lowest lane.
+    less than `tolerance`, or cannot bring it within `reach` of the lowest lane. Only the first `wanted` lanes count.
     """
     # Outside parameters move no node unless something is known, so one program serves with and without them.
     outside, problem = len(problem.outside), problem if problem.is_constrained else problem.of_the_data
@@ -139,13 +138,14 @@ def refine(
     effort = driver.placed(xp.array([iterations, least_damping, tolerance, reach], float))
 
     def iterate(state: _State) -> _State:
-        return _iterate(parts.steps, state, *_measured_at(parts, state.trial), effort)
+        return _iterate(parts.steps, state, *_measured_at(parts, state.trial, state.quiet), effort)
 
     bounded, angles = pieces(driver.fetched(start), len(problem.model.axes))
     start = xp.concatenate([xp.clip(bounded, *driver.fetched(problem.limits)), angles])
     start = _pinned(parts.steps, start) if parts.steps.may_hold else start
     zero, blank = xp.zeros(start.shape[1]), filled(problem, start.shape[1], 0.0)
-    state = _State._make([blank, start, zero, zero, zero, zero.astype(int), np.zeros((), int), np.True_])
+    quiet = QUIET_STEPS * (xp.arange(len(zero)) >= (wanted or len(zero)))
+    state = _State._make([blank, start, zero, zero, zero, quiet, np.zeros((), int), np.True_])
     best = driver.while_loop(lambda state: state.goes_on, iterate, state).best
     best = best if problem.is_constrained else best._replace(outside=xp.zeros((outside, len(zero))))
     # A broken candidate loses.

@@ -27,7 +27,7 @@ from jaxorbit._orbits.keplerian import E_MAX, Period
 from jaxorbit._orbits.masses import LIGHT_RATIO
 from jaxorbit._orbits.models.priors import Prior, prior_of
 from jaxorbit._orbits.models.swept import Swept
-from jaxorbit._orbits.problems import model_of, ties_of
+from jaxorbit._orbits.problems import Beyond, model_of, ties_of
 from jaxorbit._orbits.reporting import any_orbit, following, further_quantities, quantities_of
 from jaxorbit._orbits.search import crowded, sweep
 from jaxorbit._orbits.search.heats import LANES, race, sweep_starts
@@ -123,7 +123,21 @@ class SweptSystem(System):
         return carrying(whole, [*single_star, *offsets], lean, spare=len(self._carried_offsets) - len(offsets))
 
     @cached_property
+    def _with_a_mass(self) -> "SweptSystem | None":
+        """The same with the star's mass, if it is a planet's usual fit but for that. The two share their programs."""
+        if self.model.sky or self.model.stars != (1,) or self.outside:
+            return None
+        return replace(self, settings=replace(self.settings, known={**self.settings.known, "mass1": (1.0, 0.0)}))
+
+    @cached_property
+    def beyond(self) -> Beyond:
+        return super().beyond if self._with_a_mass is None else self._with_a_mass.beyond
+
+    @cached_property
     def in_the_problem(self) -> dict[str, Quantity]:
+        if self._with_a_mass is not None:
+            every = self._with_a_mass.in_the_problem.items()
+            return {name if name in self.reported else SPARE + name: quantity for name, quantity in every}
         found: dict[str, Quantity] = {}
         for name, quantity in self.reported.items():
             found |= self._carried_offsets if name in self._offsets else {name: quantity}

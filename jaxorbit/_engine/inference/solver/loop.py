@@ -13,10 +13,9 @@ from jaxorbit._engine.inference.solver.descent import Damping, Step, retuned, ta
 from jaxorbit._engine.inference.solver.goals import Goal, Solution
 from jaxorbit._engine.inference.solver.slopes import Question, Slopes, blank, linearise
 from jaxorbit._engine.model import Problem
-from jaxorbit._engine.parts import Parts
+from jaxorbit._engine.parts import QUIET_STEPS, Parts
 from jaxorbit._engine.quantities import is_named
 from jaxorbit._engine.search.known import Conditional, residuals_at, restored
-from jaxorbit._engine.search.refine import QUIET_STEPS
 from jaxorbit._engine.terms import Limits, Point
 from jaxorbit._numerics.lanes import add_all, choose, stored
 from jaxorbit._numerics.linear import Local
@@ -122,7 +121,7 @@ def optimise(
 
     def iterate(state: _State) -> _State:
         node, given = state.step.trial.node, None
-        local = parts.local(node, twisting=True)
+        local = parts.local(node, twisting=True, quiet=state.quiet)
         if parts.named.known:
             given = restored(parts.named, node, local.fit, state.offsets, state.step.known)
         return _iterate(parts.steps, question, goal, state, local, given, effort)
