@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from jaxorbit._numerics.kepler import eccentric_anomaly
     from jaxorbit._orbits.binary_elements import BinaryElements, abscissae, velocities
     from jaxorbit._orbits.elements import Elements, campbell, positions, thiele_innes
+    from jaxorbit._orbits.several.elements import SystemElements
     from jaxorbit._pure import best_fit, chi2, confidence_intervals, plan_search, posterior_draws, solve_linear
     from jaxorbit._readers.system import read
     from jaxorbit._result import Result, load
@@ -38,6 +39,7 @@ __all__ = [
     "Observations",
     "Result",
     "ScanObservations",
+    "SystemElements",
     "VelocityObservations",
     "abscissae",
     "best_fit",
@@ -75,6 +77,7 @@ _HOMES = {
     "_io.orbitize": ("elements_from_orbitize", "elements_to_orbitize"),
     "_orbits.elements": ("Elements", "campbell", "positions", "thiele_innes"),
     "_orbits.binary_elements": ("BinaryElements", "abscissae", "velocities"),
+    "_orbits.several.elements": ("SystemElements",),
     "_data.spectra": ("VelocityObservations", "velocity_observations"),
     "_data.transits": ("ScanObservations", "scan_observations"),
     "_numerics.kepler": ("eccentric_anomaly",),

@@ -45,6 +45,8 @@ def fit(
     scans_unit: str | None = None,
     scans_epoch_format: str | None = None,
     scans_pair: str | None = None,
+    companions: int | str | None = None,
+    activity: Any = None,
     trend: bool = False,
     dark: bool = False,
     circular: bool = False,
@@ -82,6 +84,11 @@ def fit(
         format, columns, unit, epoch_format, pair, precess: as for `read`.
         joint, rv, rv2, rv_unit, rv_columns, rv_epoch_format: the velocities to fit, likewise.
         scans, scans_columns, scans_unit, scans_epoch_format, scans_pair: and any scans beside the main source.
+        companions: fit so many orbits to one star's velocities, up to 8; or with "auto", add them for as long as the
+            next one's false-alarm chance is below 0.01. They are named b, c and so on, and their quantities "b.P".
+            `derived` and `log_prior` then get `SystemElements`. "auto" brings `jitter` with it.
+        activity: the star's correlated noise, as the amplitude, decay time, rotation period and smoothness of a
+            quasi-periodic kernel: ("9m/s", "20d", "23d", 0.5). Any of them, or the whole, may be "fit".
         trend: the velocities have a steady acceleration as well.
         dark: with scans, the companion gives no light. That ties K₁ to a₀, or with positions sets both masses.
         circular: hold e at 0. Then ω is 0, and T dates the node.

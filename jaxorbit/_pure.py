@@ -10,6 +10,7 @@ from jax.typing import ArrayLike
 
 from jaxorbit._choices import PRIORS
 from jaxorbit._data.observations import Observations, with_lanes
+from jaxorbit._data.spectra import VelocityObservations
 from jaxorbit._engine.inference.confidence import exact_ends
 from jaxorbit._engine.inference.posterior import COMPONENTS, DRAWS, sample
 from jaxorbit._engine.inference.surface import CHILDREN, PARENTS, sample_surface
@@ -20,12 +21,16 @@ from jaxorbit._errors import InputError
 from jaxorbit._numerics.device import require_float64, tuning
 from jaxorbit._numerics.kepler import plane_position
 from jaxorbit._numerics.linear import LinearFit
+from jaxorbit._options.settings import whole_number
 from jaxorbit._orbits import problems, reporting
 from jaxorbit._orbits.models.priors import prior_of
 from jaxorbit._orbits.models.swept import Swept
 from jaxorbit._orbits.search import crowded, sweep
 from jaxorbit._orbits.search.adaptive import Plan, find_starts, plan
 from jaxorbit._orbits.search.heats import race, sweep_starts
+from jaxorbit._orbits.several.elements import LETTERS
+from jaxorbit._orbits.several.model import Several
+from jaxorbit._orbits.several.search import survey_of
 from jaxorbit._orbits.visual import kernel
 from jaxorbit._orbits.visual.model import named_quantities
 from jaxorbit._orbits.visual.priors import Prior
@@ -43,17 +48,27 @@ def solve_linear(obs: Observations, P: ArrayLike, e: ArrayLike, T: ArrayLike) ->
 
 
 def chi2(elements: Any, obs: Data) -> Array:
-    """χ² of one orbit: `Elements` on positions, or `BinaryElements` on data with velocities or scans."""
+    """χ² of one orbit: `Elements` on positions, `BinaryElements` with velocities or scans, or `SystemElements`."""
     return problems.chi2(elements, obs)
 
 
 def plan_search(
-    epoch: ArrayLike, period: tuple[float, float] | None = None, *, velocities: bool = False, scans: bool = False
+    epoch: ArrayLike,
+    period: tuple[float, float] | None = None,
+    *,
+    velocities: bool = False,
+    scans: bool = False,
+    companions: int | None = None,
 ) -> Plan:
     """Size the global search from the epochs. Call it outside `jit`; its result is opaque, and may be passed in.
 
-    For data with `velocities` or `scans`, say so: their default periods reach far shorter ones.
+    For data with `velocities` or `scans`, say so: their default periods reach far shorter ones. With a number
+    of `companions`, which is for one star's velocities, the functions that take the plan give `SystemElements`.
     """
+    if companions is not None:
+        each = sweep.plan(np.asarray(epoch, float), period, "velocities")
+        count = whole_number("companions", companions, 1, len(LETTERS))
+        return each._replace(period=each.period[:, None].repeat(count, 1))  # its shape is what jit sees
     if not (velocities or scans):
         return plan(np.asarray(epoch), period)
     return sweep.plan(
@@ -65,6 +80,12 @@ def _survey(obs: Data, search: Plan) -> tuple[Problem, Survey]:
     require_float64()
     if isinstance(obs, Observations) and not len(search.frequency):
         raise InputError("this search was planned for velocities or scans: leave out that keyword")
+    if search.period.ndim > 1:
+        if not isinstance(obs, VelocityObservations) or obs.positions is not None or obs.stars != (1,):
+            raise InputError("this search was planned for companions, which take the primary's velocities alone")
+        period = search.period[0, 0], search.period[1, 0]
+        problem = problems.problem_from(obs, period, companions=search.period.shape[1])
+        return problem, survey_of(problem, tuning())
     problem = problems.problem_from(obs, (search.period[0], search.period[1]))
     if isinstance(obs, Observations):
         return problem, descend(problem, find_starts(problem, search, tuning()))
@@ -120,6 +141,9 @@ def posterior_draws(
     problem, survey = _survey(obs, search)
     if isinstance(obs, Observations):
         found = sample(problem, survey, Prior(prior == "campbell"), key, draws, COMPONENTS, log_prior)
+    elif isinstance(problem.model, Several):
+        beliefs = prior_of(problem.data)._replace(campbell=prior == "campbell")
+        found = sample(problem, survey, beliefs, key, draws, COMPONENTS, log_prior)
     elif draws % 4:
         raise InputError("with velocities or scans, draws must be a multiple of 4")
     else:

@@ -84,6 +84,7 @@ class Result(FitRecord):
         """A Figure, made without pyplot: "orbit", "time", "corner" or "profile".
 
         Velocities add "phase" and "velocity", scans add "sky" and "residuals", and either adds "periodogram".
+        A fit with `companions` adds "limits".
         """
         return plots.figure(self, kind)
 
@@ -98,6 +99,7 @@ class Result(FitRecord):
             **({"residuals.csv": exchange.residuals_csv(self)} if self.n_obs else {}),
             **({"rv_residuals.csv": exchange.velocities_csv(self)} if self.n_velocities else {}),
             **({"scan_residuals.csv": exchange.scans_csv(self)} if self.n_scans else {}),
+            **({"detection_limits.csv": exchange.limits_csv(self.detection_limits)} if self.detection_limits else {}),
             "table.tex": self.latex(),
         }
         contents = {name: text.encode() for name, text in texts.items()}

@@ -27,6 +27,7 @@ class Column(NamedTuple):
     group: str = ""
     width: float = 0.0  # of a restraint that holds its amount near 0, if it has one
     is_drawn: bool = False  # whether its amount is among the samples, under this name, though it is no element
+    is_noise: bool = False  # whether it is there even with no orbit, as a part of the errors
 
 
 class Part(NamedTuple):

@@ -13,7 +13,6 @@ from jaxorbit._progress import on_terminal
 from jaxorbit._readers.options import EPOCH_FORMATS, FORMATS, UNITS, VELOCITY_UNITS
 
 if TYPE_CHECKING:
-    from jaxorbit._data.measurements import Measurements
     from jaxorbit._result import Result
 
 _OF_POSITIONS = ("orbit.png", "time.png", "corner.png")  # checked before the data are read; others, as they are written
@@ -22,7 +21,7 @@ _OPTIONS = (
     *("flips", "rescale", "estimate_errors", "calibrate", "simulations", "sigmas", "ess", "seed", "precision"),
     *("known", "frame", "systematics", "jitter", "robust", "most_probable"),
     *("joint", "rv", "rv2", "rv_unit", "rv_columns", "rv_epoch_format", "trend", "dark", "circular", "rv_jitter"),
-    *("scans", "scans_columns", "scans_unit", "scans_epoch_format", "scans_pair"),
+    *("scans", "scans_columns", "scans_unit", "scans_epoch_format", "scans_pair", "companions", "activity"),
 )
 
 
@@ -70,6 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--dark", action="store_true", default=None, help="the companion gives no light, so a0 is the primary's")
 
     add = parser.add_argument_group("the model", "Any number may have a unit, as in P=4.23d or K1=56m/s.").add_argument
+    add("--companions", metavar="N", help="of one star's velocities: 1 to 8, or auto. They are b, c..., as in b.P")
     add("--period", nargs=2, metavar=("MIN", "MAX"), help="years, or with a unit: 1.5d 100d (default: from the epochs)")
     add("--prior", choices=choices.FIT_PRIORS, help=f"default: {choices.DEFAULT_PRIOR}")
     add("--parallax", metavar="MAS[,ERR]", help="gives the mass")
@@ -82,6 +82,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the errors").add_argument
     add("--jitter", action="store_true", help="fit a scatter for each group, beside the stated errors")
     add("--rv-jitter", action="append", metavar="[GROUP=]VALUE", help="a held scatter of velocities; repeatable")
+    add("--activity", metavar="A,L,PROT,S", help="the star's correlated noise; each is a value, or fit")
     add("--robust", action="store_true", help="for historical data: flips, jitter and outliers")
     add("--flips", action="store_true", help="any position may be 180° wrong, or any date's two stars swapped")
     add("--rescale", action="store_true", help="scale the errors to the scatter")
@@ -124,11 +125,11 @@ def _folders(out: str, files: list[str]) -> list[Path]:
     return [Path(out) / name for name in names.values()]
 
 
-def _pictures(data: "Measurements") -> dict[str, str]:
+def _pictures(result: "Result") -> dict[str, str]:
     """Profile curves and periodograms need more fitting, so `jaxorbit plot` draws them."""
     from jaxorbit._report.plots import kinds_for
 
-    return {f"{kind}.png": kind for kind in kinds_for(data) if kind not in ("profile", "periodogram")}
+    return {f"{kind}.png": kind for kind in kinds_for(result) if kind not in ("profile", "periodogram")}
 
 
 def _save(result: "Result", folder: Path, overwrite: bool) -> None:
@@ -136,7 +137,7 @@ def _save(result: "Result", folder: Path, overwrite: bool) -> None:
 
     with working(f"Saving in {folder}"):
         result.save(folder, overwrite)
-        pictures = {name: plots.picture(result, kind, "png") for name, kind in _pictures(result.measurements).items()}
+        pictures = {name: plots.picture(result, kind, "png") for name, kind in _pictures(result).items()}
     write_files(folder, pictures, overwrite)
     say(f"Saved in {folder}")
     others = (f"{kind}.{file_type}" for kind in choices.PLOT_KINDS for file_type in choices.PLOT_FILE_TYPES)

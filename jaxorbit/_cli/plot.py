@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
 
     result, archive = load(args.result), archive_path(args.result)
     folder = Path(args.out) if args.out else archive.parent
-    kinds = args.kind or [kind for kind in kinds_for(result.measurements) if kind != "profile" or result.has_confidence]
+    kinds = args.kind or [kind for kind in kinds_for(result) if kind != "profile" or result.has_confidence]
     wanted = {f"{kind}.{args.format}": kind for kind in kinds}
     if not args.out and not args.overwrite:
         # `fit --out` has drawn some already. One that is older than the result is of another fit.

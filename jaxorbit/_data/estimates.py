@@ -38,6 +38,31 @@ class Fitted(NamedTuple):
     error: float  # the standard deviation of its posterior
 
 
+class Activity(NamedTuple):
+    """A quasi-periodic kernel: A² exp(−d²/2L² − 2 sin²(πd/P)/s²), for two velocities that are a time d apart."""
+
+    amplitude: Fitted  # A, in km/s. One that is held has an error of 0
+    decay: Fitted  # L, in years
+    rotation: Fitted  # P, in years
+    smoothness: Fitted  # s
+
+
+class Detection(NamedTuple):
+    """How plainly the data show one companion, given the others."""
+
+    P: float
+    gain: float  # in χ², with the errors scaled to the scatter
+    false_alarm: float
+
+
+class DetectionLimits(NamedTuple):
+    """At each period, the most that the data allow for one more companion on a circular orbit."""
+
+    P: np.ndarray  # years
+    K1: np.ndarray  # km/s
+    mass2_sin_i: np.ndarray | None  # suns, if the star's mass is known
+
+
 class Jitter(NamedTuple):
     """The scatter of one group beyond its stated errors, or in place of them."""
 
@@ -54,7 +79,7 @@ class FitWarning(NamedTuple):
 class Mode(NamedTuple):
     """A distinct minimum of χ², or a rival of the best one."""
 
-    elements: Any  # `Elements`, or with velocities or scans `BinaryElements`
+    elements: Any  # `Elements`; with velocities or scans `BinaryElements`; with `companions`, `SystemElements`
     delta_chi2: float
     weight: float | None  # its share of the posterior; None for a rival that the posterior leaves out
     label: str = ""  # how a rival relates to the best orbit

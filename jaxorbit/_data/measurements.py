@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from jaxorbit._data.estimates import Activity
+
 if TYPE_CHECKING:
     from jaxorbit._data.transits import Transits
 
@@ -57,6 +59,9 @@ class Velocities:
     file: np.ndarray  # (M,) int: which of `sources` it is from
     sources: tuple[Source, ...]
     written_epoch: np.ndarray | None = None  # (M,) str: each epoch as its source has it
+    indicators: np.ndarray | None = None  # (M, k) measures of the star's activity, or NaN where a row has none
+    indicator_names: tuple[str, ...] = ()
+    activity: Activity | None = None  # the star's correlated noise, once a fit has adopted one with its errors
 
     def __len__(self) -> int:
         return len(self.epoch)

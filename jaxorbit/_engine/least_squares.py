@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxorbit._engine.model import Problem
-from jaxorbit._numerics.lanes import add_all, dot, lower_triangle, matvec, pieces, stored, sum_of, times
+from jaxorbit._numerics.lanes import add_all, dot, matvec, pieces, stored, sum_of, times
 from jaxorbit._numerics.linear import LinearFit, Local, SlopeSums, local_from, solution
 
 
@@ -36,11 +36,12 @@ def _all_measured(problem: Problem) -> Array:
 
 
 def _all_columns(problem: Problem, node: Array) -> Array:
-    columns = problem.model.columns(problem.data, node)
+    columns = problem.columns(problem.data, node)
     return jnp.pad(columns, ((0, problem.restraint_size), (0, 0), (0, 0))) if problem.restraint_size else columns
 
 
-def _measured(problem: Problem) -> Array:
+def measured_rows(problem: Problem) -> Array:
+    """(rows + restraints, lanes), less what the nuisance columns take."""
     return _without_nuisance(problem, _all_measured(problem))
 
 
@@ -60,19 +61,26 @@ def nuisance_shares(problem: Problem, node: Array) -> Array | None:
 
 def _least_squares(columns: Array, values: Array) -> LinearFit:
     normal, right = sum_of(lambda row, value: (row[:, None] * row, row * value), columns, values)
-    psi, factor, log_eta = solution(lower_triangle(stored(normal)), stored(right))
+    psi, factor, log_eta = solution(stored(normal), stored(right))
     # From the residuals, χ̂² holds its precision on precise data.
     chi2 = sum_of(lambda row, value: (value - dot(psi, row)) ** 2, columns, values)
     return LinearFit(stored(chi2), psi, factor, log_eta)
 
 
 def _solve(problem: Problem, columns: Array) -> LinearFit:
-    values = _measured(problem)
+    values = measured_rows(problem)
     if problem.fixed is None:
         return _least_squares(columns, values)
     in_columns, in_values = _fixed_share(problem, columns), _fixed_share(problem, values)
     fit = _least_squares(columns - _fixed_part(problem, in_columns), values - _fixed_part(problem, in_values))
-    # The fixed columns take up what the others leave, and each has unit variance of its own.
+    return with_fixed_columns(fit, in_columns, in_values)
+
+
+def with_fixed_columns(fit: LinearFit, in_columns: Array, in_values: Array) -> LinearFit:
+    """From the fit with them projected out, and their amounts in the columns (fixed, linear, lanes) and in the data.
+
+    They take up what the others leave, and each has unit variance of its own.
+    """
     fixed, linear, lanes = in_columns.shape
     following = -add_all(in_columns[:, k, None] * fit.factor[k] for k in range(linear))
     own = jnp.broadcast_to(jnp.eye(fixed + linear, fixed)[..., None], (fixed + linear, fixed, lanes))
@@ -121,7 +129,7 @@ def local_fit(problem: Problem, node: Array, twisting: bool = False) -> Local:
         return tuned
     columns, slopes = _columns_and_slopes(problem, node)
     fit, fixed = _solve(problem, columns), problem.fixed_size
-    residual = stored(_measured(problem) - _predicted(problem, columns, fit.psi))
+    residual = stored(measured_rows(problem) - _predicted(problem, columns, fit.psi))
     motion = stored(add_all(slopes[:, :, k] * amount for k, amount in enumerate(fit.psi[fixed:])))
     motion = stored(_without_nuisance(problem, motion)) if problem.nuisance_size else motion
 

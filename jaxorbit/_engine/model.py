@@ -20,7 +20,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxorbit._engine.terms import Fixed, Limits, ModelElements, Nuisance, Outside, Point, Quantity, Told
-from jaxorbit._numerics.lanes import Numbers, array_library, either, pieces, times
+from jaxorbit._numerics.lanes import SMALL, Numbers, array_library, either, pieces, times
 from jaxorbit._numerics.linear import LinearFit, Local
 from jaxorbit._numerics.trig import wrap
 
@@ -86,9 +86,9 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
     cone_size: int = 0  # the length of the vector of its `cone`, if it has one
 
     @property
-    def pole(self) -> tuple[int, int] | None:
-        """Two coordinates that are a radius and its angle, if the model is smooth through the radius's 0."""
-        return None
+    def poles(self) -> tuple[tuple[int, int], ...]:
+        """Pairs of coordinates that are a radius and its angle, where the model is smooth through the radius's 0."""
+        return ()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -107,6 +107,11 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
     @property
     def node_size(self) -> int:
         return len(self.axes) + self.angles
+
+    @property
+    def is_large(self) -> bool:
+        """Whether the algebra of its node is too much to write out, so that the engine takes loops and products."""
+        return self.node_size > SMALL
 
     # The data, as independent rows of unit variance. A row of padding is 0 throughout.
 
@@ -228,16 +233,16 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
         return node
 
     def shear(self, node: Array) -> Array:
-        """A function of the other coordinates that, added to the first, straightens a curved valley of χ²."""
-        return jnp.zeros_like(node[0])
+        """(k, lanes): functions of the other coordinates that, added to the first k, straighten curved valleys."""
+        return jnp.zeros_like(node[:1])
 
     def shear_slope(self, node: Array) -> Array:
-        """(node, lanes): its gradient."""
-        return jnp.zeros_like(node)
+        """(k, node, lanes): their gradients."""
+        return jnp.zeros_like(node)[None]
 
     def shear_share(self, problem: Problem, node: Array) -> Array:
-        """How much of the shear applies near this node, from 0 to 1."""
-        return jnp.zeros_like(node[0])
+        """(k, lanes): how much of each applies near this node, from 0 to 1."""
+        return jnp.zeros_like(node[:1])
 
     # The prior, relative to one that is flat in the node and in ψ.
 
@@ -273,6 +278,11 @@ class Model(ABC, Generic[Data, Named, Beliefs]):
     def tuned_local(self, problem: Problem, node: Array, twisting: bool) -> Local | None:
         return None
 
+    @property
+    def moved(self) -> np.ndarray | None:
+        """(node, m): which columns each coordinate moves, if `tuned_local` gives the twist of only those."""
+        return None
+
     def tuned_ranking(self, problem: Problem, nodes: Array) -> Array | None:
         return None
 
@@ -297,6 +307,7 @@ class Problem(NamedTuple):
     anchor: Any = None  # the best fit, where a model needs it to choose a branch. It is NaN until it is found
     nuisance: Nuisance | None = None
     told: Told | None = None  # in place of `held`, and of the names in `known`
+    switches: Numbers | None = None  # (linear, 1): 0 for each of the model's columns that is left out for now
 
     @property
     def fixed_size(self) -> int:
@@ -319,6 +330,11 @@ class Problem(NamedTuple):
     def linear_size(self) -> int:
         """The length of ψ, which holds the fixed columns' parameters and then the model's."""
         return self.fixed_size + self.model.linear_size
+
+    @property
+    def moved(self) -> np.ndarray | None:
+        """The same as the model's, by their places in ψ."""
+        return None if (own := self.model.moved) is None else self.fixed_size + own
 
     @property
     def offset_size(self) -> int:
@@ -380,6 +396,11 @@ class Problem(NamedTuple):
 
     def advance(self, node: Array, step: Array, limits: Limits) -> Array:
         return self.pinned(self.model.advance(self, node, step, limits))
+
+    def columns(self, data: Any, node: Array) -> Array:
+        """The model's, with zeros for any that are switched off."""
+        columns = self.model.columns(data, node)
+        return columns if self.switches is None else columns * self.switches
 
     def coefficients(self, psi: Array) -> Array:
         """The amounts of the original fixed columns."""

@@ -24,11 +24,12 @@ from jaxorbit._numerics.stages import stage
 
 QUIET_STEPS = 2  # in a row that promise nothing, before a lane stops
 
+_FEW_NUISANCE = 16
 _PLACES = 2  # for known terms, which are filled up to a multiple of this
 # Nodes that are solved at a time: with few rows, and with so many that more would not stay in a CPU's cache.
 _AT_ONCE, _AT_ONCE_IF_LONG, _LONG = 1032, 264, 128
 # With many rows, the host gives them only the lanes that still move, so many at a time. With few, to pack costs more.
-_PACKED, _PACKED_FROM = 24, 128
+PACKED, _PACKED_FROM = 24, 128
 
 
 @stage()
@@ -36,9 +37,9 @@ def _local(problem: Problem, node: Array) -> Local:
     return local_fit(problem, node, twisting=True)
 
 
-@stage()
-def _solved(problem: Problem, node: Array) -> tuple[LinearFit, Array | None]:
-    return solve(problem, node), nuisance_shares(problem, node)
+@stage("with_shares")
+def _solved(problem: Problem, node: Array, with_shares: bool = True) -> tuple[LinearFit, Array | None]:
+    return solve(problem, node), nuisance_shares(problem, node) if with_shares else None
 
 
 def epochs_of(problem: Problem) -> int:
@@ -89,28 +90,41 @@ class Parts(NamedTuple):
         if self.driver.is_traced:
             return local_fit(self.rows, jnp.asarray(node), twisting)
         has_own_rows = any(x.shape[-1] > 1 for x in jax.tree.leaves(self.rows.data))
-        if has_own_rows or epochs_of(self.rows) < _PACKED_FROM:
+        if has_own_rows or not (epochs_of(self.rows) >= _PACKED_FROM or self.rows.model.is_large):
             return _local(self.rows, node)
         moving = np.ones(node.shape[1], bool) if quiet is None else np.asarray(quiet) < QUIET_STEPS
-        found = self.driver.in_chunks(partial(_local, self.rows), _PACKED, np.asarray(node)[:, moving])
+        found = self.driver.in_chunks(partial(_local, self.rows), PACKED, np.asarray(node)[:, moving])
         return take(found, np.maximum(np.cumsum(moving) - 1, 0))
 
-    def _solved(self, node: Numbers) -> tuple[LinearFit, Any]:
-        lanes = _AT_ONCE if epochs_of(self.rows) <= _LONG else _AT_ONCE_IF_LONG
-        return self.driver.in_chunks(partial(_solved, self.rows), lanes, node)
+    @property
+    def _at_once(self) -> int:
+        is_short = epochs_of(self.rows) <= _LONG and not self.rows.model.is_large
+        return _AT_ONCE if is_short else _AT_ONCE_IF_LONG
 
     def solved(self, node: Numbers) -> LinearFit:
         """At any number of nodes."""
-        return solve(self.rows, jnp.asarray(node)) if self.driver.is_traced else self._solved(node)[0]
+        if self.driver.is_traced:
+            return solve(self.rows, jnp.asarray(node))
+        are_cheap = self.rows.nuisance_size <= _FEW_NUISANCE  # then one program serves `coefficients` too
+        return self.driver.in_chunks(lambda some: _solved(self.rows, some, are_cheap)[0], self._at_once, node)
+
+    def _best_nuisance(self, node: Numbers, linear: np.ndarray) -> np.ndarray:
+        shares = np.asarray(_solved(self.rows, node)[1])
+        return shares[:, 0] - (shares[:, 1:] * linear).sum(1)
 
     def coefficients(self, node: Numbers, psi: Numbers, scatter: Any = 0.0) -> np.ndarray:
-        """On the host: the amounts of all the fixed columns. The nuisance ones lie `scatter` from their best."""
+        """On the host: the amounts of all the fixed columns. The nuisance ones lie `scatter` from their best.
+
+        With None they are not worked out, and only the amounts that ψ carries mean anything.
+        """
         problem, psi = self.rows, np.asarray(psi)
         amounts, linear = psi[: problem.fixed_size], psi[problem.fixed_size :]
         if problem.nuisance is None:
             return amounts if problem.fixed is None else np.asarray(problem.fixed.to_coefficients) @ amounts
         amounts, nuisance = amounts[: problem.spare.start], to_host(problem.nuisance)
+        if scatter is None:
+            return nuisance.whole.to_coefficients @ nuisance.rotation[:, : len(amounts)] @ amounts
         if problem.nuisance_size:
-            shares = self._solved(node)[1]
-            amounts = np.concatenate([amounts, shares[:, 0] - (shares[:, 1:] * linear).sum(1) + scatter])
+            best = self.driver.in_chunks(self._best_nuisance, self._at_once, node, linear)
+            amounts = np.concatenate([amounts, best + scatter])
         return nuisance.whole.to_coefficients @ nuisance.rotation @ amounts

@@ -20,11 +20,12 @@ def _with_attributes(kind: type) -> type:
 
 
 def extended(elements: Any, further: Mapping[str, Any]) -> Any:
-    """The same elements, with these quantities as further attributes."""
+    """The same elements, with these quantities as further attributes. A mapping extends the part of that name."""
     if not further:
         return elements
     whole = _with_attributes(cast(type, type(elements)))(*elements)
-    vars(whole).update(further)
+    for name, x in further.items():
+        vars(whole)[name] = extended(getattr(elements, name), x) if isinstance(x, Mapping) else x
     return whole
 
 

@@ -23,6 +23,7 @@ from jaxorbit._orbits.models.swept import Swept
 from jaxorbit._orbits.problems import model_of
 from jaxorbit._orbits.reporting import quantities_of
 from jaxorbit._orbits.search import sweep
+from jaxorbit._orbits.several.elements import LETTERS, SystemElements, orbits_in, own_name
 
 _METHODS = ("accurate", "credible", "calibrated", "linearised")
 _CHOICES = {"model": EXAMPLES[1:], "method": _METHODS, "precision": PRECISIONS}
@@ -50,7 +51,7 @@ class BinaryConfig:
     """Each date has a velocity of every star that has a K. Times count from the first, unless there are scans."""
 
     model: str
-    truth: BinaryElements
+    truth: Any  # BinaryElements; or SystemElements, if the config lists several orbits
     dates: Numbers
     rv_err: tuple[Numbers, ...]  # for each star, at each date
     epochs: Numbers  # of the positions
@@ -65,7 +66,9 @@ class BinaryConfig:
     simulations: int = 87
 
 
-def model_for(truth: BinaryElements) -> Swept:
+def model_for(truth: Any) -> Swept:
+    if isinstance(truth, SystemElements):
+        return model_of((), (1,), len(truth.companions), groups=len(truth.gamma))
     stars = tuple(star for star, K in ((1, truth.K1), (2, truth.K2)) if K is not None)
     return model_of(
         tuple(size for size in (COMPANION, PHOTOCENTRE) if getattr(truth, size) is not None),
@@ -107,11 +110,27 @@ def _scanning(raw: Any) -> Scanning:
     return Scanning(epoch, each("scans.sigma", given["sigma"], len(epoch)), angle, factors)
 
 
-def _truth(top: dict[str, Any], groups: int) -> BinaryElements:
+def _truth(top: dict[str, Any], groups: int) -> Any:
     """With no T yet."""
+    if not isinstance(top["truth"], list | tuple):
+        return _orbit(top, top["truth"], groups)
+    if top["model"] != "single-lined" or not 0 < len(top["truth"]) <= len(LETTERS):
+        raise InputError(f"truth may list 1 to {len(LETTERS)} companions, with model: single-lined alone")
+    return SystemElements(tuple(_orbit(top, each, 0) for each in top["truth"]), (0.0,) * groups)
+
+
+def _dated(truth: Any, raw: Any, first: float, origin: float) -> Any:
+    if isinstance(truth, SystemElements):
+        return truth._replace(
+            companions=tuple(_dated(*each, first, origin) for each in zip(truth.companions, raw, strict=True))
+        )
+    return truth._replace(T=keys.periastron(raw, first) + (first - origin))
+
+
+def _orbit(top: dict[str, Any], raw: Any, groups: int) -> BinaryElements:
     model = top["model"]
     needed = ("P", "e", "omega", *["K1"] * ("velocities" in top), *_ELEMENTS.get(model, ()))
-    given = section("truth", top["truth"], (*needed, "tau", "T", *["K2"] * (model == "joint")), needed)
+    given = section("truth", raw, (*needed, "tau", "T", *["K2"] * (model == "joint")), needed)
     ranges = {"e": (0, E_MAX), "i": (LEAST_I, 180 - LEAST_I)}
     values = dict.fromkeys(("T", *SINGLE_STAR * (model == "gaia")), 0.0)
     for name, x in ((name, x) for name, x in given.items() if name not in ("tau", "T")):
@@ -132,13 +151,13 @@ def _top(raw: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     return top, options
 
 
-def _period(top: dict[str, Any], every: np.ndarray, truth: BinaryElements) -> tuple[float, float]:
+def _period(top: dict[str, Any], every: np.ndarray, truth: Any) -> tuple[float, float]:
     given = "period" in top
     low, high = (
         bounds("period", top["period"], 1e-9, 1e12) if given else sweep.default_periods(every, model_for(truth).kind)
     )
     sweep.check_periods(every, (low, high))
-    if not low < truth.P < high:
+    if not all(low < orbit.P < high for orbit in orbits_in(truth)):
         raise InputError(f"truth.P is outside the periods searched, {low:g} to {high:g}: set period")
     return float(low), float(high)
 
@@ -151,11 +170,12 @@ def parse(raw: Any) -> BinaryConfig:
         groups = whole_number("velocities.groups", spectra.get("groups", 1), 1, MOST_CARRIED)
     truth, scans = _truth(top, groups), _scanning(top["scans"]) if "scans" in top else None
     model, transits = model_for(truth), np.array(scans.epoch if scans else ())
+    longest = max(orbit.P for orbit in orbits_in(truth))
     if "sigma2" in spectra and not model.is_double:
         raise InputError("velocities.sigma2 is the companion's error, so it needs truth.K2")
     campaign = section("campaign", top["campaign"], _DATED, ("sigma",)) if "campaign" in top else {}
-    dates = _dates("velocities", spectra, truth.P, groups + 1, min(transits, default=0.0)) if spectra else np.zeros(0)
-    epochs = _dates("campaign", campaign, truth.P, 1) if campaign else np.zeros(0)
+    dates = _dates("velocities", spectra, longest, groups + 1, min(transits, default=0.0)) if spectra else np.zeros(0)
+    epochs = _dates("campaign", campaign, longest, 1) if campaign else np.zeros(0)
     numbers = len(model.stars) * len(set(dates)) + 2 * len(set(epochs)) + len(set(transits))
     if numbers < model.parameter_count:
         raise InputError(
@@ -166,9 +186,9 @@ def parse(raw: Any) -> BinaryConfig:
     first = float(every.min())
     origin = 0.0 if scans else first
     errors = [spectra.get(key, spectra.get("sigma")) for key in ("sigma", "sigma2")][: len(model.stars)]
-    usual = [name for name in available if name not in _NOT_BY_DEFAULT and not name.startswith("gamma")]
+    usual = [name for name in available if own_name(name) not in _NOT_BY_DEFAULT and not name.startswith("gamma")]
     return BinaryConfig(
-        truth=truth._replace(T=keys.periastron(top["truth"], first) + (first - origin)),
+        truth=_dated(truth, top["truth"], first, origin),
         dates=tuple((dates - origin).tolist()),
         rv_err=tuple(each("velocities.sigma", x, len(dates)) for x in errors),
         epochs=tuple((epochs - origin).tolist()),

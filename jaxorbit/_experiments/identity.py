@@ -13,6 +13,7 @@ from jaxorbit._fit.result import FitRecord
 from jaxorbit._orbits.binary_elements import BinaryElements
 from jaxorbit._orbits.elements import Elements
 from jaxorbit._orbits.paper.grid import Grid
+from jaxorbit._orbits.several.elements import SystemElements
 
 # Of a config of positions, and of one with a `model`.
 _SHARED = ("truth", "epochs", "period", "quantities", "method", "precision", "trials", "seed", "simulations")
@@ -33,10 +34,24 @@ _FIRST_SETTINGS = (
     *("period", "prior", "parallax", "mass", "flips", "rescale", "estimate_errors"),
     *("calibrate", "simulations", "sigmas", "ess", "seed", "precision"),
 )
-_LATER_SETTINGS = ("known", "jitter", "robust", "systematics", "frame", "most_probable", "trend", "dark", "rv_jitter")
+_LATER_SETTINGS = (
+    "known",
+    "jitter",
+    "robust",
+    "systematics",
+    "frame",
+    "most_probable",
+    "trend",
+    "dark",
+    "rv_jitter",
+    "companions",
+    "activity",
+)
 
 
 def _listed(value: Any) -> Any:
+    if isinstance(value, SystemElements):
+        return [list(map(_listed, value.companions)), value.gamma, value.trend]
     return [getattr(value, name) for name in _LISTS[type(value)]] if type(value) in _LISTS else value
 
 
@@ -54,6 +69,7 @@ def of_fit(fit: FitRecord, truth: Any, quantities: tuple[str, ...], trials: int,
     else:
         arrays = [data.every_epoch, fit.cov, own.error, own.star, own.group_index, numbers]
         arrays += [scans.error, scans.angle, scans.parallax_factor]
+        arrays += [] if own.indicators is None else [own.indicators]
     options = {name: getattr(fit.settings, name) for name in (*_FIRST_SETTINGS, *_LATER_SETTINGS)}
     options = {name: value for name, value in options.items() if value or name in _FIRST_SETTINGS}
     digest = hashlib.sha256(b"".join(x.tobytes() for x in arrays)).hexdigest()

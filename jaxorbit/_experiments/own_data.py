@@ -8,6 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxorbit._blocks.block import Column
+from jaxorbit._blocks.velocities.block import INDICATOR
 from jaxorbit._data.measurements import Measurements
 from jaxorbit._engine.model import Problem
 from jaxorbit._errors import InputError
@@ -22,7 +24,8 @@ from jaxorbit._fit.system.base import System
 from jaxorbit._numerics.device import float64
 from jaxorbit._options.settings import Settings
 from jaxorbit._orbits.elements import MAS
-from jaxorbit._questions.restored import require_known_functions
+from jaxorbit._orbits.several.elements import own_name
+from jaxorbit._questions.restored import require_an_orbit, require_known_functions
 
 TRIALS = 400
 ESS = 2000  # enough to place the truth in or out of a credible interval
@@ -72,8 +75,12 @@ class _Truth:
 
     @cached_property
     def _exact(self) -> np.ndarray:
-        amounts = np.array([0.0 if column.width else self.values[column.name] for column in self.system.columns])
-        return self.system.computed(self.fit.adopted, self.orbit, amounts)
+        def amount(column: Column) -> float:
+            if column.name == INDICATOR:
+                return self.fit.indicators[column.group].best
+            return 0.0 if column.width else self.values[column.name]
+
+        return self.system.computed(self.fit.adopted, self.orbit, np.array(list(map(amount, self.system.columns))))
 
     def measured_again(self, rng: np.random.Generator) -> tuple[Measurements, Settings]:
         """The errors are those that the fit adopted; what the file stated, lacked or flipped stays as it was.
@@ -85,12 +92,16 @@ class _Truth:
         seed, known = int(rng.integers(2**32)), {}
         for name, (value, error) in system.measurements.items():
             value = rng.normal(self.values[name], error) if error else value
-            known[name] = (abs(value) if name in ("P", "a", "mass", *system.outside) else value, error)
+            known[name] = (
+                abs(value) if own_name(name) in ("P", "a", "mass") or name in system.outside else value,
+                error,
+            )
         parallax = None if "parallax" in (*system.hidden, *fit.settings.known) else known.get("parallax")
         known = {name: known[name] for name in fit.settings.known}
         settings = replace(
             fit.settings, calibrate=False, most_probable=False, ess=ESS, seed=seed, parallax=parallax, known=known
         )
+        settings = replace(settings, named_like=tuple(orbit.elements["P"].best for orbit in fit.companions))
         values = self._exact + noise + system.fixed(data, self._exact) @ rng.normal(0, system.widths)
         return system.with_values(fit.measurements, values).turned(np.where(fit.flipped, -1, 1)), settings
 
@@ -101,6 +112,7 @@ def _holds(interval: tuple[float | None, float | None], value: float) -> bool:
 
 
 def run(fit: FitRecord, trials: int, seed: int, out: Path | None = None, progress: bool = False) -> Coverage:
+    require_an_orbit(fit)
     require_known_functions(fit)
     truth = _Truth(fit)
     methods = ("confidence",) * (fit.has_confidence) + ("credible",) + ("calibrated",) * fit.settings.calibrate

@@ -20,7 +20,6 @@ from jaxorbit._experiments.config import Config
 from jaxorbit._experiments.judging import AS_A_FIT, DELTA, ONE_VALLEY, Outcome, Trial, simulate
 from jaxorbit._numerics.device import Tuning
 from jaxorbit._numerics.stages import stage
-from jaxorbit._orbits.binary_elements import BinaryElements
 from jaxorbit._orbits.elements import positions
 from jaxorbit._orbits.models.priors import prior_of
 from jaxorbit._orbits.paper.grid import Grid, grid_problem, two_grids
@@ -30,6 +29,9 @@ from jaxorbit._orbits.reporting import quantities_of
 from jaxorbit._orbits.search import crowded
 from jaxorbit._orbits.search.adaptive import find_starts, plan
 from jaxorbit._orbits.search.heats import live_dates, race, sweep_starts
+from jaxorbit._orbits.several.elements import SystemElements
+from jaxorbit._orbits.several.model import Several
+from jaxorbit._orbits.several.search import survey_of
 from jaxorbit._orbits.visual.priors import Prior
 
 _DRAWS_A_SAMPLE = 40  # posterior draws of the literal procedure, for each surface sample of a cell
@@ -86,8 +88,8 @@ def _noiseless(config: Config, period: tuple[float, float] | None) -> tuple[Prob
 
 
 @stage(kind="glue")
-def _blank(obs: AnyObservations, period: tuple[float, float], truth: BinaryElements) -> tuple[Problem, Truth]:
-    problem = problem_from(obs, period)
+def _blank(obs: AnyObservations, period: tuple[float, float], truth: Any) -> tuple[Problem, Truth]:
+    problem = problem_from(obs, period, companions=len(truth.companions) if isinstance(truth, SystemElements) else 0)
     return problem, truth_of(problem, truth)
 
 
@@ -129,7 +131,9 @@ def search_batch(recipe: Recipe, tuning: Tuning, shared: Shared, index: Array) -
     def one(index: Array) -> Searched:
         problem, true_chi2, key = simulate(shared.noiseless, shared.truth, shared.seed, index)
         search, survey, box = shared.search, None, None
-        if recipe.search == "sweep":
+        if isinstance(problem.model, Several):
+            survey = survey_of(problem, tuning, named_like=shared.truth.node[: problem.model.count, 0])
+        elif recipe.search == "sweep":
             survey = race(problem, sweep_starts(problem, problem.limits, tuning, live_dates(problem)))
         elif recipe.search == "adaptive":
             survey = descend(problem, find_starts(problem, search, tuning))
@@ -158,6 +162,8 @@ def _literal(recipe: Recipe, tuning: Tuning, problem: Problem, truth: Truth, key
 def _as_a_fit(recipe: Recipe, trial: Trial, survey: Survey, key: Array) -> Outcome:
     """The functions of `jaxorbit.fit`: at its sizes after its own search, and at smaller ones after the grid."""
     effort = ONE_VALLEY if recipe.search == "grid" else AS_A_FIT
+    if recipe.method == "credible" and isinstance(trial.problem.model, Several):
+        return trial.credible(survey, effort, prior_of(trial.problem.data), key)
     if recipe.method == "credible" and recipe.search == "sweep":
         draws = crowded.sample(trial.problem, survey, prior_of(trial.problem.data), key, _SWEPT_DRAWS, COMPONENTS)
         return trial.by_draws(draws.elements, draws.outside, draws.log_weight)

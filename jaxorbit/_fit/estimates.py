@@ -16,6 +16,7 @@ from jaxorbit._numerics.levels import level_key, thresholds
 from jaxorbit._options.settings import Settings
 from jaxorbit._options.units import IN_JUPITERS, MASSES
 from jaxorbit._orbits.masses import JUPITER
+from jaxorbit._orbits.several.elements import letter_of, of_companion, own_name
 
 _HELD_WITHIN = 1e-4  # of a held value, or of 1: further from it, the search found no orbit that has it
 
@@ -70,17 +71,19 @@ def _times(value: Any, factor: float) -> Any:
 
 
 def with_jupiter_masses(record: FitRecord) -> FitRecord:
-    elements, samples = dict(record.elements), dict(record.samples)
-    for name, in_suns in IN_JUPITERS.items():
+    elements, samples, peak = dict(record.elements), dict(record.samples), dict(record.most_probable or {})
+    letters = dict.fromkeys(map(letter_of, elements))
+    for name, in_suns in ([of_companion(x, name) for name in pair] for x in letters for pair in IN_JUPITERS.items()):
         if in_suns in elements and not {name, in_suns} & record.settings.derived.keys():
             elements[name] = Estimate(**{key: _times(x, 1 / JUPITER) for key, x in vars(elements[in_suns]).items()})
             samples[name] = samples[in_suns] / JUPITER
-    return replace(record, elements=elements, samples=samples)
+            peak |= {name: peak[in_suns] / JUPITER} if peak else {}
+    return replace(record, elements=elements, samples=samples, most_probable=peak or None)
 
 
 def check_held(values: Mapping[str, Any], settings: Settings) -> None:
     for name, value in settings.held.items():
         if not abs(values[name] - value) < _HELD_WITHIN * max(
-            abs(value), name not in ("P", "a", "a0", "K1", "K2", *MASSES)
+            abs(value), own_name(name) not in ("P", "a", "a0", "K1", "K2", *MASSES)
         ):
             raise InputError(f"no orbit was found that has every --known value, with {name} held: give it an error")

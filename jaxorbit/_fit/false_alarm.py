@@ -5,7 +5,9 @@ search misses. Where the errors were estimated, the gain counts as a share of th
 """
 
 import hashlib
+import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -15,7 +17,7 @@ from jaxorbit._engine.terms import Limits
 from jaxorbit._fit.system.swept import SweptSystem
 from jaxorbit._numerics.lanes import TINY, to_host
 from jaxorbit._numerics.levels import chi2_tail
-from jaxorbit._orbits.keplerian import PERIOD, Period
+from jaxorbit._orbits.keplerian import ECCENTRICITY, PERIOD, Period
 from jaxorbit._orbits.models.swept import Swept
 from jaxorbit._orbits.search.noise import ENOUGH, MOST_BATCHES, SETS, NoiseGains, circular_gains, greatest_gains
 from jaxorbit._orbits.search.sweep import CELLS, MOST_BLOCKS, STEPS
@@ -25,6 +27,9 @@ BEYOND_DOUBT = 1e-9  # a bound below this is reported as it is, with no simulati
 
 _FEWEST_COUNTED, _TAIL = 3, 16  # with fewer such sets, the chance is continued from the tail of this many
 _SURELY_SMALL = 1e-4  # a continued chance that more sets would not lift near NO_SIGNAL
+# By Baluev (2008) a revolution of frequency holds under 2√(gain/2) independent peaks: 8 where a gain is in doubt. This
+# leaves room for larger gains, and for the same orbit being tried as an eccentric one too.
+_PEAKS_IN_A_BLOCK = 20
 _FEW_BLOCKS = 1 << 14  # a search within this many gets a smaller program
 
 
@@ -61,6 +66,12 @@ def bound(model: Swept, baseline: float, period: Period, null: float, least: flo
     return float(each * max(_blocks(baseline, period), 1) * STEPS * CELLS)
 
 
+def circular_bound(baseline: float, period: Period, null: float, least: float, dof: int) -> float:
+    """The same for a circular orbit, with the errors scaled to the scatter."""
+    each = min(least / null, 1) ** (dof / 2) if dof > 0 and null > 0 else 1.0
+    return float(each * max(_blocks(baseline, period), 1) * _PEAKS_IN_A_BLOCK)
+
+
 def _scores(gain: np.ndarray, null: np.ndarray, is_scaled: bool) -> np.ndarray:
     """On this scale the tail is near an exponential in both cases."""
     return -np.log1p(-np.minimum(gain / np.maximum(null, TINY), 1 - 1e-9)) if is_scaled else gain.astype(float)
@@ -75,19 +86,47 @@ def _chance(real: float, noise: np.ndarray) -> float:
     return min(continued, (above + 1) / (len(noise) + 1))
 
 
-def simulated(system: SweptSystem, problem: Problem, band: Limits, is_scaled: bool) -> float:
-    """For the velocities by themselves."""
-    rng, count, noise = np.random.default_rng([system.settings.seed, 2]), len(velocities_of(system.measured)), []
+def _batches(
+    system: SweptSystem, problem: Problem, band: Limits, is_scaled: bool
+) -> Iterator[tuple[float, np.ndarray]]:
+    """The score of the velocities by themselves, and those of ever more sets of noise."""
+    rng, noise = np.random.default_rng([system.settings.seed, 2]), np.zeros(0)
+    is_live = np.arange(system.sizes[-1]) < len(velocities_of(system.measured))
+    is_live = np.append(is_live, np.ones(problem.restraint_size * bool(system.settings.activity), bool))
     capacity = _FEW_BLOCKS if _blocks(float(problem.baseline), periods_of(band)) <= _FEW_BLOCKS else MOST_BLOCKS
-    for batch in range(MOST_BATCHES):
-        normal = np.pad(rng.standard_normal((count, SETS)), ((0, system.sizes[-1] - count), (0, 0)))
-        gain, null = to_host(greatest_gains(problem.whole.of_the_data, band, normal, system.tuning, capacity))
-        real, *sets = _scores(gain, null, is_scaled)
-        noise += sets
-        chance = _chance(real, np.array(noise))
-        if sum(x >= real for x in noise) >= ENOUGH or (batch and chance < _SURELY_SMALL):
+    is_circular = bool(band.upper[ECCENTRICITY, 0] == 0)
+    while True:
+        normal = np.zeros((len(is_live), SETS))
+        normal[is_live] = rng.standard_normal((is_live.sum(), SETS))
+        gain, null = to_host(
+            greatest_gains(problem.whole.of_the_data, band, normal, system.tuning, capacity, is_circular)
+        )
+        scores = _scores(gain, null, is_scaled)
+        noise = np.append(noise, scores[1:])
+        yield scores[0], noise
+
+
+def simulated(
+    system: SweptSystem,
+    problem: Problem,
+    band: Limits,
+    is_scaled: bool,
+    most: int = MOST_BATCHES,
+    discount: float = 1.0,
+) -> float:
+    """From up to so many batches of noise. Only the share `discount` of the real score counts."""
+    for batch, (real, noise) in enumerate(itertools.islice(_batches(system, problem, band, is_scaled), most)):
+        chance = _chance(discount * real, noise)
+        if (noise >= discount * real).sum() >= ENOUGH or (batch and chance < _SURELY_SMALL):
             break
     return float(chance)
+
+
+def threshold(system: SweptSystem, problem: Problem, band: Limits) -> float:
+    """The ln(χ² with no orbit / χ² with one) that noise exceeds with the chance NO_SIGNAL."""
+    *_, (_, noise) = itertools.islice(_batches(system, problem, band, is_scaled=True), 2)
+    edge, *tail = np.sort(noise)[-_TAIL - 1 :]
+    return float(edge + (np.mean(tail) - edge) * math.log(_TAIL / len(noise) / NO_SIGNAL))
 
 
 def noise_key(scans: Scans, seed: int) -> np.ndarray:

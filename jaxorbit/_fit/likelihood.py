@@ -11,7 +11,7 @@ import numpy as np
 from jaxorbit._engine.inference.confidence import Effort, Ends, exact_ends
 from jaxorbit._engine.inference.surface import CHILDREN, PARENTS, Surface, sample_surface
 from jaxorbit._engine.model import Problem
-from jaxorbit._engine.parts import Parts, epochs_of
+from jaxorbit._engine.parts import PACKED, Parts, epochs_of
 from jaxorbit._engine.search.refine import refine
 from jaxorbit._engine.search.survey import Best, Survey
 from jaxorbit._engine.terms import Quantity
@@ -20,6 +20,8 @@ from jaxorbit._numerics.stages import stage
 
 SPARE = " "  # starts the name of a quantity that only keeps a place, and gets no ends
 
+# Each step is then so dear that fewer starts must do, and few lanes should wait for the slowest of them.
+_IF_LARGE = Effort(starts=2, lanes=PACKED)
 _LONG_SERIES = 2048  # measures: with more, the samples of the surface would cost more than the solver
 
 _elements = stage(kind="glue")(Problem.elements)
@@ -154,7 +156,8 @@ class Likelihood:
         """The ends at thresholds that broadcast to (levels, quantities, 2), and the problem in which each lies."""
         levels = self.least + delta * np.ones((1, len(self.reported), 2))
         asked = [name in self.asked if self.asked else not name.startswith(SPARE) for name in self.reported]
-        effort = Effort(lanes=len(self.surveys[0].minima.chi2), asked=np.array(asked))
+        effort = _IF_LARGE if self.problems[0].model.is_large else Effort(lanes=len(self.surveys[0].minima.chi2))
+        effort = effort._replace(asked=np.array(asked))
         each = [
             to_host(exact_ends(problem, surface, self.quantities, self.best.elements, levels - self.price(k), effort))
             for k, (problem, surface) in enumerate(zip(self.problems, self.surfaces, strict=True))

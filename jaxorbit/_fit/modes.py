@@ -10,9 +10,12 @@ from jaxorbit._engine.model import Problem
 from jaxorbit._engine.search.survey import Survey
 from jaxorbit._fit.likelihood import minima_of
 from jaxorbit._numerics.lanes import take, to_host
+from jaxorbit._orbits.several.elements import orbits_in
 
 REACH = 25.0  # Δχ² up to which a mode is listed; more when χ²/dof is above 1
 APART = 0.5  # revolutions over the data: aliases differ by about 1, and orbits slower than this share one valley
+
+MORE_ECCENTRIC = "far more eccentric"
 
 _MOST = 20
 BARRIER = 16.0  # Δχ² by each one's curvature at the other, above which two minima are distinct
@@ -27,13 +30,16 @@ def _distance(problem: Problem, a: Any, b: Any) -> np.ndarray:
     def vector(orbit: Any) -> np.ndarray:
         return orbit.e * np.exp(2j * np.pi * (orbit.T - middle) / orbit.P)
 
-    return np.abs(1 / a.P - 1 / b.P) * baseline + _SHAPE_WEIGHT * np.abs(vector(a) - vector(b))
+    pairs = zip(orbits_in(a), orbits_in(b), strict=True)
+    return np.sum(
+        [np.abs(1 / x.P - 1 / y.P) * baseline + _SHAPE_WEIGHT * np.abs(vector(x) - vector(y)) for x, y in pairs], 0
+    )
 
 
 def distinct(problem: Problem, survey: Survey, least: float, dof: int) -> list[Mode]:
     """One mode for each valley. Minima along the long-period valley of a short arc count as one."""
     minima, orbits = to_host(survey.minima), minima_of(problem, survey)
-    revolutions = np.asarray(problem.baseline) / orbits.P
+    revolutions = np.asarray(problem.baseline) / np.array([orbit.P for orbit in orbits_in(orbits)])
     angles = slice(len(problem.model.axes), None)
     kept: list[int] = []
     for k in np.argsort(minima.chi2):
@@ -45,10 +51,20 @@ def distinct(problem: Problem, survey: Survey, least: float, dof: int) -> list[M
             np.einsum("il,ij,jl->l", d, minima.hessian[..., k], d),
             np.einsum("il,ijl,jl->l", d, minima.hessian[..., kept], d),
         )
-        slow = np.maximum(revolutions[kept], revolutions[k]) < APART
-        if (~slow & ((np.abs(revolutions[kept] - revolutions[k]) > APART) | (barrier > BARRIER))).all():
+        others, own = revolutions[:, kept], revolutions[:, k, None]
+        slow = np.maximum(others, own) < APART
+        if ((np.abs(others - own) > APART).any(0) | (~slow.any(0) & (barrier > BARRIER))).all():
             kept.append(k)
     return [Mode(jax.tree.map(float, take(orbits, k)), max(float(minima.chi2[k]) - least, 0.0), None) for k in kept]
+
+
+def set_aside(problem: Problem, survey: Survey, least: float, dof: int) -> list[Mode]:
+    """The rivals among these minima, of which the first is the best one itself. Their χ² may be below `least`."""
+    minima = to_host(survey.minima)
+    chi2 = np.where((minima.node == minima.node[:, :1]).all(0), np.inf, minima.chi2)
+    lowest = min(float(chi2.min()), least)
+    found = distinct(problem, survey._replace(minima=minima._replace(chi2=chi2)), lowest, dof)
+    return [mode._replace(delta_chi2=mode.delta_chi2 + lowest - least, label=MORE_ECCENTRIC) for mode in found]
 
 
 def weighted(modes: list[Mode], problem: Problem, draws: Any, weight: np.ndarray, reach: float = np.inf) -> list[Mode]:

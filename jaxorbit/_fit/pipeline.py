@@ -17,6 +17,9 @@ from jaxorbit._engine.model import Problem
 from jaxorbit._engine.terms import Quantity
 from jaxorbit._fit import false_alarm, modes, sampling
 from jaxorbit._fit.calibration import Simulations
+from jaxorbit._fit.companions.counting import counted
+from jaxorbit._fit.companions.detection import tested
+from jaxorbit._fit.companions.limits import detection_limits
 from jaxorbit._fit.errors import quadrants, settling, swaps
 from jaxorbit._fit.errors.outcome import Estimated, Settled
 from jaxorbit._fit.errors.table import Table
@@ -29,10 +32,12 @@ from jaxorbit._fit.rehearsal import rehearse
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._fit.system.base import Solution, System
 from jaxorbit._fit.system.choice import system_of
+from jaxorbit._fit.system.several import SeveralSystem
 from jaxorbit._fit.system.swept import SweptSystem
 from jaxorbit._numerics.device import float64
 from jaxorbit._numerics.lanes import take
 from jaxorbit._numerics.levels import chi2_tail, level_key, thresholds
+from jaxorbit._options.companions import AUTO
 from jaxorbit._options.settings import Settings
 
 _SAME_MODE = 1.0  # revolutions over the data: in a crowd, a draw further than this from every mode belongs to none
@@ -55,12 +60,16 @@ class Solved(NamedTuple):
 
 def solve(measured: Measurements, settings: Settings, size: int = 0, progress: bool = False) -> Solved:
     """Positions alone are padded to `size`, if that is more than they need."""
-    system = system_of(measured, settings, size)
-    refuse(system)
+    system: System
     with float64(), ThreadPoolExecutor(2) as pool:
+        if settings.companions == AUTO:
+            system, first, next_best = counted(measured, settings)
+        else:
+            system, first, next_best = system_of(measured, settings, size), None, None
+        refuse(system)
         may_swap = settings.swaps and isinstance(system, SweptSystem) and system.model.is_double
-        solved = _solve_with_swaps(cast(SweptSystem, system), pool) if may_swap else _solve(system, pool)
-        record = solved.record
+        solved = _solve_with_swaps(cast(SweptSystem, system), pool) if may_swap else _solve(system, pool, first)
+        record = replace(solved.record, next_best=next_best)
         if settings.calibrate:
             record = with_calibration(record, solved.likelihood, solved.simulations(settings.simulations), progress)
         return solved._replace(record=with_jupiter_masses(with_mass_limits(record, solved.likelihood)))
@@ -107,8 +116,13 @@ def _modes(likelihood: Likelihood, drawn: Posterior, dof: int) -> list[Mode]:
     return modes.merged(found, likelihood.problems[0])
 
 
-def _rivals(system: System, settled: Settled, best: Any, least: float) -> Iterator[Mode]:
-    """With flips of positions."""
+def _rivals(system: System, settled: Settled, best: Any, likelihood: Likelihood) -> Iterator[Mode]:
+    """Those that a search for several companions set aside, or those that flips of positions allow."""
+    least, problem = likelihood.least, likelihood.problems[0]
+    if (aside := system.set_aside(problem)) is not None:
+        yield from modes.set_aside(problem, aside, least, system.dof)
+    if not (system.settings.flips and len(system.measured)):
+        return
     yield Mode(system.model.turned_about(best), 0.0, None, "every other position turned")
     for label, pattern in settled.rivals.items():
         rival = best_on_host(system.problem(pattern.data, settled.period, pattern.about), pattern.survey)
@@ -124,17 +138,24 @@ def _p_value(table: Table, total: float, misfits: np.ndarray) -> float | None:
     return chi2_tail(total, dof) if dof > 0 else None
 
 
-def _false_alarm(table: Table, settled: Settled, best: Solution) -> float | None:
-    """Positions alone always show an orbit, or at least a pair."""
+def _of_the_signal(table: Table, settled: Settled, best: Solution) -> dict[str, Any]:
+    """The fields of the record that say whether there is an orbit. Positions alone always show one."""
     system, data = table.system, settled.patterns[0].data
+    if isinstance(system, SeveralSystem):
+        at = data, settled.period, settled.patterns[0].survey.best_node()
+        detections = tuple(tested(table, *at, k).detection for k in range(system.count))
+        limits = detection_limits(system, *at, float(thresholds(system.settings.sigmas, settled.error_dof)[-1]))
+        chance = max((each.false_alarm for each in detections), default=None)
+        return {"false_alarm": chance, "detections": detections, "detection_limits": limits}
     if not isinstance(system, SweptSystem):
-        return None
+        return {}
     data, is_scaled = (
         table.without_an_orbit(data) if settled.estimated else data,
         bool(settled.estimated or settled.scale_dof),
     )
     problem, least = system.problem(data, settled.period), float(system.misfits(data, best.computed).sum())
-    return false_alarm.false_alarm(system, problem, system.band(settled.period), least, is_scaled)
+    least += sum(x * x for x, column in zip(best.fixed, system.columns, strict=True) if column.is_noise)
+    return {"false_alarm": false_alarm.false_alarm(system, problem, system.band(settled.period), least, is_scaled)}
 
 
 def _of_blocks(system: System, settled: Settled, best: Solution, drawn: Posterior) -> dict[str, Any]:
@@ -158,7 +179,8 @@ def _of_blocks(system: System, settled: Settled, best: Solution, drawn: Posterio
     return fields | {"jitter": jitter, "group_jitter": with_ends}
 
 
-def _solve(system: System, pool: Executor) -> Solved:
+def _solve(system: System, pool: Executor, first: Measurements | None = None) -> Solved:
+    """`first` has a guess at the errors, if there is a good one."""
     settings, sigmas, determined, table = (
         system.settings,
         system.settings.sigmas,
@@ -166,7 +188,7 @@ def _solve(system: System, pool: Executor) -> Solved:
         Table.of(system),
     )
     rehearse(pool, system, table.first_errors())
-    settled = settling.settle(table)
+    settled = settling.settle(table, first)
     chi2_min, dof = least_chi2(settled.patterns[0].survey), system.dof if determined else 0
     settled = settling.rescaled(system, settled) if settings.rescale else settled
     (sign, data, survey, about, _), likelihood = settled.patterns[0], _likelihood(system, settled)
@@ -179,7 +201,7 @@ def _solve(system: System, pool: Executor) -> Solved:
     delta, shown = thresholds(sigmas, settled.error_dof), [x for x in system.reported if x not in system.hidden]
     ends = likelihood.ends_at(*delta) if determined else None
     intervals = likelihood.intervals(shown, delta) if determined else {}
-    chance = _false_alarm(table, settled, best)
+    of_the_signal = _of_the_signal(table, settled, best)
     drawn = pending.result()
     if not determined:  # a whole family of orbits fits exactly, so only the posterior can name one
         one = take(drawn.draws, system.likeliest(drawn.samples(system, problem, best.orbit)))
@@ -193,6 +215,8 @@ def _solve(system: System, pool: Executor) -> Solved:
         )
         for name in shown
     }
+    has_modes = determined and system.letters
+    only_mode = Mode(best.orbit if system.letters else system.orbit_of(values | system.held), 0.0, 1.0)
     record = FitRecord(
         measurements=system.measured,
         settings=settings,
@@ -203,14 +227,14 @@ def _solve(system: System, pool: Executor) -> Solved:
         error_scale=settled.scale,
         error_dof=settled.error_dof,
         period_range=(float(settled.period[0]), float(settled.period[1])),
-        modes=tuple(_modes(likelihood, drawn, dof) if determined else [Mode(best.orbit, 0.0, 1.0)]),
-        rivals=tuple(_rivals(system, settled, best.orbit, likelihood.least)) if settings.flips and len(sign) else (),
+        modes=tuple(_modes(likelihood, drawn, dof) if has_modes else [only_mode]),
+        rivals=tuple(_rivals(system, settled, best.orbit, likelihood)),
         warnings=(),
         ess=drawn.ess,
         samples=samples,
         flipped=sign < 0,
         most_probable=drawn.peak,
-        false_alarm=chance,
+        **of_the_signal,
         **_of_blocks(system, settled, best, drawn),
     )
     strain = 0.0 if settled.free_chi2 is None else max(likelihood.least - settled.free_chi2, 0.0)

@@ -17,6 +17,7 @@ from jaxorbit._fit.likelihood import Likelihood
 from jaxorbit._fit.system.base import System
 from jaxorbit._numerics.device import float64
 from jaxorbit._numerics.lanes import joined, take
+from jaxorbit._orbits.several.elements import SystemElements
 
 _PEAK_STARTS = 264  # draws among which the search for the most probable orbit starts
 
@@ -55,6 +56,9 @@ def circular_centre(orbits: Any, weight: np.ndarray, best: Any, middle: float, n
 
     Where Ω repeats after 180°, ω moves with it.
     """
+    if isinstance(best, SystemElements):
+        pairs = zip(orbits.companions, best.companions, strict=True)
+        return best._replace(companions=tuple(circular_centre(x, weight, y, middle, node_turn) for x, y in pairs))
 
     def shift(values: np.ndarray, about: float, period: float) -> float:
         return float(np.angle(weight @ np.exp(2j * np.pi * (values - about) / period))) * period / (2 * np.pi)
@@ -103,7 +107,8 @@ def _sampled(system: System, problem: Problem, survey: Survey, scale: Scale) -> 
         draws, size = sampling.sample_crowded(*arguments, system.draws_in_a_round())
     else:
         draws, size = sampling.sample(*arguments, system.draws_in_a_round()), None
-    return sampling.with_fixed_columns(problem, draws, settings.seed), size
+    needs_nuisance = problem.nuisance_size > sum(column.is_noise for column in system.columns)
+    return sampling.with_fixed_columns(problem, draws, settings.seed, needs_nuisance), size
 
 
 def posterior(system: System, settled: Settled, likelihood: Likelihood) -> Posterior:

@@ -8,8 +8,10 @@ from jaxorbit._errors import InputError
 from jaxorbit._fit.system.base import System
 from jaxorbit._options.settings import Settings
 from jaxorbit._options.units import TIMES
+from jaxorbit._orbits.several.elements import own_name
 
 SPARE_TO_ESTIMATE = 3  # the numbers that must be left over, to estimate errors from residuals
+SPARE_FOR_A_KERNEL = 12  # and to fit up to four parameters of correlated noise beside them
 
 
 def _refuse_options(system: System) -> None:
@@ -32,7 +34,7 @@ def _refuse_names(system: System) -> None:
 
 
 def _refuse_known_times(settings: Settings, is_dated: bool) -> None:
-    for name in (name for name in TIMES if name in settings.known and name not in settings.derived):
+    for name in (name for name in settings.known if own_name(name) in TIMES and name not in settings.derived):
         if is_dated and name in settings.in_own_days:
             raise InputError(f"nothing says what day --known {name} counts from: give a full JD, an MJD or a date")
         if not is_dated and name not in settings.in_own_days:
@@ -43,12 +45,9 @@ def _refuse_known_times(settings: Settings, is_dated: bool) -> None:
 
 
 def _refuse_known_period(settings: Settings) -> None:
-    if (
-        settings.period
-        and "P" in settings.known
-        and not settings.period[0] < settings.known["P"][0] < settings.period[1]
-    ):
-        raise InputError(f"--known P={settings.known['P'][0]:g} lies outside --period: leave out --period")
+    for name, (P, _) in settings.known.items():
+        if own_name(name) == "P" and settings.period and not settings.period[0] < P < settings.period[1]:
+            raise InputError(f"--known {name}={P:g} lies outside --period: leave out --period")
 
 
 def _refuse_estimates(system: System) -> None:
@@ -60,6 +59,10 @@ def _refuse_estimates(system: System) -> None:
     for name in (name for name in ("robust", "jitter", "estimate_errors") if getattr(settings, name)):
         if spare < SPARE_TO_ESTIMATE:
             raise InputError(f"{too_few}: leave out --{name.replace('_', '-')}")
+    if settings.fits_activity and spare < SPARE_FOR_A_KERNEL:
+        raise InputError(
+            f"{counted} are too few to fit a kernel to their residuals: give all four values of --activity"
+        )
     for name, needed in (("rescale", 1), ("flips", 1), ("calibrate", 0)):
         if getattr(settings, name) and spare < needed:
             raise InputError(f"{counted} leave no degrees of freedom for --{name}")

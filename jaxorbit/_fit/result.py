@@ -3,18 +3,39 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxorbit._blocks.scans.single_star import SingleStar
-from jaxorbit._data.estimates import Advice, Estimate, Fitted, FitWarning, Jitter, Mode, SeriesFit
+from jaxorbit._data.estimates import (
+    Activity,
+    Advice,
+    Detection,
+    DetectionLimits,
+    Estimate,
+    Fitted,
+    FitWarning,
+    Jitter,
+    Mode,
+    SeriesFit,
+)
 from jaxorbit._data.measurements import Measurements, Source, scans_of, velocities_of
 from jaxorbit._engine.terms import Quantity
 from jaxorbit._fit.system.base import System
 from jaxorbit._fit.system.choice import system_of
+from jaxorbit._numerics.levels import level_key
 from jaxorbit._options.settings import Settings, whole_number
 from jaxorbit._options.units import IN_JUPITERS
+from jaxorbit._orbits.several.elements import LETTERS, letter_of, of_companion, own_name
+
+
+class Companion(NamedTuple):
+    """One orbit of a fit."""
+
+    name: str  # "b", "c" and so on
+    elements: dict[str, Estimate]  # its own, without that letter
+    false_alarm: float | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +73,11 @@ class FitRecord:
     false_alarm: float | None = field(default=None, kw_only=True)  # with velocities or scans
     scan_fit: SeriesFit | None = field(default=None, kw_only=True)
     single_star: SingleStar | None = field(default=None, kw_only=True)  # with the errors that the intervals use
+    indicators: dict[str, Fitted] = field(default_factory=dict, kw_only=True)  # km/s for each unit of the indicator
+    activity: dict[str, Fitted] = field(default_factory=dict, kw_only=True)  # with the fields of `Activity`
+    detections: tuple[Detection, ...] = field(default=(), kw_only=True)  # with `companions`: one for each
+    next_best: Detection | None = field(default=None, kw_only=True)  # the one that "auto" left out
+    detection_limits: DetectionLimits | None = field(default=None, kw_only=True)
 
     @property
     def _system(self) -> System:
@@ -83,11 +109,21 @@ class FitRecord:
     def varying(self) -> list[str]:
         """The names in `elements` that are not held."""
         held = self._system.held
-        return [name for name in self.elements if name not in held and IN_JUPITERS.get(name) not in held]
+        return [name for name in self.elements if name not in held and in_suns(name) not in held]
+
+    @property
+    def companions(self) -> tuple[Companion, ...]:
+        """Of a fit that was given `companions`. Their quantities are in `elements` too, as "b.P"."""
+        return tuple(
+            Companion(
+                letter, {own_name(k): x for k, x in self.elements.items() if letter_of(k) == letter}, found.false_alarm
+            )
+            for letter, found in zip(LETTERS, self.detections, strict=False)
+        )
 
     @property
     def best(self) -> Any:
-        """The orbit at the minimum of χ²: `Elements`, or with velocities or scans `BinaryElements`."""
+        """The orbit at the minimum of χ²: `Elements`, `BinaryElements` or `SystemElements`."""
         return orbits_of(self, {name: estimate.best for name, estimate in self.elements.items()})
 
     @property
@@ -100,7 +136,10 @@ class FitRecord:
         """The data as fitted: after any flips, and with the errors and the parallax that the intervals use."""
         data = self.measurements.turned(np.where(self.flipped, -1, 1))
         if self.velocity_fit is not None:
-            data = replace(data, velocities=replace(velocities_of(data), error=self.velocity_fit.error))
+            kernel = Activity(**self.activity) if self.activity else None
+            data = replace(
+                data, velocities=replace(velocities_of(data), error=self.velocity_fit.error, activity=kernel)
+            )
         if self.scan_fit is not None:
             data = replace(data, scans=replace(scans_of(data), error=self.scan_fit.error))
         return replace(data, cov=self.cov, parallax=self.settings.parallax_for(data))
@@ -136,6 +175,21 @@ class FitRecord:
         n = whole_number("n", n, 1, 10**8)
         pick = rng.permutation(np.searchsorted(edges, (np.arange(n) + rng.random()) / n * edges[-1]))
         return {name: values[pick] for name, values in self.samples.items() if name != "weight"}
+
+
+def in_suns(name: str) -> str | None:
+    """The name of the same mass, if this one is in Jupiters."""
+    return of_companion(letter_of(name), IN_JUPITERS[own_name(name)]) if own_name(name) in IN_JUPITERS else None
+
+
+def each_orbit(fit: FitRecord) -> tuple[Companion, ...]:
+    """Of any fit. The one orbit of a plain fit has no name."""
+    return (Companion("", fit.elements, fit.false_alarm),) if fit.settings.companions is None else fit.companions
+
+
+def levels_of(fit: FitRecord) -> list[str]:
+    """The keys of its intervals."""
+    return [level_key(sigma) for sigma in fit.settings.sigmas]
 
 
 def orbits_of(fit: FitRecord, values: Mapping[str, Any]) -> Any:

@@ -104,11 +104,13 @@ def sample_crowded(
     return _useful(joined(*kept)), float(size)
 
 
-def with_fixed_columns(problem: Problem, draws: Draws, seed: int) -> Draws:
+def with_fixed_columns(problem: Problem, draws: Draws, seed: int, needs_nuisance: bool = True) -> Draws:
     """Given the rest of a draw, the nuisance columns have independent Gaussian amounts, which need no weight."""
-    scatter = draws.stretch * np.random.default_rng([seed, 3]).standard_normal((problem.nuisance_size, len(draws.chi2)))
+    shape = problem.nuisance_size * needs_nuisance, len(draws.chi2)
+    scatter = draws.stretch * np.random.default_rng([seed, 3]).standard_normal(shape)
     fixed = np.zeros((problem.whole.fixed_size, 0))
-    fixed = Parts.of(problem).coefficients(draws.node, draws.psi, scatter) if len(draws.chi2) else fixed
+    if len(draws.chi2):
+        fixed = Parts.of(problem).coefficients(draws.node, draws.psi, scatter if needs_nuisance else None)
     elements = problem.whole.model.with_fixed(draws.elements, fixed)
     chi2 = draws.chi2 + (scatter**2).sum(0) - (draws.psi[problem.spare] ** 2).sum(0)
     return draws._replace(elements=elements, chi2=chi2, fixed=fixed)

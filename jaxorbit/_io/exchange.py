@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from jaxorbit._blocks.scans import single_star
+from jaxorbit._data.estimates import DetectionLimits
 from jaxorbit._data.measurements import scans_of, velocities_of
-from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.result import FitRecord, each_orbit
 from jaxorbit._io.objects import as_written
 from jaxorbit._orbits.on_host import polar
+from jaxorbit._orbits.several.elements import of_companion
 from jaxorbit._questions.predict import observed, polar_errors, polar_residuals
 from jaxorbit._report.plain import inert
 
@@ -81,7 +83,10 @@ def velocities_csv(fit: FitRecord) -> str:
             "file": np.array([inert(source.file) for source in own.sources])[own.file],
             "line": own.line,
             "epoch": own.epoch,
-            "phase": (own.epoch - fit.best.T) / fit.best.P % 1,
+            **{
+                of_companion(name, "phase"): (own.epoch - x["T"].best) / x["P"].best % 1
+                for name, x, _ in each_orbit(fit)
+            },
             "star": own.star,
             "rv": own.rv,
             "rv_err": found.error,
@@ -114,6 +119,10 @@ def scans_csv(fit: FitRecord) -> str:
             "downweighted": found.downweighted.astype(int),
         }
     )
+
+
+def limits_csv(limits: DetectionLimits) -> str:
+    return _csv({name: values for name, values in limits._asdict().items() if values is not None})
 
 
 def _csv(columns: Mapping[str, np.ndarray]) -> str:

@@ -8,6 +8,7 @@ from jaxorbit._data.estimates import Advice, Estimate, Fitted, Mode, SeriesFit, 
 from jaxorbit._data.measurements import Source, Velocities, gamma_names, group_names, velocities_of
 from jaxorbit._fit.groups import Group, groups_of
 from jaxorbit._fit.result import FitRecord
+from jaxorbit._orbits.several.elements import LETTERS, SystemElements, letter_of
 from jaxorbit._readers.columns.units import KM_S
 from jaxorbit._readers.text.cells import to_float
 from jaxorbit._report.numbers import meaning_of_T
@@ -25,7 +26,7 @@ def as_dict(fit: FitRecord) -> dict[str, Any]:
         "dof": fit.dof,
         "p_value": fit.p_value,
         "error_scale": fit.error_scale,
-        "elements": {name: estimate_object(value) for name, value in fit.elements.items()},
+        "elements": {name: estimate_object(value) for name, value in fit.elements.items() if not letter_of(name)},
         "warnings": [warning._asdict() for warning in fit.warnings],
         "prior": fit.settings.prior,
         "seed": fit.settings.seed,
@@ -47,7 +48,27 @@ def as_dict(fit: FitRecord) -> dict[str, Any]:
     }
     if fit.settings.swaps or (fit.settings.flips and fit.n_obs):
         out |= {"flipped_rows": fit.flipped_rows, "rivals": [_mode(mode) for mode in fit.rivals]}
-    return out | _extensions(fit) | _velocities(fit) | _scans(fit)
+    return out | _extensions(fit) | _velocities(fit) | _scans(fit) | _companions(fit)
+
+
+def _companions(fit: FitRecord) -> dict[str, Any]:
+    if (limits := fit.detection_limits) is None:
+        return {}
+    each = [
+        {
+            "name": name,
+            "elements": {k: estimate_object(x) for k, x in elements.items()},
+            "false_alarm": chance,
+            "gain": found.gain,
+        }
+        for (name, elements, chance), found in zip(fit.companions, fit.detections, strict=True)
+    ]
+    return {
+        "companions": each,
+        "rivals": [_mode(mode) for mode in fit.rivals],
+        "next_best": fit.next_best and fit.next_best._asdict(),
+        "detection_limits": {name: x.tolist() for name, x in limits._asdict().items() if x is not None},
+    }
 
 
 def _extensions(fit: FitRecord) -> dict[str, Any]:
@@ -60,6 +81,8 @@ def _extensions(fit: FitRecord) -> dict[str, Any]:
         "frame": {"epoch": fit.measurements.middle, **_fitted(fit.frame)} if fit.frame else None,
         "systematics": {group: _fitted(own) for group, own in fit.systematics.items()},
         "most_probable": fit.most_probable,
+        "indicators": _fitted(fit.indicators),
+        "activity": _fitted(fit.activity),
     }
     return {key: dict(value) for key, value in each.items() if value}
 
@@ -156,11 +179,14 @@ def _advice(advice: Advice) -> dict[str, Any]:
     return found
 
 
+def _orbit(elements: Any) -> dict[str, Any]:
+    found = {name: list(x) if isinstance(x, tuple) else x for name, x in elements._asdict().items() if x is not None}
+    if isinstance(elements, SystemElements):
+        each = ({"name": name, **_orbit(orbit)} for name, orbit in zip(LETTERS, elements.companions, strict=False))
+        return found | {"companions": [{key: x for key, x in own.items() if key != "gamma"} for own in each]}
+    return found | ({"omega1": (elements.omega + 180) % 360} if hasattr(elements, "gamma") else {})
+
+
 def _mode(mode: Mode) -> dict[str, Any]:
     label = {"label": mode.label} if mode.label else {}
-    orbit = {
-        name: list(x) if isinstance(x, tuple) else x for name, x in mode.elements._asdict().items() if x is not None
-    }
-    if "gamma" in orbit:
-        orbit["omega1"] = (mode.elements.omega + 180) % 360
-    return {**label, **orbit, "delta_chi2": mode.delta_chi2, "weight": mode.weight}
+    return {**label, **_orbit(mode.elements), "delta_chi2": mode.delta_chi2, "weight": mode.weight}

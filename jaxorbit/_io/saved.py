@@ -18,7 +18,18 @@ from typing import Any
 import numpy as np
 
 from jaxorbit._blocks.scans.single_star import SingleStar
-from jaxorbit._data.estimates import Advice, Alternative, Estimate, Fitted, FitWarning, Jitter, Mode, SeriesFit
+from jaxorbit._data.estimates import (
+    Advice,
+    Alternative,
+    Detection,
+    DetectionLimits,
+    Estimate,
+    Fitted,
+    FitWarning,
+    Jitter,
+    Mode,
+    SeriesFit,
+)
 from jaxorbit._data.measurements import Measurements, Scans, SkippedRow, Source, Velocities
 from jaxorbit._errors import InputError
 from jaxorbit._fit.result import FitRecord
@@ -27,8 +38,9 @@ from jaxorbit._io.schema import built, saved_fields
 from jaxorbit._options.settings import Settings
 from jaxorbit._orbits.binary_elements import BinaryElements
 from jaxorbit._orbits.elements import Elements
+from jaxorbit._orbits.several.elements import LETTERS, SystemElements, of_companion
 
-FORMAT, VERSION = "jaxorbit-result", 5
+FORMAT, VERSION = "jaxorbit-result", 6
 ARCHIVE = "result.npz"
 
 _RECORD = "record.json"
@@ -43,7 +55,8 @@ _OF_VELOCITIES = ("epoch", "rv", "error", "star", "group", "has_gamma", "line", 
 _OF_SCANS = ("epoch", "abscissa", "error", "angle", "parallax_factor", "ccds", "line")
 # For each series of measures: the names of its arrays, and that of its fit.
 _SERIES = {"velocities": (_OF_VELOCITIES, "velocity_fit"), "scans": (_OF_SCANS, "scan_fit")}
-_WRITTEN = "velocities/written_epoch"
+_WRITTEN, _INDICATORS = "velocities/written_epoch", "velocities/indicators"
+_LIMITS = ("P", "K1", "mass2_sin_i")
 _FITTED_SERIES = ("error", "residuals", "downweighted")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, AttributeError)
 
@@ -68,6 +81,7 @@ def archive(fit: FitRecord, unsaved_code: tuple[str, ...]) -> bytes:
         "advice": fit.advice,
         "scatter": fit.scatter,
         **{name: getattr(fit, name) for name in ("jitter", "group_jitter", "frame", "systematics", "most_probable")},
+        **{name: getattr(fit, name) for name in ("indicators", "activity", "detections", "next_best")},
         "samples": list(fit.samples),
     }
     arrays = {
@@ -86,6 +100,11 @@ def archive(fit: FitRecord, unsaved_code: tuple[str, ...]) -> bytes:
         record["velocity_sources"] = data.velocities.sources
         if data.velocities.written_epoch is not None:
             arrays[_WRITTEN] = data.velocities.written_epoch
+        if data.velocities.indicators is not None:
+            arrays[_INDICATORS] = data.velocities.indicators
+    for name in _LIMITS if fit.detection_limits else ():
+        if (values := getattr(fit.detection_limits, name)) is not None:
+            arrays[f"detection_limits/{name}"] = values
     if data.scans is not None:
         record |= {"single_star": fit.single_star, "scan_source": data.scans.source}
     content = io.BytesIO()
@@ -211,16 +230,28 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
     def array(name: str) -> np.ndarray:
         return _array(_member(bundle, f"{name}.npy"))
 
+    def optional(name: str) -> Any:
+        return array(name) if f"{name}.npy" in bundle.namelist() else None
+
+    def elements(saved: dict[str, Any]) -> Any:
+        if "companions" in saved:
+            return built(SystemElements, saved, companions=tuple(map(elements, saved["companions"])))
+        return built(BinaryElements if velocity_fit or scan_fit else Elements, saved)
+
     def modes(key: str) -> tuple[Mode, ...]:
-        kind: type = BinaryElements if velocity_fit or scan_fit else Elements
-        return tuple(built(Mode, mode, elements=built(kind, mode["elements"])) for mode in record[key])
+        return tuple(built(Mode, mode, elements=elements(mode["elements"])) for mode in record[key])
 
     (of_velocities, velocity_fit), (of_scans, scan_fit) = (_series(record, array, name) for name in _SERIES)
     sources = tuple(map(_source, record.get("velocity_sources", ())))
-    written = array(_WRITTEN) if f"{_WRITTEN}.npy" in bundle.namelist() else None
-    if written is not None and written.shape != of_velocities["epoch"].shape:
-        raise ValueError("the velocities do not match")
-    velocities = Velocities(**of_velocities, sources=sources, written_epoch=written) if velocity_fit else None
+    written, indicators, slopes = optional(_WRITTEN), optional(_INDICATORS), _fitted(record.get("indicators", {}))
+    for values, shape in ((written, ()), (indicators, (len(slopes),))):
+        if values is not None and values.shape != (len(of_velocities["epoch"]), *shape):
+            raise ValueError("the velocities do not match")
+    further = {"written_epoch": written, "indicators": indicators, "indicator_names": tuple(slopes)}
+    velocities = Velocities(**of_velocities, sources=sources, **further) if velocity_fit else None
+    settings, limits = built(Settings, record["settings"]), [optional(f"detection_limits/{name}") for name in _LIMITS]
+    letters = [""] if settings.companions is None else LETTERS[: int(settings.companions)]
+    needed = {of_companion(x, name) for x in letters for name in BinaryElements._fields[:4]}
     scan_source = _source(record["scan_source"]) if record.get("scan_source") else None
     scans = Scans(**of_scans, source=scan_source) if scan_fit else None
     measured: dict[str, Any] = {name: array(f"measurements/{name}") for name in _MEASURED}
@@ -231,7 +262,7 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
         any(measured[name].shape != (n, *shape) for name, shape in _MEASURED.items())
         or any(fitted[name].shape != (n, *shape) for name, shape in _FITTED.items())
         or any(values.shape != (draws,) for values in samples.values())
-        or not set(Elements._fields if n else BinaryElements._fields[:4]) <= set(record["elements"]) <= set(samples)
+        or not needed | set(Elements._fields if n else ()) <= set(record["elements"]) <= set(samples)
     ):
         raise ValueError("the arrays do not match")
     return FitRecord(
@@ -242,7 +273,7 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
             velocities=velocities,
             scans=scans,
         ),
-        settings=built(Settings, record["settings"]),
+        settings=settings,
         elements=_estimates(record["elements"]),
         suspect_rows=list(record.get("suspect_rows", ())),
         advice=_advice(record.get("advice")),
@@ -259,6 +290,11 @@ def _record(record: dict[str, Any], bundle: zipfile.ZipFile) -> FitRecord:
         scan_fit=scan_fit,
         single_star=built(SingleStar, record["single_star"]) if scan_fit else None,
         false_alarm=record.get("false_alarm"),
+        indicators=slopes,
+        activity=_fitted(record.get("activity", {})),
+        detections=tuple(built(Detection, each) for each in record.get("detections", ())),
+        next_best=built(Detection, record["next_best"]) if record.get("next_best") else None,
+        detection_limits=None if settings.companions is None else DetectionLimits(*limits),
         samples=samples,
         **{name: record[name] for name in _SCALARS},
         **fitted,

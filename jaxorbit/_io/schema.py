@@ -8,11 +8,22 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from jaxorbit._blocks.scans.single_star import SingleStar
-from jaxorbit._data.estimates import Advice, Alternative, Estimate, Fitted, FitWarning, Jitter, Mode, SeriesFit
+from jaxorbit._data.estimates import (
+    Advice,
+    Alternative,
+    Detection,
+    Estimate,
+    Fitted,
+    FitWarning,
+    Jitter,
+    Mode,
+    SeriesFit,
+)
 from jaxorbit._data.measurements import SkippedRow, Source
 from jaxorbit._options.settings import Settings
 from jaxorbit._orbits.binary_elements import BinaryElements
 from jaxorbit._orbits.elements import Elements
+from jaxorbit._orbits.several.elements import SystemElements
 
 KEYS: dict[type, tuple[str, ...]] = {
     Source: ("file", "format", "columns", "unit", "epoch_format", "pair", "skipped", "notes", "doubts"),
@@ -21,6 +32,7 @@ KEYS: dict[type, tuple[str, ...]] = {
         *("period", "prior", "parallax", "mass", "flips", "rescale", "estimate_errors", "calibrate", "simulations"),
         *("sigmas", "ess", "seed", "precision", "known", "jitter", "robust", "systematics", "frame", "most_probable"),
         *("trend", "dark", "rv_jitter", "swaps", "in_own_days", "bare"),
+        *("companions", "is_counted", "named_like", "activity"),
     ),
     Estimate: (
         "best",
@@ -38,6 +50,8 @@ KEYS: dict[type, tuple[str, ...]] = {
         *("P", "e", "T", "omega", "K1", "K2", "a", "i", "Omega", "gamma", "trend"),
         *("a0", "parallax", "pmra", "pmdec", "ra_offset", "dec_offset"),
     ),
+    SystemElements: ("companions", "gamma", "trend"),
+    Detection: ("P", "gain", "false_alarm"),
     Mode: ("elements", "delta_chi2", "weight", "label"),
     FitWarning: ("code", "message"),
     Advice: ("quote", "message", "alternative"),

@@ -17,6 +17,7 @@ from jax import Array, lax
 
 UNROLL = 16  # the longest sum that is written out
 BLOCK = 8
+SMALL = 8  # the most rows of a matrix whose factor is written out entry by entry: the work goes as their cube
 TINY = 1e-300  # added to a divisor that may be 0: far below any real value, and its inverse is finite
 Tree = TypeVar("Tree")
 Numbers = Array | np.ndarray  # an array on the device or on the host: a stage takes either
@@ -177,6 +178,11 @@ def sparse_dot(u: Sequence[Array | None], v: Sequence[Array | None]) -> Array | 
     return add_all(terms) if terms else None
 
 
+def _least_pivot(diagonal: Array) -> Array:
+    limits = jnp.finfo(diagonal.dtype)
+    return 32 * float(limits.eps) * diagonal + float(limits.tiny) ** 0.5
+
+
 @jax.jit
 def inverse_cholesky(lower: Sparse) -> Sparse:
     """L⁻¹, where H = L Lᵀ is given by its lower triangle.
@@ -195,14 +201,28 @@ def inverse_cholesky(lower: Sparse) -> Sparse:
             factor[i][j] = None if entry is None else entry * scale[j]
         diagonal, known = lower[i][i], sparse_dot(factor[i][:i], factor[i])
         assert diagonal is not None
-        limits = jnp.finfo(diagonal.dtype)
-        floor = 32 * float(limits.eps) * diagonal + float(limits.tiny) ** 0.5
-        scale.append(1 / jnp.sqrt(jnp.maximum(diagonal if known is None else diagonal - known, floor)))
+        scale.append(1 / jnp.sqrt(jnp.maximum(diagonal if known is None else diagonal - known, _least_pivot(diagonal))))
         inverse[i][i] = scale[i]
         for j in range(i):
             known = sparse_dot(factor[i][:i], [row[j] for row in inverse])
             inverse[i][j] = None if known is None else -known * scale[i]
     return inverse
+
+
+def inverse_factor(matrix: Array) -> Array:
+    """The same of a whole matrix (n, n, lanes) of any size. A large one is eliminated in a loop, a row at a time."""
+    n = len(matrix)
+    if n <= SMALL:
+        return dense(inverse_cholesky(lower_triangle(matrix)))
+    index = jnp.arange(n)[:, None]
+
+    def eliminate(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        rest, inverse = state
+        scale = 1 / jnp.sqrt(jnp.maximum(rest[k, k], _least_pivot(matrix[k, k])))
+        column, row = stored(jnp.where(index > k, rest[k] * scale, 0.0)), stored(inverse[k] * scale)
+        return rest - column[:, None] * column, jnp.where(index[..., None] == k, row, inverse - column[:, None] * row)
+
+    return lax.fori_loop(0, n, eliminate, (matrix, identity(n) + jnp.zeros_like(matrix)))[1]
 
 
 def array_library(*arrays: Any) -> Any:

@@ -9,9 +9,22 @@ from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from jaxorbit._numerics.lanes import Sparse, add_all, dense, dot, identity, inverse_cholesky, matvec, stored
+from jaxorbit._numerics.lanes import (
+    SMALL,
+    Sparse,
+    add_all,
+    dense,
+    dot,
+    identity,
+    inverse_cholesky,
+    inverse_factor,
+    lower_triangle,
+    matvec,
+    stored,
+)
 
 _ROUNDING = 1e-14  # of the subtraction that projects the columns out of the Hessian; a ridge keeps it positive
 
@@ -41,9 +54,13 @@ class LinearFit(NamedTuple):
         return self.psi_at(normal * jnp.sqrt(delta_chi2 / dot(normal, normal)))
 
 
-def solution(normal: Sparse, right: Array) -> tuple[Array, Array, Array]:
-    """ψ̂, L⁻ᵀ and log η, from the lower triangle of H and the right-hand side of the normal equations."""
-    factor = stored(dense(list(zip(*inverse_cholesky(normal), strict=True))))
+def solution(normal: Sparse | Array, right: Array) -> tuple[Array, Array, Array]:
+    """ψ̂, L⁻ᵀ and log η, from H or its lower triangle, and the right-hand side of the normal equations."""
+    if isinstance(normal, Array) and len(normal) > SMALL:
+        factor = stored(inverse_factor(normal).swapaxes(0, 1))
+    else:
+        lower = lower_triangle(normal) if isinstance(normal, Array) else normal
+        factor = stored(dense(list(zip(*inverse_cholesky(lower), strict=True))))
     psi = stored(matvec(factor, stored(dot(factor, right[:, None]))))
     return psi, factor, jnp.log(reduce(operator.mul, (factor[k, k] for k in range(len(psi)))))
 
@@ -60,6 +77,7 @@ class SlopeSums(NamedTuple):
     overlap: Array  # (node, linear, lanes): the motion times each column
     square: Array  # (node, node, lanes): the motion times itself
     twist: Array | None  # (node, linear, linear, lanes): each column's derivative times each column
+    # Where each coordinate moves only m columns, its second axis runs over just those.
 
 
 class Local(NamedTuple):
@@ -70,15 +88,24 @@ class Local(NamedTuple):
     hessian: Array  # (node, node, lanes), Gauss-Newton
     sums: SlopeSums
 
-    def psi_slope(self, zeta: Array) -> Array:
-        """(node, linear, lanes): the exact derivative of ψ by the node, at fixed ζ. It needs the twist."""
-        fit, sums, n = self.fit, self.sums, len(zeta)
-        assert sums.twist is not None
-        # L moves by L Φ(L⁻¹ dH L⁻ᵀ), where Φ keeps the lower triangle and halves the diagonal.
-        half = by_zeta(fit, sums.twist)
-        half = stored(add_all(fit.factor[k][:, None] * half[:, k, None] for k in range(n)))
-        triangle = (jnp.tri(n) - 0.5 * jnp.eye(n))[..., None]
-        turning = add_all((half[:, k] + half[:, :, k]) * triangle[k] * zeta[k] for k in range(n))
+    def _turning(self, zeta: Array, moved: np.ndarray | None) -> Array:
+        """L moves by L Φ(L⁻¹ dH L⁻ᵀ), where Φ keeps the lower triangle and halves the diagonal. This is Φᵀζ."""
+        fit, twist, n = self.fit, self.sums.twist, len(zeta)
+        assert twist is not None
+        half, triangle = by_zeta(fit, twist), (jnp.tri(n) - 0.5 * jnp.eye(n))[..., None]
+        if moved is None:
+            half = stored(add_all(fit.factor[k][:, None] * half[:, k, None] for k in range(n)))
+            return add_all((half[:, k] + half[:, :, k]) * triangle[k] * zeta[k] for k in range(n))
+        tail = stored(add_all(fit.factor[:, k, None] * (triangle[k] * zeta[k]) for k in range(n)))
+        both = tail[moved] * half + fit.factor[moved] * by_zeta(fit._replace(factor=tail), twist)
+        return add_all(both.swapaxes(0, 1))
+
+    def psi_slope(self, zeta: Array, moved: np.ndarray | None = None) -> Array:
+        """(node, linear, lanes): the exact derivative of ψ by the node, at fixed ζ. It needs the twist.
+
+        `moved` (node, m) has the places in ψ of the columns that each coordinate moves, if the twist has only those.
+        """
+        fit, sums, n, turning = self.fit, self.sums, len(zeta), self._turning(zeta, moved)
         drift = stored(by_zeta(fit, sums.torque - sums.overlap) - turning)
         return stored(add_all(fit.factor[:, k] * drift[:, k, None] for k in range(n)))
 

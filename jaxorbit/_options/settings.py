@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,11 +23,13 @@ from jaxorbit._data.transits import SINGLE_STAR
 from jaxorbit._engine.quantities import extended
 from jaxorbit._errors import InputError
 from jaxorbit._numerics.levels import tail
+from jaxorbit._options.companions import AUTO, count_of, kernel_of, whose
 from jaxorbit._options.units import IN_JUPITERS, MASSES, TIMES, Given, numbers_of, unit_of, value_and_error
 from jaxorbit._orbits.binary_elements import BinaryElements
 from jaxorbit._orbits.elements import Elements
 from jaxorbit._orbits.keplerian import E_MAX
 from jaxorbit._orbits.masses import JUPITER, LIGHT_RATIO, MOST_RATIO
+from jaxorbit._orbits.several.elements import LETTERS, SystemElements, letter_of, of_companion, own_name
 from jaxorbit._orbits.visual.model import REPORTED
 
 LOWEST_SIGMA, HIGHEST_SIGMA = 0.1, 5  # float32 normal numbers reach no further
@@ -88,8 +90,12 @@ class Settings:
     trend: bool = False
     dark: bool = False  # it holds LIGHT_RATIO at 1
     rv_jitter: Mapping[str, float] = field(default_factory=dict)  # km/s, by group
-    # These three follow from how the options were given.
+    companions: int | str | None = None  # a result has the number, even if it was asked to find that
+    activity: tuple[float | None, ...] | None = None  # as in `Activity`, with None for what is fitted
+    named_like: tuple[float, ...] = ()  # for a trial: the companions take their letters as these periods rank
+    # These follow from how the options were given.
     swaps: bool = False  # whether `flips` was asked for by name, and so may exchange two stars
+    is_counted: bool = False  # whether `companions` was "auto"
     in_own_days: tuple[str, ...] = ()  # the known times that count from the zero of the data
     bare: tuple[str, ...] = field(default=(), compare=False)  # the options and known values that came with no unit
 
@@ -102,7 +108,12 @@ class Settings:
     def held(self) -> dict[str, float]:
         """The quantities that cannot vary. A circular orbit has ω = 0 by convention."""
         held = {name: value for name, (value, error) in self.known.items() if not error}
-        return held | {"omega": 0.0} if held.get("e") == 0 else held
+        circles = (letter_of(name) for name, value in held.items() if own_name(name) == "e" and value == 0)
+        return held | {of_companion(letter, "omega"): 0.0 for letter in circles}
+
+    @property
+    def fits_activity(self) -> bool:
+        return None in (self.activity or ())
 
     def parallax_for(self, measured: Measurements) -> tuple[float, float] | None:
         """The parallax that a fit of these measurements uses: the option's, or else the file's."""
@@ -119,7 +130,7 @@ def whole_number(name: str, value: Any, low: int, high: int) -> int:
     return int(value)
 
 
-def check_functions(settings: Settings, orbit: Any, further: Iterable[str] = ()) -> None:
+def check_functions(settings: Settings, orbit: Any, further: Mapping[str, Any] | None = None) -> None:
     """That the user's functions take elements of this kind. A derived quantity may use the `further` ones too."""
     for name, function in settings.derived.items():
         _check_function(f"derived quantity {name!r}", function, orbit, further)
@@ -127,65 +138,77 @@ def check_functions(settings: Settings, orbit: Any, further: Iterable[str] = ())
         _check_function("log_prior", settings.log_prior, orbit)
 
 
-def uses(function: Any, fields: tuple[str, ...], orbit: Any, further: Iterable[str]) -> bool:
+def uses(function: Any, fields: tuple[str, ...], orbit: Any, further: Mapping[str, Any]) -> bool:
     """Whether a user's function of elements like these computes anything from these fields."""
 
     def of_those(own: dict[str, Any], rest: Any, further: Any) -> Any:
         return function(extended(rest._replace(**own), further))
 
     own = {name: getattr(orbit, name) for name in fields}
-    traced = jax.make_jaxpr(of_those)(*jax.tree.map(np.float32, (own, orbit, dict.fromkeys(further, 1.0)))).jaxpr
+    traced = jax.make_jaxpr(of_those)(*jax.tree.map(np.float32, (own, orbit, further))).jaxpr
     read = {id(x) for x in (*traced.outvars, *(x for step in traced.eqns for x in step.invars))}
     return any(id(x) in read for x in traced.invars[: len(jax.tree.leaves(own))])
 
 
-def _check_function(name: str, function: Any, orbit: Any, further: Iterable[str] = ()) -> None:
+def _check_function(name: str, function: Any, orbit: Any, further: Mapping[str, Any] | None = None) -> None:
     try:
-        numbers = jax.tree.map(np.float32, (orbit, dict.fromkeys(further, 1.0)))
+        numbers = jax.tree.map(np.float32, (orbit, further))
         result = jax.eval_shape(lambda *each: function(extended(*each)), *numbers)
     except Exception as error:
         reason = str(error).partition("\n")[0]
-        raise InputError(f"{name} must be a JAX function of one orbit's Elements: {reason}") from error
+        of = "the SystemElements" if isinstance(orbit, SystemElements) else "one orbit's Elements"
+        raise InputError(f"{name} must be a JAX function of {of}: {reason}") from error
     if getattr(result, "shape", None) != ():
         raise InputError(f"{name} must return one number for one orbit")
 
 
-def _as_given(measured: Any, derived: dict[str, Any]) -> dict[str, tuple[Given, float]]:
+def _as_given(measured: Any, derived: dict[str, Any], companions: int | str | None) -> dict[str, tuple[Given, float]]:
     """Each known value and its error, in the unit of the JSON."""
     if not isinstance(measured or {}, Mapping):
         raise InputError(f'known takes a dict, such as {{"mass": (1.22, 0.08), "e": 0}}, not {measured!r}')
     found = {}
-    for name, given in (measured or {}).items():
-        if name not in (*REPORTED, *derived, *_OF_VELOCITIES, *_OF_SCANS) and not str(name).startswith("gamma"):
+    for typed, given in (measured or {}).items():
+        own = "" if typed in derived else own_name(str(typed))
+        if typed not in derived and own not in (*REPORTED, *_OF_VELOCITIES, *_OF_SCANS) and not own.startswith("gamma"):
             raise InputError(
-                f"--known has no quantity {name!r}: choose from {', '.join(REPORTED | derived)}; or with velocities "
+                f"--known has no quantity {typed!r}: choose from {', '.join(REPORTED | derived)}; or with velocities "
                 "or scans, any other element"
             )
-        own = "" if name in derived else name
-        value, error = value_and_error(f"known {name}", given, unit_of(own), "VALUE[,ERR]", own in TIMES)
+        name = whose(typed, companions) if own else typed
+        value, error = value_and_error(f"known {typed}", given, unit_of(own), "VALUE[,ERR]", own in TIMES)
         if own in IN_JUPITERS:
-            if (name := IN_JUPITERS[own]) in measured:
-                raise InputError(f"--known {own} and {name} are one quantity: leave out one")
+            name = of_companion(letter_of(name), IN_JUPITERS[own])
             value, error = value._replace(value=value.value * JUPITER), error * JUPITER
+        if name in found or (name != typed and name in measured):
+            raise InputError(f"--known {typed} and {name} are one quantity: leave out one")
         found[name] = value, error
     return found
 
 
+def _refuse_for_one_orbit(known: Mapping[str, tuple[float, float]], letter: str, circular: bool) -> None:
+    i, e, *omegas = (of_companion(letter, name) for name in ("i", "e", "omega", "omega1"))
+    if circular and known.get(e, (0, 0)) != (0, 0):
+        raise InputError(f"--circular holds e at 0: leave out --known {e}")
+    if known.get(i) in ((0, 0), (180, 0)):
+        raise InputError(f"an exactly face-on orbit has no node: give an error, as --known {i}={known[i][0]:g},1")
+    if (circular or known.get(e) == (0, 0)) and known.keys() & omegas:
+        raise InputError(f"a circular orbit has no periastron, so leave out --known {omegas[0]}: T then dates the node")
+
+
 def _known(given: Settings, measured: dict[str, tuple[Given, float]], circular: bool) -> dict[str, tuple[float, float]]:
+    """With `circular`, "e" is held at 0. That stands for every companion's, until it is known how many there are."""
     known, derived = {}, given.derived or {}
     for name, ((value, _), error) in measured.items():
-        low, high, words = _KNOWN_RANGES.get("" if name in derived else name, (-math.inf, math.inf, ""))
+        own = "" if name in derived else own_name(name)
+        low, high, words = _KNOWN_RANGES.get(own, (-math.inf, math.inf, ""))
         if not low <= value <= high:
             raise InputError(f"--known {name} must be {words}, not {value:.10g}")
         if error < 0:
             raise InputError(f"the error of --known {name} must not be negative, as {error:g} is")
-        known[name] = (value % 360 if name in ("omega", "omega1", "Omega") else value, error)
-    if circular and known.setdefault("e", (0.0, 0.0)) != (0, 0):
-        raise InputError("--circular holds e at 0: leave out --known e")
-    if known.get("i") in ((0, 0), (180, 0)):
-        raise InputError(f"an exactly face-on orbit has no node: give an error, as --known i={known['i'][0]:g},1")
-    if known.get("e") == (0, 0) and known.keys() & {"omega", "omega1"}:
-        raise InputError("a circular orbit has no periastron, so leave out --known omega: T then dates the node")
+        known[name] = (value % 360 if own in ("omega", "omega1", "Omega") else value, error)
+    for letter in ("", *LETTERS):
+        _refuse_for_one_orbit(known, letter, circular)
+    known |= {"e": (0.0, 0.0)} if circular else {}
     if "mass" in known and given.mass is not None:
         raise InputError("--mass and --known mass would count one measurement twice: leave out --mass")
     if "parallax" in known and given.parallax is not None:
@@ -214,11 +237,18 @@ def _held_jitters(given: Any) -> dict[str, Given]:
 
 
 def _extensions(given: Settings, derived: dict[str, Any], circular: bool) -> dict[str, Any]:
-    measured, jitters = _as_given(given.known, derived), _held_jitters(given.rv_jitter)
+    companions, kernel = count_of(given.companions), [] if given.activity is None else kernel_of(given.activity)
+    measured, jitters = _as_given(given.known, derived, companions), _held_jitters(given.rv_jitter)
     bare = [name for name, (value, _) in measured.items() if not value.unit and name not in derived]
     bare += ["rv_jitter"] * any(each.value and not each.unit for each in jitters.values())
     bare += ["period"] * bool(given.period is not None and not any(x.unit for x in _periods(given.period)))
+    bare += ["activity"] * any(each and not each.unit for each in kernel[:-1])
     clean: dict[str, Any] = {
+        "companions": companions,
+        "is_counted": companions == AUTO,
+        # How many companions there are cannot be told from errors that lack the star's own scatter.
+        "jitter": given.jitter or (companions == AUTO and not given.rescale),
+        "activity": tuple(each and each.value for each in kernel) or None,
         "known": _known(given, measured, circular),
         "rv_jitter": {group: each.value for group, each in jitters.items()},
         "in_own_days": tuple(name for name, (value, _) in measured.items() if value.unit == "own"),
@@ -237,8 +267,8 @@ def _extensions(given: Settings, derived: dict[str, Any], circular: bool) -> dic
                 f"--systematics takes a fraction up to {_WIDEST_SCALE:g} and degrees up to {_WIDEST_ANGLE:g}, not "
                 f"both 0, such as 0.005,0.3 for 0.5% and 0.3°: not {scale:g},{angle:g}"
             )
-    if given.rescale and (given.jitter or given.robust):
-        other = "--robust" if given.robust else "--jitter"
+    if given.rescale and (given.jitter or given.robust or None in kernel):
+        other = "--robust" if given.robust else "--jitter" if given.jitter else "a fitted --activity"
         raise InputError(f"--rescale and {other} both fit the errors to the scatter: leave out --rescale")
     return clean | dict.fromkeys(("flips", "jitter") * bool(given.robust), True)
 
@@ -279,13 +309,14 @@ def checked(circular: bool = False, **options: Any) -> Settings:
     if given.calibrate and clean["simulations"] < needed:
         raise InputError(f"calibrating at {sigmas[-1]:g}σ needs --simulations {needed} or more")
     for name in clean["derived"]:
-        if not isinstance(name, str) or name in _RESERVED:
+        if not isinstance(name, str) or name in _RESERVED or letter_of(name):
             raise InputError(f"derived quantity {name!r} needs a name of its own")
     functions = Settings(derived=clean["derived"], log_prior=given.log_prior)
-    try:  # the data will tell which kind of elements they get
-        check_functions(functions, _ANY_BINARY, (*_OF_VELOCITIES, LIGHT_RATIO))
-    except InputError:
-        check_functions(functions, ANY_ORBIT)
+    if given.companions is None:
+        try:  # the data will tell which kind of elements they get
+            check_functions(functions, _ANY_BINARY, dict.fromkeys((*_OF_VELOCITIES, LIGHT_RATIO), 1.0))
+        except InputError:
+            check_functions(functions, ANY_ORBIT)
     clean |= _extensions(given, clean["derived"], circular)
     clean |= {name: bool(clean[name]) for name, default in vars(Settings()).items() if default is False}
     return Settings(**clean)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxorbit._errors import InputError
+from jaxorbit._orbits.several.elements import own_name
 from jaxorbit._readers.time.epochs import parse_epoch
 from jaxorbit._readers.time.systems import FULL_JD, to_jyear
 
@@ -43,7 +44,7 @@ class Given(NamedTuple):
 
 def unit_of(name: str) -> str:
     """Empty for a pure number, and for a derived quantity."""
-    return _UNITS.get("gamma" if name.startswith("gamma_") else name, "")
+    return _UNITS.get("gamma" if name.startswith("gamma_") else own_name(name), "")
 
 
 def parts_of(given: Any) -> list[Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from jaxorbit._options.units import TIMES, unit_of
+from jaxorbit._orbits.several.elements import own_name
 from jaxorbit._readers.time.systems import to_jd
 
 DAYS_BELOW = 10.0  # years: with velocities, a shorter period is printed in days
@@ -18,14 +19,14 @@ def listed(numbers: Iterable[object], most: int = _MOST_LISTED) -> str:
     return ", ".join(items[:most]) + more
 
 
-def period_words(P: float) -> str:
+def period_words(P: float, digits: int = 7) -> str:
     """For a fit with velocities, where a short period is in days."""
-    return f"{P * 365.25:.7g} d" if P < DAYS_BELOW else f"{P:.5g} yr"
+    return f"{P * 365.25:.{digits}g} d" if P < DAYS_BELOW else f"{P:.{min(digits, 5)}g} yr"
 
 
 def in_words(name: str, value: float, error: float = 0.0, in_days: bool = False, digits: int = 7) -> str:
     """A value and any error with their unit, which is m/s for a small speed. `in_days` is for periods and times."""
-    unit, factor = unit_of(name), 1.0
+    name, unit, factor = own_name(name), unit_of(name), 1.0
     if "km/s" in unit and abs(value) < SLOW:
         unit, factor = unit.removeprefix("k"), 1e3
     if in_days and name in TIMES:
@@ -43,6 +44,10 @@ def positions(rows: Iterable[int]) -> str:
 
 def p_value(p: float) -> str:
     return f"p = {p:.2g}" if p > _LEAST_P else f"p < {_LEAST_P:g}"
+
+
+def chance_words(chance: float) -> str:
+    return f"{chance:.2g}" if chance > 1e-9 else "below 1e-9"
 
 
 def flags(options: dict[str, object]) -> str:

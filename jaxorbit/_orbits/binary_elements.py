@@ -58,8 +58,14 @@ def line_of_sight(elements: BinaryElements, epoch: ArrayLike) -> Array:
     return root * (root * (1 - versin) * cos_omega - sin * sin_omega) / (1 - e + e * versin)
 
 
-def velocities(elements: BinaryElements, epoch: ArrayLike) -> tuple[Array | None, Array | None]:
-    """The two stars' velocities about the barycentre, in km/s; None for one with no K. The arguments broadcast."""
+def velocities(elements: Any, epoch: ArrayLike) -> tuple[Array | None, Array | None]:
+    """The two stars' velocities about the barycentre, in km/s; None for one with no K. The arguments broadcast.
+
+    `elements` are `BinaryElements`; or `SystemElements`, which give the star's velocity from all its companions.
+    """
+    if not isinstance(elements, BinaryElements) and hasattr(elements, "companions"):
+        each = (-orbit.K1 * line_of_sight(orbit, epoch) for orbit in elements.companions)
+        return sum(each, jnp.zeros(jnp.shape(epoch))), None
     curve = line_of_sight(elements, epoch)
     return None if elements.K1 is None else -elements.K1 * curve, None if elements.K2 is None else elements.K2 * curve
 

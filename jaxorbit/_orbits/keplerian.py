@@ -127,8 +127,8 @@ class Keplerian(Model[Data, Named, Beliefs]):
         return Axis(("P", "log_P"), _WIDER_P), Axis(("e",), _WIDER_E, floor=0.0)
 
     @property
-    def pole(self) -> tuple[int, int]:
-        return ECCENTRICITY, self.node_size - 1
+    def poles(self) -> tuple[tuple[int, int], ...]:
+        return ((ECCENTRICITY, self.node_size - 1),)
 
     @property
     def _extents(self) -> list[float]:
@@ -158,9 +158,9 @@ class Keplerian(Model[Data, Named, Beliefs]):
         anomaly = wrap(straight[ANOMALY] + math.pi * (signed < 0))
         ahead = stored(stack([straight[PERIOD], jnp.abs(signed), *further, anomaly]))
         by_e, by_anomaly = _shear_slopes(node)
-        bend = self.shear(ahead) - self.shear(node) - by_e * step[ECCENTRICITY] - by_anomaly * step[ANOMALY]
+        bend = _shear(ahead) - _shear(node) - by_e * step[ECCENTRICITY] - by_anomaly * step[ANOMALY]
         inside = (straight[PERIOD] > lower[PERIOD] + _ON_LIMIT) & (straight[PERIOD] < upper[PERIOD] - _ON_LIMIT)
-        bent = straight[PERIOD] - inside * self.shear_share(problem, node) * bend
+        bent = straight[PERIOD] - inside * self.shear_share(problem, node)[0] * bend
         log_period = jnp.clip(bent, lower[PERIOD], upper[PERIOD])
         return stored(jnp.where(jnp.arange(len(node))[:, None] == PERIOD, log_period, ahead))
 
@@ -185,19 +185,18 @@ class Keplerian(Model[Data, Named, Beliefs]):
         return [SpecialCase(problem._replace(limits=problem.limits._replace(upper=upper)), None)]
 
     def shear(self, node: Array) -> Array:
-        """(3/2) ln(r/a). A short arc fixes ln P plus this, the acceleration, and not ln P itself."""
-        return 1.5 * jnp.log(shape(node).radius)
+        return _shear(node)[None]
 
     def shear_slope(self, node: Array) -> Array:
         by_e, by_anomaly = _shear_slopes(node)
-        return stack([0.0, by_e, *jnp.zeros_like(node[FURTHER]), by_anomaly])
+        return stack([0.0, by_e, *jnp.zeros_like(node[FURTHER]), by_anomaly])[None]
 
     def shear_share(self, problem: Problem, node: Array) -> Array:
         """1 where the data span a short arc, ½ at half a revolution, and 0 where they span several.
 
         There is no such valley if P is known, or a coordinate is held.
         """
-        share = 1 / (1 + (2 * problem.baseline * jnp.exp(-node[PERIOD])) ** 4)
+        share = 1 / (1 + (2 * problem.baseline * jnp.exp(-node[PERIOD, None])) ** 4)
         return either(problem.holds(*self.steering) | problem.knows("P"), jnp.zeros_like(share), share)
 
     def log_density(self, problem: Problem, node: Array) -> Array:
@@ -222,6 +221,11 @@ class Gridded(Keplerian[Data, Named, Beliefs]):
         elapsed = (problem.data.epoch * cells.frequency)[..., None]
         data = jax.tree.map(lambda x: x[:, None], problem.data)
         return self.cell_chi2(data, elapsed, cells.e[:, None], -cells.phase[:, None])
+
+
+def _shear(node: Array) -> Array:
+    """(3/2) ln(r/a). A short arc fixes ln P plus this, the acceleration, and not ln P itself."""
+    return 1.5 * jnp.log(shape(node).radius)
 
 
 def _shear_slopes(node: Array) -> Pair:

@@ -13,6 +13,7 @@ from jaxorbit._numerics.lanes import stack
 from jaxorbit._numerics.stages import stage
 from jaxorbit._orbits.binary_elements import BinaryElements, line_of_sight, photocentre_orbit
 from jaxorbit._orbits.elements import Elements, positions
+from jaxorbit._orbits.several.elements import SystemElements
 
 _BLOCK = 8192  # positions a call: one shape, so one compilation
 
@@ -59,8 +60,10 @@ def _velocity_block(rows: Array) -> Array:
     return line_of_sight(BinaryElements(P, e, T, omega), epoch)[None]
 
 
-def orbital(orbits: BinaryElements, epoch: Any, star: Any) -> np.ndarray:
+def orbital(orbits: BinaryElements | SystemElements, epoch: Any, star: Any) -> np.ndarray:
     """In km/s about the barycentre. Elements, epochs and stars broadcast."""
+    if isinstance(orbits, SystemElements):
+        return sum((orbital(each, epoch, star) for each in orbits.companions), np.zeros(np.shape(epoch)))
     K1, K2 = (0.0 if K is None else K for K in (orbits.K1, orbits.K2))
     return np.where(star == 1, -K1, K2) * in_blocks(_velocity_block, *orbits[:4], epoch)[0]
 

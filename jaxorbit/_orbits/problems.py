@@ -24,6 +24,7 @@ from jaxorbit._orbits.models.astrometric import Astrometric
 from jaxorbit._orbits.models.joint import Joint
 from jaxorbit._orbits.models.spectroscopic import Spectroscopic
 from jaxorbit._orbits.models.swept import Swept
+from jaxorbit._orbits.several.model import Several
 from jaxorbit._orbits.visual.model import Positions
 
 AnyObservations = Observations | VelocityObservations | ScanObservations
@@ -38,8 +39,10 @@ class Beyond(NamedTuple):
     held: tuple[Outside, ...] = ()
 
 
-def model_of(sky: tuple[str, ...], stars: tuple[int, ...] = (), **fields: Any) -> Swept:
+def model_of(sky: tuple[str, ...], stars: tuple[int, ...] = (), companions: int = 0, **fields: Any) -> Swept:
     """For whatever is seen, except positions alone, which have a tuned model of their own."""
+    if companions:
+        return Several(sky, stars, circles=(False,) * companions, **fields)
     return (Astrometric if not stars else Joint if sky else Spectroscopic)(sky, stars, **fields)
 
 
@@ -104,7 +107,7 @@ def _velocities_of(obs: VelocityObservations | ScanObservations) -> VelocityObse
 
 
 def problem_from(
-    obs: AnyObservations, period: tuple[Any, Any], eccentricity: tuple[float, float] = (0.0, E_MAX)
+    obs: AnyObservations, period: tuple[Any, Any], eccentricity: tuple[float, float] = (0.0, E_MAX), companions: int = 0
 ) -> Problem:
     """Of the records that the pure functions take."""
     blocks = blocks_of(obs)
@@ -112,7 +115,7 @@ def problem_from(
         parallax = Beyond((Outside("parallax", *map(jnp.asarray, NO_PARALLAX)),))
         return problem_of(Positions(), blocks, Positions().limits(period, eccentricity), beyond=parallax)
     own, sky = _velocities_of(obs), tuple(block.sees for block in blocks if block.sees != VELOCITIES)
-    model = model_of(sky) if own is None else model_of(sky, own.stars, groups=own.groups, trend=own.trend)
+    model = model_of(sky) if own is None else model_of(sky, own.stars, companions, groups=own.groups, trend=own.trend)
 
     def columns_of(block: Rows, middle: Array) -> Array:
         if isinstance(block, Transits):

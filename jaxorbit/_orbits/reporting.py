@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from functools import lru_cache
+from typing import Any
 
 import jax
 import numpy as np
@@ -11,13 +12,17 @@ from jaxorbit._data.transits import SINGLE_STAR
 from jaxorbit._orbits import masses
 from jaxorbit._orbits.binary_elements import BinaryElements
 from jaxorbit._orbits.models.swept import Swept
+from jaxorbit._orbits.several.elements import SystemElements, of_companion
+from jaxorbit._orbits.several.model import ONE, Several
 
 _ELEMENTS = ("P", "e", "T", "a", "a0", "i", "omega", "omega1", "Omega", *SINGLE_STAR, "K1", "K2")
 _PROJECTED = ("mass_function", masses.LIGHT_RATIO, "q", "mass1_sin3_i", "mass2_sin3_i", "mass1_sin_i", "mass2_sin_i")
 _DERIVED = (*_PROJECTED, "mass", "mass1", "mass2", "parallax")
 
 
-def any_orbit(model: Swept) -> BinaryElements:
+def any_orbit(model: Swept) -> Any:
+    if isinstance(model, Several):
+        return SystemElements((any_orbit(ONE),) * model.count, (1.0,) * model.groups, 1.0 if model.trend else None)
     names = ["P", "T", "omega", *(f"K{star}" for star in model.stars), *["trend"] * model.trend]
     names += [*model.sky, *["i", "Omega"] * bool(model.sky), *SINGLE_STAR * (PHOTOCENTRE in model.sky)]
     return BinaryElements(**dict.fromkeys(names, 1.0), e=0.5, gamma=(1.0,) * model.groups)
@@ -44,6 +49,10 @@ def further_quantities(model: Swept, outside: tuple[str, ...]) -> dict[str, str]
 
 def quantities_of(model: Swept, outside: tuple[str, ...]) -> dict[str, str]:
     """The model's own name for each, in the order of a report. The solver does better on the logarithms of scales."""
+    if isinstance(model, Several):
+        own = quantities_of(ONE, ()).items()
+        each = {of_companion(letter, name): of_companion(letter, x) for letter in model.letters for name, x in own}
+        return each | {name: x for name, x in quantities_of(model.of_one, ()).items() if (name, x) not in own}
     orbit = any_orbit(model)._asdict() | dict.fromkeys({"omega1", *outside} - {"parallax"}, 1.0)
     names = [name for name in _ELEMENTS if orbit[name] is not None]
     names += [*(f"gamma{k}" for k in range(model.groups)), *["trend"] * model.trend]

@@ -13,6 +13,7 @@ from jaxorbit._numerics.levels import level_key
 from jaxorbit._options.units import numbers_of
 from jaxorbit._orbits.elements import Elements
 from jaxorbit._orbits.on_host import nearest_turn, offsets, polar
+from jaxorbit._orbits.several.elements import orbits_in, own_name
 
 _AT_ONCE = 1 << 20  # draws × epochs held in memory
 _MOST_DATES, _PEAKS = 8192, 8
@@ -116,7 +117,7 @@ def predict(fit: FitRecord, epochs: Any) -> Prediction:
 def _bits(measured: Measured, draws: dict[str, np.ndarray], years: np.ndarray) -> np.ndarray:
     """½ log₂ det(I + C), with C the covariance of what the equal-weight orbits would give at each date."""
     bits = []
-    for part in np.array_split(years, math.ceil(len(years) * len(draws["P"]) / _AT_ONCE)):
+    for part in np.array_split(years, math.ceil(len(years) * len(draws["chi2"]) / _AT_ONCE)):
         spread = measured(draws, part[:, None])
         spread = (spread - spread.mean(2, keepdims=True)).swapaxes(0, 1)
         cov = spread @ spread.swapaxes(1, 2) / spread.shape[2]
@@ -124,15 +125,20 @@ def _bits(measured: Measured, draws: dict[str, np.ndarray], years: np.ndarray) -
     return np.concatenate(bits)
 
 
-def _candidates(fit: FitRecord, periods: np.ndarray, start: float, end: float) -> np.ndarray:
-    """Even dates, and dates crowded about each periastron of the best orbit, where a peak may be narrow."""
-    n = int(np.clip(32 * (end - start) / np.quantile(periods, 0.05), 256, _MOST_DATES))
-    P, e, T = fit.best[:3]
+def _about_periastron(orbit: Any, start: float, end: float) -> np.ndarray:
+    P, e, T = orbit[:3]
     first, last = math.floor((start - T) / P), math.ceil((end - T) / P)
     turns = np.unique(np.round(np.linspace(first, last, _MOST_DATES // 64)))
     anomaly = np.linspace(-np.pi, np.pi, 64, endpoint=False)
     crowded = (T + P * (turns[:, None] + (anomaly - e * np.sin(anomaly)) / (2 * np.pi))).ravel()
-    return np.union1d(np.linspace(start, end, n), crowded[(start < crowded) & (crowded < end)])
+    return crowded[(start < crowded) & (crowded < end)]
+
+
+def _candidates(fit: FitRecord, draws: dict[str, np.ndarray], start: float, end: float) -> np.ndarray:
+    """Even dates, and dates crowded about each periastron of the best orbits, where a peak may be narrow."""
+    shortest = min((np.quantile(x, 0.05) for name, x in draws.items() if own_name(name) == "P"), default=math.inf)
+    even = np.linspace(start, end, int(np.clip(32 * (end - start) / shortest, 256, _MOST_DATES)))
+    return np.unique(np.concatenate([even, *(_about_periastron(orbit, start, end) for orbit in orbits_in(fit.best))]))
 
 
 def chosen_error(sigma: Any, epoch: np.ndarray, errors: np.ndarray, unit: str) -> float:
@@ -151,7 +157,7 @@ def best_date(fit: FitRecord, start: float, end: float, measured: Measured) -> t
     if not start < end:
         raise InputError(f"the window must start before it ends, not run from {start:g} to {end:g}")
     few, many = (fit.draws(n, fit.settings.seed) for n in (512, 4096))
-    years = _candidates(fit, many["P"], start, end)
+    years = _candidates(fit, many, start, end)
     bits = np.pad(_bits(measured, few, years), 1, constant_values=-1)
     peaks = np.flatnonzero((bits[1:-1] >= bits[:-2]) & (bits[1:-1] >= bits[2:]))
     peaks = peaks[np.argsort(-bits[peaks + 1])[:_PEAKS]]

@@ -12,6 +12,7 @@ from jaxorbit._fit.result import FitRecord
 from jaxorbit._numerics.device import float64
 from jaxorbit._numerics.levels import thresholds
 from jaxorbit._options.settings import HIGHEST_SIGMA
+from jaxorbit._orbits.several.elements import letter_of, own_name
 from jaxorbit._questions.restored import restored
 
 CURVE_SIGMA = 3.0  # a curve spans at least this interval
@@ -36,12 +37,9 @@ class Region(NamedTuple):
 def _across_interval(fit: FitRecord, likelihood: Likelihood, name: str) -> np.ndarray:
     """Even steps, and each mode's own value so that no narrow dip is missed."""
     low, high = curves.outer_ends(likelihood).reached[0, likelihood.index(name)]
-    marks = np.array(
-        [
-            x if isinstance(x := getattr(mode.elements, name, None), float) else fit.elements[name].best
-            for mode in fit.modes
-        ]
-    )
+    letter, best = letter_of(name), fit.elements[name].best
+    orbits = (getattr(mode.elements, letter) if letter else mode.elements for mode in fit.modes)
+    marks = np.array([x if isinstance(x := getattr(orbit, own_name(name), None), float) else best for orbit in orbits])
     marks = np.clip(likelihood.internal(name, marks), low, high)
     return np.sort(np.concatenate([np.linspace(low, high, curves.POINTS - len(marks)), marks]))
 

@@ -4,9 +4,8 @@ from functools import lru_cache
 
 from jaxorbit._errors import InputError
 from jaxorbit._fit.likelihood import Likelihood
-from jaxorbit._fit.result import FitRecord, computed_by, reported_by
+from jaxorbit._fit.result import FitRecord, computed_by, in_suns, reported_by
 from jaxorbit._fit.system.base import node_of
-from jaxorbit._options.units import IN_JUPITERS
 
 
 def require_known_functions(fit: FitRecord) -> None:
@@ -16,6 +15,11 @@ def require_known_functions(fit: FitRecord) -> None:
         )
 
 
+def require_an_orbit(fit: FitRecord) -> None:
+    if fit.settings.companions == 0:
+        raise InputError("this fit found no companion, so it has no orbit to ask about")
+
+
 def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihood:
     """For questions about the named quantities, up to this Δχ²."""
     if not fit.has_confidence:
@@ -23,6 +27,7 @@ def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihoo
             f"{'three positions' if fit.measurements.has_only_positions else 'so few measures'} give no "
             "confidence regions"
         )
+    require_an_orbit(fit)
     require_known_functions(fit)
     available = [name for name in reported_by(fit) if name in fit.varying]
     for name in names:
@@ -30,7 +35,7 @@ def restored(fit: FitRecord, names: tuple[str, ...], widest: float) -> Likelihoo
             raise InputError(f"{name} is held, so χ² has no curve along it: choose from {', '.join(available)}")
         if name not in available:
             lost = " (a derived quantity's function is not saved with a result)" * (name in fit.elements)
-            lost = f" but in suns, as {IN_JUPITERS[name]}" if IN_JUPITERS.get(name) in available else lost
+            lost = f" but in suns, as {in_suns(name)}" if in_suns(name) in available else lost
             raise InputError(f"no quantity {name!r}{lost}: choose from {', '.join(available)}")
     return _searched_again(fit, widest, () if fit._system.in_the_problem.keys() >= set(names) else names)
 

@@ -62,7 +62,7 @@ def _tabular(
     peak: dict[str, float] | None,
 ) -> list[str]:
     """With `by_posterior` the best values are arbitrary, so their columns give only the limits."""
-    level = next(iter(elements["P"].credible))
+    level = next(iter(next(iter(elements.values())).credible))
     columns = {kind: found for kind in kinds if (found := rows(elements, kind, units))}
     titles = _COLUMNS | {"confidence": "Limits"} if by_posterior else _COLUMNS
     levels = (f"({escaped(percent(level))} {'credible' if kind == 'credible' else 'confidence'})" for kind in columns)

@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 from jaxorbit._data.estimates import Estimate, Interval, Intervals, Marks
 from jaxorbit._data.measurements import gamma_names, velocities_of
-from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.result import Companion, FitRecord, each_orbit, in_suns
 from jaxorbit._numerics.levels import tail
 from jaxorbit._options.units import IN_JUPITERS, MASSES, TIMES, unit_of
 from jaxorbit._options.words import DAYS_BELOW, SLOW
+from jaxorbit._orbits.several.elements import letter_of, of_companion, own_name
 from jaxorbit._readers.time.systems import to_jd, to_mjd
 
 SCALES = (
@@ -60,6 +61,7 @@ class Unit(NamedTuple):
     factor: float = 1.0
     offset: float = 0.0
     group: str = ""  # of a γ, where there are several
+    companion: str = ""  # whose it is, among several
 
     def of(self, value: Any) -> Any:
         return None if value is None else value * self.factor + self.offset
@@ -67,13 +69,26 @@ class Unit(NamedTuple):
     def label(self, group: str) -> str:
         """For LaTeX and for matplotlib. `group` is that of a γ, made harmless."""
         unit = f" ({_IN_LATEX.get(self.name, self.name)})" * bool(self.name)
-        return f"${self.symbol}${f', {group}' * bool(group)}{unit}"
+        whose = group or self.companion
+        return f"${self.symbol}${f', {whose}' * bool(whose)}{unit}"
 
 
 def speed_unit(fit: FitRecord) -> tuple[str, float]:
     """Its name, and how many of it make 1 km/s."""
-    fastest = max((fit.elements[name].median for name in ("K1", "K2") if name in fit.elements), default=SLOW)
-    return ("m/s", 1e3) if fastest < SLOW else ("km/s", 1.0)
+    speeds = [x.median for name, x in fit.elements.items() if own_name(name) in ("K1", "K2")]
+    if not speeds and fit.velocity_fit is not None:  # no companion was found
+        speeds = [float(fit.velocity_fit.residuals.std())]
+    return ("m/s", 1e3) if max(speeds, default=SLOW) < SLOW else ("km/s", 1.0)
+
+
+def _units_in_time(fit: FitRecord, orbit: Companion, units: dict[str, Unit]) -> dict[str, Unit]:
+    own, found = velocities_of(fit.measurements), {}
+    if is_short := orbit.elements["P"].median < DAYS_BELOW:
+        found["P"] = Unit("P", "d", 365.25)
+    if is_short or not own.is_dated:
+        name, zero = ("JD", to_jd(0)) if own.is_dated else ("d", to_mjd(0, "jyear"))
+        found |= {time: Unit(units[time].symbol, name, 365.25, zero) for time in TIMES if time in units}
+    return found
 
 
 def units_of(fit: FitRecord) -> dict[str, Unit]:
@@ -88,25 +103,27 @@ def units_of(fit: FitRecord) -> dict[str, Unit]:
     units |= {
         k: x._replace(name=x.name.replace("km/s", speed), factor=factor) for k, x in units.items() if "km/s" in x.name
     }
-    if is_short := fit.elements["P"].median < DAYS_BELOW:
-        units["P"] = Unit("P", "d", 365.25)
-    if is_short or not own.is_dated:
-        name, zero = ("JD", to_jd(0)) if own.is_dated else ("d", to_mjd(0, "jyear"))
-        units |= {time: Unit(units[time].symbol, name, 365.25, zero) for time in TIMES if time in units}
-    return units
+    found = dict(units)
+    for orbit in each_orbit(fit):
+        its = (units | _units_in_time(fit, orbit, units)).items()
+        found |= {of_companion(orbit.name, name): x._replace(companion=orbit.name) for name, x in its}
+    return found
 
 
 def shown(fit: FitRecord) -> dict[str, Estimate]:
-    """The elements that a table lists."""
+    """The elements that a table lists: each companion's together, and then those that they share."""
     stars = [
-        name for name, suns in IN_JUPITERS.items() if suns in fit.elements and fit.elements[suns].median > _NO_PLANET
+        name
+        for name in fit.elements
+        if (suns := in_suns(name)) in fit.elements and fit.elements[str(suns)].median > _NO_PLANET
     ]
-    return {name: x for name, x in fit.elements.items() if name not in stars or name in fit.settings.derived}
+    names = sorted(fit.elements, key=lambda name: (not letter_of(name), letter_of(name)))
+    return {name: fit.elements[name] for name in names if name not in stars or name in fit.settings.derived}
 
 
 def meaning_of_T(fit: FitRecord) -> str:
     """Where the orbit is held circular, and so has no periastron. Empty otherwise."""
-    if fit.settings.held.get("e") != 0:
+    if not any(own_name(name) == "e" and value == 0 for name, value in fit.settings.held.items()):
         return ""
     if fit.n_velocities:
         return "T dates the node at which the companion recedes fastest, and the primary's velocity is least"
@@ -115,8 +132,8 @@ def meaning_of_T(fit: FitRecord) -> str:
 
 def plain_unit(name: str) -> Unit:
     """That of the JSON, which the pictures use too."""
-    symbol = (_OF_POSITIONS | _OF_OTHERS).get(name)
-    return Unit(symbol, unit_of(name)) if symbol else Unit()
+    symbol = (_OF_POSITIONS | _OF_OTHERS).get(own_name(name))
+    return Unit(symbol, unit_of(name), companion=letter_of(name)) if symbol else Unit()
 
 
 def decimals_for(error: float, digits: int = 2) -> int:
@@ -160,7 +177,7 @@ class Row(NamedTuple):
 
     def places(self, values: Iterable[float]) -> int:
         """A small period beside a large error keeps two digits, and is never shown as 0."""
-        return max([self.decimals, *(decimals_for(x) for x in values if self.name in SCALES and x > 0)])
+        return max([self.decimals, *(decimals_for(x) for x in values if own_name(self.name) in SCALES and x > 0)])
 
     @property
     def is_held(self) -> bool:
@@ -186,8 +203,8 @@ def rows(elements: dict[str, Estimate], kind: str, units: dict[str, Unit]) -> li
             intervals, credible = (_converted(each, unit) for each in (getattr(estimate, kind), estimate.credible))
             centre = unit.of(estimate.median if kind == "credible" else estimate.best)
             error = error_of(centre, *intervals.values(), *credible.values())
-            decimals = max(decimals_for(error), 2 * (name == "e"))
-            if name == "e" and centre < 1:
+            decimals = max(decimals_for(error), 2 * (own_name(name) == "e"))
+            if own_name(name) == "e" and centre < 1:
                 decimals = max(decimals, min(decimals_for(1 - centre, 1), 4))  # 0.999 is no parabola
             limited = {"confidence": estimate.limited, "calibrated": estimate.calibrated_limited}.get(kind)
             found.append(Row(name, centre, intervals, decimals, limited or {}, unit))

@@ -9,8 +9,10 @@ from jaxorbit._data.estimates import Alternative, Estimate, Fitted, Interval, Ji
 from jaxorbit._data.measurements import UNDATED, Source, group_names, velocities_of
 from jaxorbit._fit.checks.case import excess, is_poor
 from jaxorbit._fit.groups import groups_of
-from jaxorbit._fit.result import FitRecord, skipped_summary
-from jaxorbit._options.words import flags, listed, p_value
+from jaxorbit._fit.result import FitRecord, levels_of, skipped_summary
+from jaxorbit._options.words import chance_words, flags, listed, p_value
+from jaxorbit._orbits.several.elements import of_companion, orbits_in
+from jaxorbit._report import companions
 from jaxorbit._report.numbers import (
     Row,
     Unit,
@@ -75,6 +77,7 @@ def sections(fit: FitRecord) -> list[Section]:
         *_data(fit),
         *_velocities(fit),
         Section("Fit", list(_fit(fit))),
+        companions.detections(fit),
         *(
             credible + confidence
             if not fit.has_confidence or (advice and advice.quote == "posterior")
@@ -85,6 +88,7 @@ def sections(fit: FitRecord) -> list[Section]:
         _beside(fit),
         _single_star(fit),
         _modes(fit),
+        companions.limits(fit),
         _orbits(fit, "Rival solutions", fit.rivals, "", [mode.label for mode in fit.rivals]),
         Section("Warnings", [(warning.code, warning.message) for warning in fit.warnings]),
     ]
@@ -174,11 +178,12 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
     settings = fit.settings
     p = "" if fit.p_value is None else f", {p_value(fit.p_value)}"
     yield "chi2", f"{fit.chi2_min:.2f} for {fit.dof} degree{'s' * (fit.dof != 1)} of freedom{p}"
-    if fit.false_alarm is None:
+    if fit.measurements.has_only_positions:
         yield "periods", "{:.4g} to {:.5g} yr searched".format(*fit.period_range)
     else:
         yield "periods", f"{365.25 * fit.period_range[0]:.4g} d to {fit.period_range[1]:.5g} yr searched"
-        yield "false alarm", f"{fit.false_alarm:.2g}" if fit.false_alarm > 1e-9 else "below 1e-9"
+    if fit.false_alarm is not None and settings.companions is None:
+        yield "false alarm", chance_words(fit.false_alarm)
     if fit.single_star is not None:
         dof = fit.n_scans - len(fit.single_star.best)
         yield "single star", f"chi2 {fit.chi2_single:.2f} for {dof} degrees of freedom, with no orbit"
@@ -241,7 +246,7 @@ def _interval(row: Row, level: str, errors: Interval) -> str:
 
 
 def _intervals(elements: dict[str, Estimate], units: dict[str, Unit], kind: str, title: str) -> Section:
-    table, levels = [], list(elements["P"].credible)
+    table, levels = [], list(next(iter(elements.values())).credible)
     for row in rows(elements, kind, units):
         errors = (kind == "calibrated" and elements[row.name].calibrated_error) or {}
         cells = [_interval(row, level, errors.get(level, (None, None))) for level in levels]
@@ -268,7 +273,7 @@ def _most_probable(fit: FitRecord) -> Section:
 def _groups(fit: FitRecord) -> Section:
     """Positions alone may have dozens of groups, so they are listed only with their jitter."""
     units = {"positions": ("mas", 1e3), "scans": ("mas", 1.0), "velocities": speed_unit(fit)}
-    level, table = next(iter(fit.elements["P"].credible)), []
+    level, table = levels_of(fit)[0], []
     for group in groups_of(fit) if fit.n_velocities or fit.settings.jitter else ():
         (unit, factor), name = (
             units[group.kind],
@@ -292,6 +297,8 @@ def _jitter(jitter: Jitter | None, level: str, factor: float) -> tuple[str, str]
 
 
 def _fitted(name: str, unit: str, factor: float, fitted: Fitted) -> tuple[str, ...]:
+    if not fitted.error:
+        return name, unit, f"{factor * fitted.best:.6g}", "held"
     return name, unit, *(fixed(factor * x, decimals_for(factor * fitted.error)) for x in fitted)
 
 
@@ -299,6 +306,15 @@ def _beside(fit: FitRecord) -> Section:
     table = [_fitted(name, "mas/yr" if "drift" in name else "mas", 1e3, x) for name, x in fit.frame.items()]
     for group, own in fit.systematics.items():
         table += [_fitted(f"{name} of {group}", *_SYSTEMATICS[name], x) for name, x in own.items()]
+    speed, factor = speed_unit(fit)
+    table += [_fitted(f"slope on {name}", f"{speed} a unit", factor, x) for name, x in fit.indicators.items()]
+    of_kernel = {
+        "amplitude": (speed, factor),
+        "decay": ("d", 365.25),
+        "rotation": ("d", 365.25),
+        "smoothness": ("", 1.0),
+    }
+    table += [_fitted(f"activity's {name}", *of_kernel[name], x) for name, x in fit.activity.items()]
     note = f"the focus is given at {fit.measurements.middle:.3f}" * ("drift_north" in fit.frame)
     return Section("Fitted beside the orbit", table, ("", "", "best", "error"), note)
 
@@ -324,12 +340,18 @@ def _modes(fit: FitRecord) -> Section:
 def _orbits(fit: FitRecord, title: str, modes: tuple[Mode, ...], heading: str, remarks: list[str]) -> Section:
     table, units = [], units_of(fit)
     digits = _MODE_DIGITS if fit.measurements.has_only_positions else _MODE_DIGITS | {"P": ".8g"}
-    names = [name for name in digits if getattr(fit.best, name, None) is not None]
-    is_labelled = not fit.measurements.has_only_positions and any(mode.label for mode in modes[:_MOST_MODES])
+    if fit.settings.companions is None:
+        columns = {name: (0, name) for name in digits if getattr(fit.best, name, None) is not None}
+    else:
+        columns = {of_companion(x.name, name): (k, name) for k, x in enumerate(fit.companions) for name in ("P", "e")}
+    is_labelled = (
+        bool(heading) and not fit.measurements.has_only_positions and any(mode.label for mode in modes[:_MOST_MODES])
+    )
     for mode, remark in zip(modes[:_MOST_MODES], remarks, strict=False):
-        numbers = (format(units[name].of(getattr(mode.elements, name)), digits[name]) for name in names)
+        orbits = orbits_in(mode.elements)
+        numbers = (format(units[name].of(getattr(orbits[k], own)), digits[own]) for name, (k, own) in columns.items())
         table.append((*numbers, f"{mode.delta_chi2:z.1f}", remark, *[mode.label] * is_labelled))
     more = f"and {len(modes) - _MOST_MODES} more" * (len(modes) > _MOST_MODES)
-    if not fit.measurements.has_only_positions:  # their units depend on the fit
-        names = [f"{name} ({units[name].name})" if name in ("P", "T", "K1", "K2") else name for name in names]
+    with_units = () if fit.measurements.has_only_positions else ("P", "T", "K1", "K2")  # which depend on the fit
+    names = [f"{name} ({units[name].name})" if own in with_units else name for name, (_, own) in columns.items()]
     return Section(title, table, (*names, "Δχ²", heading, *[""] * is_labelled), more)

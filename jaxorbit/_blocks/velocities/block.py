@@ -1,4 +1,4 @@
-"""Velocities as a block: one row for each, a γ for each group, and any trend."""
+"""Velocities as a block: one row for each, a γ for each group, any trend, and the star's own noise."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jaxorbit._blocks.block import Block, Column, Part
-from jaxorbit._data.estimates import SeriesFit
+from jaxorbit._blocks.velocities import activity
+from jaxorbit._data.estimates import Activity, Fitted, SeriesFit
 from jaxorbit._data.measurements import Measurements, Velocities, gamma_names, group_names, velocities_of
 from jaxorbit._data.rows import VELOCITIES
 from jaxorbit._data.spectra import Spectra, gamma_columns
@@ -16,7 +17,11 @@ from jaxorbit._options.settings import EVERY_GROUP, MOST_GAMMAS
 from jaxorbit._options.words import in_words, listed
 from jaxorbit._orbits.on_host import orbital
 
+INDICATOR = "indicator"  # the name of such a column, which has the indicator's own as its group
+
 _LIGHT = 299_792.458  # km/s
+_DEPENDENT = 1e-10  # of an indicator's size: with less variation left, it is only rounding
+_ROUGH_SHARE, _ROUGH_KERNEL = 0.01, (0.1, 0.07, 0.5)  # a faint copy of the Sun's: of the motion; and L, P and s
 
 
 def jitter_names(data: Measurements) -> np.ndarray:
@@ -30,7 +35,11 @@ def jitter_names(data: Measurements) -> np.ndarray:
 
 class VelocityBlock(Block):
     kind, sees, nouns, most = "velocities", VELOCITIES, ("velocity", "velocities"), 10_000
-    own_options: ClassVar = {"trend": "is a steady change of velocities", "rv_jitter": "is a scatter of velocities"}
+    own_options: ClassVar = {
+        "trend": "is a steady change of velocities",
+        "rv_jitter": "is a scatter of velocities",
+        "activity": "is the correlated noise of velocities",
+    }
     added_with = "with --joint or --rv"
 
     @staticmethod
@@ -83,17 +92,40 @@ class VelocityBlock(Block):
         return orbital(orbit, own.epoch, own.star)[:, None]
 
     @property
+    def _kernel_size(self) -> int:
+        return activity.column_count(len(self)) if self.settings.activity else 0
+
+    def kernel(self, data: Measurements) -> Activity | None:
+        """The one that these data have adopted. Until then, any parameter that is to be fitted has a rough value."""
+        if not self.settings.activity:
+            return None
+        each = zip(self.settings.activity, (_ROUGH_SHARE * self.motion, *_ROUGH_KERNEL), strict=True)
+        return velocities_of(data).activity or Activity._make(Fitted(x or rough, 0.0) for x, rough in each)
+
+    @cached_property
     def columns(self) -> tuple[Column, ...]:
-        return tuple(map(Column, [*gamma_names(self._own), *["trend"] * self.settings.trend]))
+        offsets = map(Column, [*gamma_names(self._own), *["trend"] * self.settings.trend])
+        indicators = (Column(INDICATOR, name) for name in self._own.indicator_names)
+        return *offsets, *indicators, *[Column("activity", width=1.0, is_noise=True)] * self._kernel_size
+
+    def _offsets(self, data: Measurements) -> np.ndarray:
+        own = velocities_of(data)
+        return gamma_columns(
+            own.epoch - self.measured.middle, own.group_index, len(own.groups), self.settings.trend, np
+        )
 
     def fixed(self, data: Measurements, about: np.ndarray | None = None) -> np.ndarray:
-        own = velocities_of(data)
-        elapsed = own.epoch - self.measured.middle
-        return gamma_columns(elapsed, own.group_index, len(own.groups), self.settings.trend, np)[:, None]
+        own, kernel = velocities_of(data), self.kernel(data)
+        columns = [self._offsets(data), activity.indicator_columns(own)]
+        if kernel is not None:
+            columns.append(activity.kernel_columns(own.epoch, tuple(each.best for each in kernel)))
+        return np.concatenate(columns, 1)[:, None]
 
     @property
     def structure(self) -> dict[str, Any]:
-        return {"stars": self._own.stars, "groups": len(self._own.groups), "trend": self.settings.trend}
+        own = self._own
+        noise = {"indicators": len(own.indicator_names), "activity": self._kernel_size}
+        return {"stars": own.stars, "groups": len(own.groups), "trend": self.settings.trend, **noise}
 
     def refuse(self) -> None:
         self._refuse_values()
@@ -104,6 +136,28 @@ class VelocityBlock(Block):
         if (count := len(self._own.groups)) > MOST_GAMMAS:
             raise InputError(f"a fit takes up to {MOST_GAMMAS} groups of velocities, and there are {count}: join some")
         self._refuse_dates()
+        self._refuse_noise()
+
+    def _refuse_noise(self) -> None:
+        own, offsets = self._own, self._offsets(self.measured)
+        if len(own.stars) > 1 and (self.settings.activity or own.indicator_names):
+            what = "--activity" if self.settings.activity else "an indicator"
+            raise InputError(f"{what} is of one star, and these velocities are of two: leave it out")
+        if self.settings.activity and len(self) > activity.MOST_CORRELATED:
+            raise InputError(
+                f"--activity takes up to {activity.MOST_CORRELATED:,} velocities, and there are {len(self):,}: "
+                "average those of a night"
+            )
+        columns = np.concatenate([offsets, activity.indicator_columns(own)], 1)
+        sizes = np.concatenate(
+            [np.abs(offsets).max(0), *(np.nanmax(np.abs(x), 0) for x in [own.indicators] if x is not None)]
+        )
+        for k, name in enumerate(own.indicator_names, offsets.shape[1] + 1):
+            if np.linalg.matrix_rank(columns[:, :k] / np.where(sizes[:k] > 0, sizes[:k], 1.0), _DEPENDENT) < k:
+                raise InputError(
+                    f"the indicator {name!r} is constant in each group, or follows from the columns before it: skip it "
+                    "with '-' in --columns"
+                )
 
     def _refuse_values(self) -> None:
         own = self._own
@@ -113,7 +167,7 @@ class VelocityBlock(Block):
             raise InputError(f"a velocity of {fastest:.6g} km/s is faster than light: check the unit and columns")
 
     def _refuse_dates(self) -> None:
-        fixed, every = self.fixed(self.measured)[:, 0], self.measured.every_epoch
+        fixed, every = self._offsets(self.measured), self.measured.every_epoch
         if fixed.size and np.linalg.matrix_rank(fixed) < fixed.shape[1]:
             raise InputError("the dates of the velocities cannot tell a trend from each group's γ: leave out --trend")
         needed = fixed.shape[1] + (2 if len(self) == len(every) else 1)  # other data may give the phase
@@ -125,7 +179,12 @@ class VelocityBlock(Block):
             )
 
     def recorded(self, part: Part) -> dict[str, Any]:
-        return {"velocity_fit": part.series(velocities_of(part.data).error)}
+        each, kernel = zip(self.columns, part.fixed, strict=True), self.kernel(part.data)
+        return {
+            "velocity_fit": part.series(velocities_of(part.data).error),
+            "indicators": {column.group: fitted for column, fitted in each if column.name == INDICATOR},
+            "activity": kernel._asdict() if kernel else {},
+        }
 
     def part_of(self, fit: Any) -> SeriesFit:
         return fit.velocity_fit

@@ -15,13 +15,13 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxorbit._engine.inference.mixture import (
-    STRETCH_NUMBERS,
     Mixture,
     Proposal,
-    about_the_pole,
+    about_the_poles,
     adapt,
     propose,
-    sheared,
+    stretch_numbers,
+    to_first,
     transformed,
 )
 from jaxorbit._engine.model import Model, Problem
@@ -40,6 +40,7 @@ from jaxorbit._numerics.stages import stage
 LogPrior = Callable[[Any], ArrayLike]
 
 COMPONENTS = 40  # in a fit's mixture
+_COMPONENTS_IF_LARGE = 8  # each then has so many parameters that more could not be fitted to one round
 DRAWS = 8200  # in a round; not a power of two, whose rows would fall on the same lines of a CPU's cache
 
 _BROADEST = 4.0  # the curvature given to a direction that the data leave flat
@@ -104,16 +105,17 @@ def first_mixture(problem: Problem, survey: Survey, prior: Any, scale: Scale, co
         )
         return volume + belief + _marginal(problem, scale, at.chi2, 0.0)[0]
 
+    components = min(components, _COMPONENTS_IF_LARGE) if model.is_large else components
     seeds = best_first(model, survey, evidence, components, _BROADEST)
     score = jnp.nan_to_num(evidence(seeds), nan=-jnp.inf, neginf=-jnp.inf)
     weight = jnp.exp(0.5 * (score - score.max()))
     share = model.shear_share(problem, seeds.node)
-    chart = identity(len(axes)) + jnp.eye(len(axes), 1)[..., None] * share * model.shear_slope(seeds.node)
+    chart = identity(len(axes)) + to_first(share[:, None] * model.shear_slope(seeds.node), len(axes))
     spread = _FIRST_SCALE * transformed(chart, damped_inverse(seeds.hessian, _BROADEST))
     spread = jnp.where(jnp.isfinite(spread).all((0, 1)), spread, identity(len(axes)))
-    mean = jnp.where(is_held(problem), 0.0, sheared(seeds.node, share * model.shear(seeds.node)))
-    none = jnp.zeros_like(share)
-    return about_the_pole(problem, Mixture(weight / weight.sum(), mean, spread, share, none > 0, none))
+    mean = jnp.where(is_held(problem), 0.0, seeds.node + to_first(share * model.shear(seeds.node), len(axes)))
+    none = jnp.zeros((len(model.poles), len(weight)))
+    return about_the_poles(problem, Mixture(weight / weight.sum(), mean, spread, share, none > 0, none))
 
 
 class Try(NamedTuple):
@@ -184,7 +186,7 @@ def users_prior(problem: Problem, log_prior: LogPrior, elements: Any) -> Array:
 
 def _numbers(problem: Problem) -> tuple[int, int]:
     """How many uniform numbers a draw takes for its node, and for a try. One more is spare."""
-    return problem.model.node_size + STRETCH_NUMBERS, problem.offset_size + len(problem.known) + 1
+    return problem.model.node_size + stretch_numbers(problem.model), problem.offset_size + len(problem.known) + 1
 
 
 def dimensions(problem: Problem) -> int:

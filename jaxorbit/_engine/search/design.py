@@ -34,7 +34,7 @@ def _slopes(problem: Problem, unit: Any, node: Array, psi: Array, outside: Array
 
     def rows(parameters: Array) -> Array:
         node, linear, outside = pieces(parameters[:, None], problem.model.node_size, problem.model.linear_size)
-        model = matvec(problem.model.columns(unit, problem.pinned(node)), linear)
+        model = matvec(problem.columns(unit, problem.pinned(node)), linear)
         known = [known_residuals(problem, node, jnp.concatenate([amounts, linear]), outside)] if problem.known else []
         return jnp.concatenate([model, *known, outside])[:, 0]
 

@@ -61,7 +61,7 @@ def _combined(problem: Problem, node: Array, local: Local, given: Conditional | 
     if given is None:
         return Refined(node, fit.chi2, fit.psi, problem.point(node).outside, fit.log_eta, local.gradient, local.hessian)
     point = problem.point(node, given.centre)
-    slopes = given.residuals.along_node(local.psi_slope(point.zeta))
+    slopes = given.residuals.along_node(local.psi_slope(point.zeta, problem.moved))
     # The offsets absorb a part of each residual's change, and the rest curves the χ² of the node.
     rest = add_all(given.root[:, k, None] * slope for k, slope in enumerate(slopes))
     return Refined(

@@ -8,9 +8,10 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxorbit._engine.terms import Limits
-from jaxorbit._numerics.lanes import TINY, add_all, dense, identity, inverse_cholesky, lower_triangle, stored
+from jaxorbit._numerics.lanes import TINY, add_all, identity, inverse_factor, stored
 
 _CROSSING = 1e-12  # a step that passes a limit by less than this is only rounding
+_FEW_LIMITS = 5  # with more, it pays to ask whether any lane has another to meet
 _NEVER = 2.0  # as the share of a step at which it meets a limit
 _MARGIN = 1.2  # on the curvature that a step showed to be missing
 _MOST_RISE, _LEAST_RISE, _MOST_FALL = 6.0, 2.0, 0.2  # of the damping in one step: one odd step must not decide it
@@ -51,7 +52,7 @@ class Directions(NamedTuple):
 
 def damped_root(hessian: Array, damping: ArrayLike) -> Array:
     """The lower-triangular R with RᵀR = (H + μI)⁻¹, for (n, n, lanes)."""
-    return stored(dense(inverse_cholesky(lower_triangle(hessian + damping * identity(len(hessian))))))
+    return stored(inverse_factor(hessian + damping * identity(len(hessian))))
 
 
 def damped_inverse(hessian: Array, damping: ArrayLike) -> Array:
@@ -85,7 +86,14 @@ def within_limits(
         moved = state.columns - shift[:, None] * of_nearest(lambda k: state.along_axes[k])
         return Directions(moved, state.cost + shift[0] * shift[0] * variance)
 
-    return lax.fori_loop(0, len(axes), pin, free)
+    if len(axes) <= _FEW_LIMITS:
+        return lax.fori_loop(0, len(axes), pin, free)
+
+    def crosses(state: tuple[int, Directions]) -> Array:
+        ahead = here + state[1].step(multiplier(state[1]))[: len(axes)]
+        return (state[0] < len(axes)) & (jnp.abs(ahead - jnp.clip(ahead, *limits)) > _CROSSING).any()
+
+    return lax.while_loop(crosses, lambda state: (state[0] + 1, pin(*state)), (0, free))[1]
 
 
 def next_damping(damping: Array, error: Array, gain: Array, length2: Array, accepted: Array) -> Array:

@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from jaxorbit._engine.model import Model, Problem
 from jaxorbit._engine.search.refine import Refined, refine
 from jaxorbit._numerics.driver import Driver
-from jaxorbit._numerics.lanes import TINY, Numbers, add_all, join, take, to_host
+from jaxorbit._numerics.lanes import TINY, Numbers, add_all, dot, join, matvec, stack, stored, take, to_host
 from jaxorbit._numerics.stages import stage
 from jaxorbit._numerics.trig import wrap
 
@@ -76,6 +76,9 @@ def differences(model: Model, node: Any, origin: Any) -> list[Array]:
 def _separation(model: Model, node: Array, hessian: Array, others: Array, damping: ArrayLike) -> Array:
     """How far the other nodes lie from this one, as a Δχ² by its damped curvature."""
     d = differences(model, others, node)
+    if model.is_large:
+        whole = stored(stack(d))
+        return dot(whole, matvec(hessian, whole) + damping * whole)
     pairs = ((i, j) for i in range(len(d)) for j in range(i + 1))
     return add_all((hessian[i, j] * (1 + (i > j)) + damping * (i == j)) * d[i] * d[j] for i, j in pairs)
 
@@ -107,7 +110,9 @@ def spread_out(model: Model, survey: Survey, delta: ArrayLike, count: int) -> Re
 
     def pick_next(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         k, nearest = state
-        nearest = jnp.fmin(nearest, _separation(model, nodes.node[:, k], nodes.hessian[..., k], nodes.node, 1.0))
+        nearest = jnp.fmin(
+            nearest, _separation(model, nodes.node[:, k, None], nodes.hessian[..., k, None], nodes.node, 1.0)
+        )
         merit = jnp.where(nearest > _SAME_PLACE, jnp.sqrt(room) * jnp.log1p(nearest), 0.0)
         return (jnp.where(merit.max() > 0, merit.argmax(), first), nearest), k
 

@@ -11,8 +11,9 @@ from jaxorbit._fit.checks.positions.findings import SecondFit, findings_of
 from jaxorbit._fit.checks.scans.checks import wild_transit
 from jaxorbit._fit.checks.signal import has_signal
 from jaxorbit._fit.checks.velocities.slips import explained_by_swaps, slip_of
-from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.result import Companion, FitRecord, each_orbit
 from jaxorbit._options.words import flags, positions
+from jaxorbit._orbits.several.elements import of_companion
 
 # The warnings after which nothing should be quoted, each with its cause.
 _DOUBTS = {
@@ -26,12 +27,14 @@ def _why_arbitrary(fit: FitRecord) -> str | None:
     """Why the best values mean little, though the fit itself is sound."""
     if not fit.has_confidence:
         return None
-    limit, best = limit_met(fit), fit.best
-    if limit and ("e" if limit == "e" else "P") not in fit.settings.held:
-        return f"lies on a limit of the search ({f'e = {best.e:.3f}' if limit == 'e' else f'P = {best.P:.5g} yr'})"
+    for orbit in each_orbit(fit):
+        limit, (P, e) = limit_met(fit, orbit), (of_companion(orbit.name, name) for name in ("P", "e"))
+        if limit and (e if limit == "e" else P) not in fit.settings.held:
+            where = f"{e} = {fit.elements[e].best:.3f}" if limit == "e" else f"{P} = {fit.elements[P].best:.5g} yr"
+            return f"lies on a limit of the search ({where})"
     if "a" in fit.elements and next(iter(fit.elements["a"].confidence.values()))[1] is None:
         return "lies in a valley that runs out to orbits of any size"
-    if fit.measurements.has_only_positions and not plausibility.is_plausible(fit, best):
+    if fit.measurements.has_only_positions and not plausibility.is_plausible(fit, fit.best):
         return "belongs to an orbit that no real pair has, and the data allow others"
     return None
 
@@ -42,10 +45,10 @@ def _alternative(second: SecondFit, cause: str) -> Advice:
     return Advice("alternative", f"{cause} Quote the fit with {flags(second.options)}, which follows.", other)
 
 
-def _on_chosen_limit(fit: FitRecord) -> bool:
+def _on_chosen_limit(fit: FitRecord, orbit: Companion) -> bool:
     """On a limit of P that the data would cross, as opposed to the far end of a short arc's valley."""
-    limit = limit_met(fit)
-    return limit == "shortest" or (limit == "longest" and fit.elements["P"].median > fit.period_range[1] / 2)
+    limit = limit_met(fit, orbit)
+    return limit == "shortest" or (limit == "longest" and orbit.elements["P"].median > fit.period_range[1] / 2)
 
 
 def _nothing(message: str) -> Advice:
@@ -89,6 +92,9 @@ def _of_the_data(case: Case, said: Mapping[str, list[str]]) -> Iterator[Advice]:
         yield _nothing("The errors seem to be wrong, and hide any orbit: see large_errors.")
     if wild_transit(case) and "one_measure" not in said:
         yield _nothing("A transit seems to be wrong. Check that: see poor_fit.")
+    if "no_signal" in said and fit.settings.companions not in (None, 1):
+        doubt = "Not every companion is plainly there" if fit.companions else "No companion was found"
+        yield _nothing(f"{doubt}: see no_signal.")
     for code in (code for code in _DOUBTS if code in said and (slip_of(case) or code != "swapped_stars")):
         yield _nothing(f"{_DOUBTS[code]}: see {code}.")
 
@@ -97,9 +103,15 @@ def _of_the_minimum(case: Case, said: Mapping[str, list[str]]) -> Iterator[Advic
     fit, is_crowded = case.fit, case.solved.is_crowded
     if not fit.has_confidence:
         return
-    if _on_chosen_limit(fit) and "P" not in fit.settings.held and not is_crowded:
-        message = f"The least χ² lies on a limit of the search (P = {fit.best.P:.5g} yr), which sets the answer."
-        yield _nothing(f"{message} Widen --period, unless you know that limit to be true.")
+    for orbit in each_orbit(fit):
+        if (
+            _on_chosen_limit(fit, orbit)
+            and (P := of_companion(orbit.name, "P")) not in fit.settings.held
+            and not is_crowded
+        ):
+            where = f"{P} = {fit.elements[P].best:.5g} yr"
+            message = f"The least χ² lies on a limit of the search ({where}), which sets the answer."
+            yield _nothing(f"{message} Widen --period, unless you know that limit to be true.")
     if why := "is one of very many that are as good" if is_crowded else _why_arbitrary(fit):
         yield Advice(
             "posterior",

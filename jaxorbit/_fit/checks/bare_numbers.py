@@ -14,14 +14,16 @@ from jaxorbit._fit.checks.conflict import conflict_of
 from jaxorbit._fit.checks.positions.residuals import is_all_scatter
 from jaxorbit._fit.likelihood import least_chi2
 from jaxorbit._fit.refusals import refuse
-from jaxorbit._fit.result import computed_by
+from jaxorbit._fit.result import FitRecord, computed_by
 from jaxorbit._fit.system.choice import system_of
 from jaxorbit._options.settings import Settings
 from jaxorbit._options.units import unit_of
+from jaxorbit._orbits.several.elements import own_name
 
 # For each unit of a bare number, the one that may have been meant and its size.
 _MEANT = {"yr": ("d", 1 / 365.25), "km/s": ("m/s", 1e-3), "km/s/yr": ("m/s/yr", 1e-3)}
 _WORDS = {"yr": "years"}
+_VAST = 10.0  # times the spread of the velocities
 _MENDS, _LEAST_FALL = 0.5, 25.0  # the other unit leaves less than this share of χ², and lowers it by this much
 
 
@@ -45,7 +47,7 @@ def _spelled(settings: Settings, name: str) -> str:
 
 def _choices(settings: Settings) -> Iterator[list[str]]:
     """The bare periods, the bare speeds, and both."""
-    periods = [name for name in settings.bare if name in ("period", "P")]
+    periods = [name for name in settings.bare if own_name(name) in ("period", "P")]
     speeds = [name for name in settings.bare if name in settings.known and "km/s" in unit_of(name)]
     yield from filter(None, (periods, speeds, (periods + speeds) * bool(periods and speeds)))
 
@@ -80,6 +82,12 @@ def _under(case: Case, settings: Settings) -> float:
     return least_chi2(system.search(case.fit.adopted, system.periods(), about=computed_by(case.fit)).survey)
 
 
+def _is_no_activity(fit: FitRecord) -> bool:
+    """Whether a held amplitude is far above all the motion, or a held time is over a year: no spot lasts so long."""
+    amplitude, decay, rotation, _ = (x or 0.0 for x in fit.settings.activity or ())
+    return amplitude > _VAST * np.std(velocities_of(fit.measurements).rv) or max(decay, rotation) > 1
+
+
 @once
 def wrong_units(case: Case) -> list[tuple[str, str]]:
     fit, settings = case.fit, case.fit.settings
@@ -90,8 +98,13 @@ def wrong_units(case: Case) -> list[tuple[str, str]]:
             f"velocities. If it is in m/s, give --rv-jitter {largest:g}m/s."
         )
         return [("wrong_unit", message)]
+    if "activity" in settings.bare and _is_no_activity(fit):
+        message = (
+            "A bare number is in km/s or years, and so --activity was taken. For m/s and days, write 9m/s,20d,23d,0.5."
+        )
+        return [("wrong_unit", message)]
     is_scaled = fit.error_dof is not None
     may_hide = is_scaled and (not fit.measurements.has_only_positions or is_all_scatter(fit))  # as estimated errors do
-    if settings.bare and fit.has_confidence and (is_poor(fit) or may_hide or conflict_of(case)):
+    if set(settings.bare) - {"activity"} and fit.has_confidence and (is_poor(fit) or may_hide or conflict_of(case)):
         return list(_in_better_units(settings, case.solved.likelihood.least, is_scaled, partial(_under, case)))
     return []

@@ -10,7 +10,7 @@ import numpy as np
 from jaxorbit._errors import InputError
 from jaxorbit._fit import pipeline
 from jaxorbit._fit.pipeline import Solved
-from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.result import Companion, FitRecord, each_orbit
 from jaxorbit._fit.system.base import System
 from jaxorbit._orbits.keplerian import E_MAX
 
@@ -70,11 +70,30 @@ def excess(fit: FitRecord) -> float:
     return max(fit.chi2_min / fit.error_scale**2 / max(fit.dof, 1), 1)
 
 
-def limit_met(fit: FitRecord) -> str | None:
-    """Which limit of the search the least χ² lies on: "shortest", "longest", "e", or none."""
-    (P, e, *_), (shortest, longest) = fit.best, fit.period_range
-    met = {"shortest": (P, shortest), "longest": (longest, P), "e": (1 - e, 1 - E_MAX)}
+def limit_met(fit: FitRecord, orbit: Companion | None = None) -> str | None:
+    """The limit of the search on which that orbit, or the first, lies: "shortest", "longest", "e", or none."""
+    own, (shortest, longest) = (orbit or each_orbit(fit)[0]).elements, fit.period_range
+    met = {
+        "shortest": (own["P"].best, shortest),
+        "longest": (longest, own["P"].best),
+        "e": (1 - own["e"].best, 1 - E_MAX),
+    }
     return next((name for name, (x, limit) in met.items() if x < limit * (1 + ON_LIMIT)), None)
+
+
+def for_each_orbit(check: Callable[[Case, Companion], Warnings]) -> Callable[[Case], Warnings]:
+    """A check of one orbit, for every one. What it says of several alike is said once."""
+
+    @wraps(check)
+    def of_all(case: Case) -> Warnings:
+        said: dict[tuple[str, str], list[str]] = {}
+        for orbit in each_orbit(case.fit):
+            for warning in check(case, orbit):
+                said.setdefault(warning, []).append(orbit.name)
+        for (code, text), names in said.items():
+            yield code, f"For {', '.join(names)}: {text}" if any(names) else text
+
+    return of_all
 
 
 def outer(fit: FitRecord, name: str) -> tuple[float, float]:

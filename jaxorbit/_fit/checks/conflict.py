@@ -9,6 +9,7 @@ from jaxorbit._numerics.levels import chi2_tail, tail
 from jaxorbit._options.units import TIMES
 from jaxorbit._options.words import DAYS_BELOW, in_words
 from jaxorbit._orbits.masses import LIGHT_RATIO
+from jaxorbit._orbits.several.elements import orbits_in, own_name
 from jaxorbit._readers.time.systems import to_mjd
 
 _CONFLICT_SIGMA = 3.0
@@ -39,8 +40,9 @@ def conflict_of(case: Case) -> Conflict | None:
     }
     kept = {name: x for name, x in settings.known.items() if name not in terms}
     parallax = None if "parallax" in terms else settings.parallax
+    like = tuple(orbit.elements["P"].best for orbit in case.fit.companions)
     alone = (
-        case.again(known=kept, dark=settings.dark and LIGHT_RATIO in kept, parallax=parallax, ess=100)
+        case.again(known=kept, named_like=like, dark=settings.dark and LIGHT_RATIO in kept, parallax=parallax, ess=100)
         if terms
         else None
     )
@@ -51,15 +53,18 @@ def _message(fit: FitRecord, conflict: Conflict, data: str, options: str) -> str
     known, is_dated = conflict.terms, velocities_of(fit.measurements).is_dated
 
     def words(name: str, value: float, error: float = 0.0, digits: int = 7) -> str:
-        if name in TIMES and not is_dated:
+        if own_name(name) in TIMES and not is_dated:
             return f"{to_mjd(value, 'jyear'):.4f} d"
-        in_days = not fit.measurements.has_only_positions and (name == "P" or fit.best.P < DAYS_BELOW)
+        is_short = own_name(name) == "P" or any(orbit.P < DAYS_BELOW for orbit in orbits_in(fit.best))
+        in_days = is_short and not fit.measurements.has_only_positions
         return in_words("" if name in fit.settings.derived else name, value, error, in_days, digits)
 
     def alone(name: str) -> str:
         assert conflict.alone is not None
         ends = [*conflict.alone.elements[name].confidence.values()][-1]
-        digits = 7 if name in TIMES or (name == "P" and not fit.measurements.has_only_positions) else 5
+        digits = (
+            7 if own_name(name) in TIMES or (own_name(name) == "P" and not fit.measurements.has_only_positions) else 5
+        )
         low, high = ("open" if end is None else words(name, end, 0, digits) for end in ends)
         return f"{name} from {low.removesuffix(' ' + high.partition(' ')[2])} to {high}"
 

@@ -6,11 +6,12 @@ docs/coverage.md shows how the thresholds for short arcs, circles and face-on or
 import numpy as np
 
 from jaxorbit._data.estimates import Interval, Mode
-from jaxorbit._fit.checks.case import RULED_OUT, Case, Warnings, calibration_advice, excess, once
+from jaxorbit._fit.checks.case import RULED_OUT, Case, Warnings, calibration_advice, excess, for_each_orbit, once
 from jaxorbit._fit.checks.scans.false_orbits import SCAN_FREQUENCIES
-from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.result import Companion, FitRecord
 from jaxorbit._numerics.levels import level_key
 from jaxorbit._options.words import period_words
+from jaxorbit._orbits.several.elements import LETTERS, of_companion, orbits_in, own_name
 
 SHORT_ARC = 0.4  # of a revolution
 NEAR_CIRCULAR = 3.0  # e, in its own standard errors
@@ -36,13 +37,20 @@ def low_ess(case: Case) -> Warnings:
         )
 
 
-def _alias(fit: FitRecord, mode: Mode) -> str:
-    """Whether its frequency is the best one's, give or take that of a rhythm in the dates."""
-    apart = np.abs(1 / mode.elements.P + np.array([[-1], [1]]) / fit.best.P)
+def alias_between(fit: FitRecord, P: float, other: float) -> str:
+    """Whether one frequency is the other, give or take that of a rhythm in the dates."""
+    apart = np.abs(1 / P + np.array([[-1], [1]]) / other)
     baseline = np.ptp(fit.measurements.every_epoch)
     aliases = _OF_GAIA if fit.n_scans else _OF_THE_GROUND
     kinds = (kind for kind, cycles in aliases.items() if (np.abs(apart - cycles) * baseline < _ALIAS_WITHIN).any())
     return next((f"{kind} alias" for kind in kinds), "")
+
+
+def _most_changed(fit: FitRecord, mode: Mode) -> tuple[int, float, float]:
+    """Which orbit a mode has furthest from the best in frequency, with its period there and at the best."""
+    pairs = [(own.P, best.P) for own, best in zip(orbits_in(mode.elements), orbits_in(fit.best), strict=True)]
+    k = int(np.argmax([abs(1 / P - 1 / best) for P, best in pairs]))
+    return k, *pairs[k]
 
 
 @once
@@ -52,18 +60,25 @@ def named_modes(case: Case) -> tuple[Mode, ...]:
     return (
         fit.modes
         if fit.measurements.has_only_positions
-        else (best, *(x._replace(label=_alias(fit, x)) for x in others))
+        else (best, *(x._replace(label=alias_between(fit, *_most_changed(fit, x)[1:])) for x in others))
     )
 
 
 def described(fit: FitRecord, mode: Mode) -> str:
-    period = f"{mode.elements.P:.5g} yr" if fit.measurements.has_only_positions else period_words(mode.elements.P)
+    k, P, _ = _most_changed(fit, mode)
+    period = f"{P:.5g} yr" if fit.measurements.has_only_positions else period_words(P)
+    period = f"{LETTERS[k]} at {period}" if fit.companions else period
     return f"{period} (Δχ² {mode.delta_chi2:.1f}{', a ' * bool(mode.label)}{mode.label})"
+
+
+def _is_notable(fit: FitRecord, mode: Mode, reach: float) -> bool:
+    """Among several companions any alias is: what is left of the star's own noise can favour the false one by much."""
+    return mode.delta_chi2 < reach or (mode.weight or 0) > _NOTABLE_WEIGHT or bool(fit.companions and mode.label)
 
 
 def multiple_modes(case: Case) -> Warnings:
     fit, reach = case.fit, RULED_OUT * excess(case.fit)
-    if others := [x for x in named_modes(case)[1:] if x.delta_chi2 < reach or (x.weight or 0) > _NOTABLE_WEIGHT]:
+    if others := [x for x in named_modes(case)[1:] if _is_notable(fit, x, reach)]:
         named = ", ".join(described(fit, mode) for mode in others[:_MODES_NAMED])
         more = (
             "observe at the date that `jaxorbit predict` suggests"
@@ -117,7 +132,7 @@ def prior_dominated(case: Case) -> Warnings:
             "data, or use --known.",
         )
         return
-    scales = {name: fit.elements[name] for name in ("P", "a") if name in fit.elements}
+    scales = {name: fit.elements[name] for name in fit.elements if own_name(name) in ("P", "a")}
     if soft := [name for name, x in scales.items() if _disagree(x.confidence[level], x.credible[level])]:
         remedy = "Give --mass and --parallax, or more data" if _a_mass_would_help(fit) else "State the priors with them"
         yield (
@@ -126,9 +141,10 @@ def prior_dominated(case: Case) -> Warnings:
         )
 
 
-def short_arc(case: Case) -> Warnings:
+@for_each_orbit
+def short_arc(case: Case, orbit: Companion) -> Warnings:
     # Where nothing bounds the period its best value is arbitrary, and the posterior's median says more.
-    fit, P = case.fit, case.fit.elements["P"]
+    fit, P = case.fit, orbit.elements["P"]
     unbounded = [*P.confidence.values()][-1][1] is None
     arc = np.ptp(fit.measurements.every_epoch) / (P.median if unbounded else P.best)
     if arc < (1 if unbounded else SHORT_ARC):
@@ -143,15 +159,16 @@ def short_arc(case: Case) -> Warnings:
         )
 
 
-def near_circular(case: Case) -> Warnings:
-    fit = case.fit
-    e, upper = fit.elements["e"].best, next(iter(fit.elements["e"].confidence.values()))[1]
+@for_each_orbit
+def near_circular(case: Case, orbit: Companion) -> Warnings:
+    fit, own = case.fit, orbit.elements["e"]
+    e, upper = own.best, next(iter(own.confidence.values()))[1]
     if upper is not None and upper < LOW_E and e < NEAR_CIRCULAR * (upper - e) / fit.settings.sigmas[0]:
+        value, option = ("", f"--known {of_companion('NAME', 'e')}=0") if orbit.name else (f" = {e:.2g}", "--circular")
         yield (
             "near_circular",
-            f"e = {e:.2g} is within {NEAR_CIRCULAR:g}σ of 0. Then ω and T are poorly defined, and a fixed Δχ² gives "
-            f"too little coverage for e. {calibration_advice(fit)} If the orbit is known to be circular, use "
-            "--circular.",
+            f"e{value} is within {NEAR_CIRCULAR:g}σ of 0. Then ω and T are poorly defined, and a fixed Δχ² gives "
+            f"too little coverage for e. {calibration_advice(fit)} If the orbit is known to be circular, use {option}.",
         )
 
 

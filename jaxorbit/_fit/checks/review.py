@@ -52,6 +52,7 @@ _LAST = (
 _ORDER = (
     *("wrong_unit", "implausible", "rows_skipped", "duplicate_rows", "unknown_origin", "assumed_errors"),
     *("possible_flips", "swapped_stars", "wrong_sign", "large_errors", "no_signal", "one_measure", "near_one_year"),
+    *("near_one_day", "stellar_period", "companion_alias", "long_period", "orbits_cross", "further_companion"),
     *("scan_alias", "acceleration", "near_parabolic", "weak_signal", "known_conflict", "parallax_conflict", "poor_fit"),
     *(
         "low_ess",

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements, quadratic
+from jaxorbit._data.measurements import Measurements, quadratic, velocities_of
+from jaxorbit._fit.errors import activity
 from jaxorbit._fit.errors.outcome import Pattern, Settled
 from jaxorbit._fit.errors.table import Refit, Table
 from jaxorbit._fit.errors.variances import BETTER, Errors
@@ -16,6 +17,7 @@ from jaxorbit._orbits.keplerian import Period
 DEEPER = 8  # how much further into short periods the search goes when nothing fits
 ELSEWHERE = 9.0  # χ² between two models: nearer than this, one lies inside the other's own intervals
 _SEARCHES = 3  # at most, with errors that were estimated
+_KERNEL_TURNS = 2  # between the orbit and a kernel that is fitted to its residuals
 _LOST_CHI2, _LOST_MOTION = 5, 0.02  # a fit is lost above this χ² for each number, and this share of the motion's
 LOST_RESIDUAL = 0.25  # or, with no errors to go by, where residuals are this share of the separations
 # So many short periods always offer some gain by chance. They must bring χ² down to this share, or gain this much
@@ -38,6 +40,7 @@ class Reweighed(NamedTuple):
     node: np.ndarray  # (node, 1)
     computed: np.ndarray
     chi2: float
+    kernel_cost: float = 0.0  # −2 ln likelihood, if a kernel was fitted
 
 
 def estimate_at(
@@ -49,13 +52,20 @@ def estimate_at(
     weight: np.ndarray | float = 1.0,
 ) -> Reweighed:
     """From a guess (M,) at each measure's jitter and weight."""
-    refit = Refit(table.system, data, period, node)
+    system, kernel_cost = table.system, 0.0
+    refit = Refit(system, data, period, node)
+    for turn in range(_KERNEL_TURNS * system.settings.fits_activity):
+        linear = refit(system.cov(data))
+        data, jitter2, kernel_cost = activity.fitted(table, data, linear, refit.amounts, weight, afresh=not turn)
+        refit = Refit(system, data, period, refit.node)
+        if system.settings.robust:
+            errors = table.estimate(refit, jitter2, weight)
+            data, weight = system.with_cov(data, errors.cov), errors.weight
     errors = table.estimate(refit, jitter2, weight)
     refit(errors.cov * errors.allowance)
     assert refit.computed is not None
-    return Reweighed(
-        errors, table.system.with_cov(data, errors.cov * errors.allowance), refit.node, refit.computed, refit.chi2
-    )
+    data = system.with_cov(data, errors.cov * errors.allowance)
+    return Reweighed(errors, data, refit.node, refit.computed, refit.chi2, kernel_cost)
 
 
 def as_stated(system: System, data: Measurements) -> tuple[Searched, Period]:
@@ -72,6 +82,12 @@ def as_stated(system: System, data: Measurements) -> tuple[Searched, Period]:
 def _first_estimate(table: Table, data: Measurements, period: Period, found: Searched) -> Reweighed:
     """Errors of positions that are far too small may mislead the search, so one with even errors competes with it."""
     system, first = table.system, _from_best_of(table, data, period, found)
+    if system.settings.fits_activity and velocities_of(data).activity is None:
+        # With no kernel the star's rotation passes for an orbit, and with no orbit a kernel may take one up.
+        quiet = activity.at_rest(table, data)
+        return min(
+            first, _from_best_of(table, quiet, period, system.search(quiet, period)), key=lambda each: each.kernel_cost
+        )
     if len(data) < len(table.stated):
         return first
     growth = np.trace(first.errors.cov, axis1=1, axis2=2) / np.trace(data.cov, axis1=1, axis2=2)

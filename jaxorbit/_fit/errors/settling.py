@@ -2,6 +2,7 @@
 
 import math
 
+from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
 from jaxorbit._fit.errors import jitters, quadrants
 from jaxorbit._fit.errors.historical import settling as historical
@@ -17,13 +18,14 @@ from jaxorbit._orbits.keplerian import Period
 _NO_SCATTER = 1e-6  # of the stated errors: an exact fit, as of simulated data without noise
 
 
-def settle(table: Table) -> Settled:
+def settle(table: Table, first: Measurements | None = None) -> Settled:
+    """`first` has a guess at the errors that is better than the table's own."""
     system, settings = table.system, table.system.settings
     if isinstance(system, VisualSystem) and (settings.flips or not table.is_stated.all()):
         return historical.settle(system, table) if settings.is_extended else student.settle(system)
     if settings.flips and len(system.measured):
         return quadrants.settle(table)
-    return jitters.settle(table, table.first_errors())
+    return jitters.settle(table, table.first_errors() if first is None else first)
 
 
 def _scale(system: System, best: Pattern, period: Period) -> tuple[float, float]:

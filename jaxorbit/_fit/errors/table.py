@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -35,6 +35,7 @@ class Refit:
     node: np.ndarray
     computed: np.ndarray | None = None
     chi2: float = math.inf
+    amounts: np.ndarray = field(default_factory=lambda: np.zeros(0))  # of the fixed columns
 
     @cached_property
     def _unit_rows(self) -> Any:
@@ -46,7 +47,7 @@ class Refit:
         problem = system.problem(system.with_cov(self.data, cov), self.period, self.computed)
         found = design_near(problem, self._unit_rows, self.node, system.lanes)
         columns = system.fixed(self.data, self.computed)
-        self.node, self.chi2 = found.node, float(found.chi2)
+        self.node, self.chi2, self.amounts = found.node, float(found.chi2), found.fixed
         self.computed = system.by_measure(found.model) + columns @ found.fixed
         slopes = np.concatenate([system.by_measure(found.slopes), columns], 2)
         further = np.concatenate(side_by_side([found.further, restraint_rows(system.widths)]))
@@ -74,8 +75,8 @@ class Table:
 
     @property
     def is_tested(self) -> np.ndarray:
-        """Whether χ² is a test of each measure: its error is stated, and no jitter was fitted to it."""
-        return self.is_stated & ~self.classes.member.any(0)
+        """Whether χ² is a test of each measure: its error is stated, and no noise was fitted to it."""
+        return self.is_stated & ~self.classes.member.any(0) & (not self.system.settings.fits_activity)
 
     @cached_property
     def stated(self) -> np.ndarray:
@@ -96,8 +97,8 @@ class Table:
 
     @property
     def has_unknowns(self) -> bool:
-        """Whether any jitter or outlier is to be found. Outliers are sought even where every jitter is held."""
-        return bool(len(self.classes.member)) or self.system.settings.robust
+        """Whether any jitter, kernel or outlier is to be found. Outliers are sought even where every jitter is held."""
+        return bool(len(self.classes.member)) or self.system.settings.robust or self.system.settings.fits_activity
 
     def first_errors(self) -> Measurements:
         """The data with a guess for each error that is missing."""
@@ -150,12 +151,19 @@ class Table:
     def without_an_orbit(self, data: Measurements) -> Measurements:
         """With the errors that would have been estimated if the stars were at rest. No false orbit has shaped these."""
         system = self.system
-        fixed, values = system.fixed(data)[..., np.equal(system.widths, 0)], system.values(data)
+        kept = np.array([column.is_noise or not column.width for column in system.columns], bool)
+        widths = np.array(system.widths)[kept]
+        return self.beside(data, system.fixed(data)[..., kept], restraint_rows(list(widths)))
+
+    def beside(self, data: Measurements, fixed: np.ndarray, restraints: np.ndarray) -> Measurements:
+        """The same, for a model of just these columns (M, axes, k), with these further rows (restraints, k)."""
+        system, values = self.system, self.system.values(data)
 
         def fit(cov: np.ndarray) -> Linear:
             root = np.linalg.inv(np.linalg.cholesky(cov))
-            amounts = np.linalg.lstsq(np.concatenate(root @ fixed), np.ravel(root @ values[..., None]))[0]
-            return Linear(values - fixed @ amounts, fixed, np.zeros((0, fixed.shape[2])), system.real_axes)
+            whitened = np.append(root @ values[..., None], np.zeros(len(restraints)))
+            amounts = np.linalg.lstsq(np.concatenate([*(root @ fixed), restraints]), whitened)[0]
+            return Linear(values - fixed @ amounts, fixed, restraints, system.real_axes)
 
         if not fixed.size:
             return data

@@ -26,6 +26,7 @@ from jaxorbit._numerics.lanes import take, to_host
 from jaxorbit._numerics.stages import stage
 from jaxorbit._orbits.keplerian import Period
 from jaxorbit._orbits.problems import Beyond, problem_of
+from jaxorbit._orbits.several.elements import letter_of, of_companion, orbits_in, own_name
 
 NEEDS_A_DISTANCE = "--mass is a prior only together with a distance: add --parallax MAS[,ERR]"
 
@@ -135,6 +136,15 @@ class System(Measures, ABC):
     def anchored(self, problem: Problem, best: Any) -> Problem:
         return problem
 
+    @property
+    def letters(self) -> tuple[str, ...]:
+        """Of its companions. The one orbit of a plain fit has an empty one."""
+        return ("",)
+
+    def set_aside(self, problem: Problem) -> Survey | None:
+        """Minima that its last search left out of the survey, after the best one."""
+        return None
+
     def is_crowded(self, problem: Problem, survey: Survey) -> bool:
         """Whether too many periods fit for a mixture to sample them."""
         return False
@@ -159,9 +169,9 @@ class System(Measures, ABC):
     def held(self) -> dict[str, float]:
         """The reported quantities that cannot vary."""
         held = self.settings.held | {name: value for name, (value, error) in self.measurements.items() if not error}
-        for name, other in (("omega", "omega1"), ("omega1", "omega")):
-            if name in held:
-                held.setdefault(other, (held[name] + 180) % 360)
+        for name in list(held):
+            if other := {"omega": "omega1", "omega1": "omega"}.get(own_name(name)):
+                held.setdefault(of_companion(letter_of(name), other), (held[name] + 180) % 360)
         return {name: value for name, value in held.items() if name in self.reported or name in self.settings.known}
 
     @cached_property
@@ -176,12 +186,13 @@ class System(Measures, ABC):
         centre, names = jax.tree.map(np.float64, centre), {**self.own_quantities, **{x: x for x in self.outside}}
         with np.errstate(all="ignore"):  # there is a logarithm of everything, whether it is positive or not
             named = named_values(to_host(problem.bare), orbits, centre, xi)[1]
-        values = {name: named[name if own.startswith("log_") else own] + 0 * orbits.P for name, own in names.items()}
+        zero = 0 * orbits_in(orbits)[0].P
+        values = {name: named[name if own.startswith("log_") else own] + zero for name, own in names.items()}
         values |= self._derived(problem, orbits, centre, xi)
         return {name: values[name] for name in (*self.reported, *self.outside) if name not in self.hidden}
 
     def _derived(self, problem: Problem, orbits: Any, centre: Any, xi: np.ndarray) -> dict[str, np.ndarray]:
-        count, derived, parts = len(orbits.P), self.settings.derived, []
+        count, derived, parts = len(orbits_in(orbits)[0].P), self.settings.derived, []
         for start in range(0, count if derived else 0, _AT_ONCE):
             some, own = take((orbits, xi), np.minimum(start + np.arange(_AT_ONCE), count - 1))
             parts.append(_evaluate(problem.bare, tuple(derived.values()), some, centre, own))
@@ -200,7 +211,8 @@ class System(Measures, ABC):
     @property
     def constraints(self) -> int:
         """How many numbers are known from elsewhere. A circle has no periastron either, so it counts twice."""
-        return len(self.beyond.known) + len(self.beyond.held) + self.is_circular
+        circles = sum(own_name(str(each.quantity)) == "e" and each.value == 0 for each in self.beyond.held)
+        return len(self.beyond.known) + len(self.beyond.held) + int(circles)
 
     @property
     def unknowns(self) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 from jaxorbit._engine.terms import HELD_TO, Outside, Quantity
 from jaxorbit._options.settings import Settings
 from jaxorbit._orbits.keplerian import Period
+from jaxorbit._orbits.several.elements import letter_of, of_companion, own_name
 
 KNOWN_REACH = 6  # standard errors of an outside measurement, beyond which nothing is sought on its account
 _ROOM = 2.0  # a factor about a known period, so that it lies on no limit
@@ -19,12 +20,12 @@ def split_known(
     values: Mapping[str, tuple[float, float]], quantities: Mapping[str, Quantity], in_the_node: tuple[str, ...]
 ) -> tuple[tuple[Outside, ...], tuple[Outside, ...]]:
     """`Problem.known` and `Problem.held`. `quantities` has those whose names the model does not share."""
-    circular = values.get("e") == (0, 0)
     known: list[Outside] = []
     held: list[Outside] = []
     for name, (value, error) in values.items():
-        takes_a_coordinate = not error and name in in_the_node and not (circular and name == "T")
-        error = error or HELD_TO * _SIZES.get(name, abs(value) or HELD_TO**0.5)
+        own, circular = own_name(name), values.get(of_companion(letter_of(name), "e")) == (0, 0)
+        takes_a_coordinate = not error and own in in_the_node and not (circular and own == "T")
+        error = error or HELD_TO * _SIZES.get(own, abs(value) or HELD_TO**0.5)
         each = Outside(quantities.get(name, name), np.asarray(value), np.asarray(error))
         (held if takes_a_coordinate else known).append(each)
     return tuple(known), tuple(held)
@@ -38,8 +39,7 @@ def band_about(P: float, error: float, baseline: float) -> Period:
 
 def widened_to_known(period: Period, settings: Settings) -> Period:
     shortest, longest = period
-    if "P" in settings.known:
-        P, error = settings.known["P"]
+    for P, error in (x for name, x in settings.known.items() if own_name(name) == "P"):
         factor = _ROOM + KNOWN_REACH * error / P
         shortest, longest = min(shortest, P / factor), max(longest, P * factor)
     return shortest, longest

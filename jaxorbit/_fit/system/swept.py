@@ -31,6 +31,7 @@ from jaxorbit._orbits.problems import Beyond, model_of, ties_of
 from jaxorbit._orbits.reporting import any_orbit, following, further_quantities, quantities_of
 from jaxorbit._orbits.search import crowded, sweep
 from jaxorbit._orbits.search.heats import LANES, race, sweep_starts
+from jaxorbit._orbits.several.elements import of_companion
 from jaxorbit._orbits.visual.priors import OBSERVABLE
 
 _HINTED = 40  # a start that is poor, yet always run
@@ -80,10 +81,13 @@ class SweptSystem(System):
 
     @cached_property
     def own_quantities(self) -> Mapping[str, str]:
+        return self._quantities_of(self.model, self.outside)
+
+    def _quantities_of(self, model: Swept, outside: tuple[str, ...]) -> dict[str, str]:
         names = {f"gamma{k}": name for k, name in enumerate(self._gammas)}
-        own = [(names.get(name, name), quantity) for name, quantity in quantities_of(self.model, self.outside).items()]
+        own = [(names.get(name, name), quantity) for name, quantity in quantities_of(model, outside).items()]
         # A user's own quantity keeps its name.
-        further = further_quantities(self.model, self.outside).items()
+        further = further_quantities(model, outside).items()
         for name, quantity in (each for each in further if each[0] not in self.settings.derived):
             own.insert([name for name, _ in own].index("T") + 1 if name == "Tc" else len(own), (name, quantity))
         return dict(own)
@@ -116,7 +120,7 @@ class SweptSystem(System):
     def carried(self, whole: Problem) -> Problem:
         model, first = self.model, self.model.columns_of(VELOCITIES).start
         single_star = range(model.columns_of(PHOTOCENTRE).start, first)
-        lean = replace(model, frame=0, calibrations=0)
+        lean = replace(model, frame=0, calibrations=0, indicators=0, activity=0)
         if not self._functions_use_offsets:
             lean = replace(lean, groups=len(self._carried_offsets), trend=False)
         offsets = [first + self._offsets.index(name) for name in self._carried_offsets if name in self._offsets]
@@ -147,7 +151,7 @@ class SweptSystem(System):
     def _for_derived(self) -> dict[str, Any]:
         return self.model.for_derived(dict.fromkeys((*self.own_quantities, *self.outside, "omega1"), 1.0))
 
-    def orbit_of(self, values: Mapping[str, Any]) -> BinaryElements:
+    def orbit_of(self, values: Mapping[str, Any]) -> Any:
         own = (name for name, x in any_orbit(self.model)._asdict().items() if isinstance(x, float))
         return BinaryElements(
             **{name: values[name] for name in own}, gamma=tuple(values[name] for name in self._gammas)
@@ -234,7 +238,7 @@ class SweptSystem(System):
                 f"--prior {settings.prior} is of the motion on the sky, which velocities do not see: leave it out"
             )
         self._refuse_masses()
-        if settings.known.keys() >= {"omega", "omega1"}:
+        if any(settings.known.keys() >= {of_companion(x, "omega"), of_companion(x, "omega1")} for x in self.letters):
             raise InputError("--known omega and omega1 are one quantity, 180° apart: leave out one")
         check_functions(settings, any_orbit(model), self._for_derived)
         if self._functions_use_offsets and model.groups > MOST_CARRIED:

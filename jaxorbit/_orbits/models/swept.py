@@ -36,7 +36,8 @@ _WIDER_RATIO, _WIDER_SHARE = 3.0, 1.0  # in ln q, and in a₀/a
 
 @dataclass(frozen=True)
 class Swept(Keplerian[Data, BinaryElements, priors.Prior]):
-    """Its fixed columns are those of the positions, then those of a single star, then each γ and any trend.
+    """Its fixed columns are those of the positions, then those of a single star, then each γ, any trend, any
+    indicators, and those that make up the star's correlated noise.
 
     Where both the companion and the photocentre are seen, the node gains a₀/a, and the columns keep one size.
     """
@@ -48,6 +49,8 @@ class Swept(Keplerian[Data, BinaryElements, priors.Prior]):
     circular: bool = False
     frame: int = 0  # fixed columns of the positions that move their focus
     calibrations: int = 0  # and those that are restrained
+    indicators: int = 0  # further fixed columns of the velocities
+    activity: int = 0  # and restrained ones after those, whose sum is the star's correlated noise
 
     finite = ("e", "i", "omega", "omega1", "Omega")
     cubic = ("mass", "mass1", "mass2", "mass_function", "mass1_sin3_i", "mass2_sin3_i")
@@ -86,29 +89,31 @@ class Swept(Keplerian[Data, BinaryElements, priors.Prior]):
     # The fixed columns.
 
     def columns_of(self, sees: str) -> slice:
-        """Those of one block that have no restraint."""
+        """Those of one block, without any calibrations."""
         star = self.frame + self.calibrations
         gammas = star + len(SINGLE_STAR) * (PHOTOCENTRE in self.sky)
         spans = {COMPANION: (0, self.frame), PHOTOCENTRE: (star, gammas)}
-        return slice(*spans.get(sees, (gammas, gammas + self.groups + self.trend)))
+        return slice(*spans.get(sees, (gammas, gammas + self.groups + self.trend + self.indicators + self.activity)))
 
     @property
     def parameter_count(self) -> int:
         """A restrained column comes with its own measurement, and does not count."""
-        return self.node_size + self.linear_size + self.columns_of(VELOCITIES).stop - self.calibrations
+        fixed = self.columns_of(VELOCITIES).stop - self.calibrations - self.activity
+        return self.node_size + self.linear_size + fixed
 
     def with_fixed(self, orbit: BinaryElements, fixed: Any) -> BinaryElements:
         single, along = (
             dict(zip(SINGLE_STAR, fixed[self.columns_of(PHOTOCENTRE)], strict=False)),
             fixed[self.columns_of(VELOCITIES)],
         )
-        return orbit._replace(gamma=tuple(along[: self.groups]), trend=along[-1] if self.trend else None, **single)
+        return orbit._replace(
+            gamma=tuple(along[: self.groups]), trend=along[self.groups] if self.trend else None, **single
+        )
 
     def fixed_parameters(self, problem: Problem, elements: BinaryElements) -> Array:
         single = [getattr(elements, name) for name in SINGLE_STAR] * (PHOTOCENTRE in self.sky)
-        return jnp.array(
-            [*[0.0] * (self.frame + self.calibrations), *single, *elements.gamma, *[elements.trend] * self.trend]
-        )
+        named = jnp.array([*single, *elements.gamma, *[elements.trend] * self.trend], float)
+        return jnp.pad(named, (self.frame + self.calibrations, self.indicators + self.activity))
 
     # The rows.
 
@@ -232,16 +237,19 @@ class Swept(Keplerian[Data, BinaryElements, priors.Prior]):
         found, start, xp = [], 0, array_library(problem.data, problem.fixed)
         for block in problem.data:
             values, one, zero = block.measured(), xp.ones_like(block.epoch), xp.zeros_like(block.epoch)
-            fixed = (
-                values[:, :0]
-                if problem.fixed is None
-                else problem.fixed.basis[start : start + len(values), self.columns_of(block.sees)]
-            )
             sign = 1.0 if block.sees == COMPANION else -1.0
             units = [(sign * one, zero), (zero, one if block.sees == VELOCITIES else sign * one)]
             units = [units[star - 1] for star in self.stars] if block.sees == VELOCITIES else units
             design = xp.concatenate([block.of_motion(*unit) for unit in units], 1)
             epoch = xp.resize(block.epoch, (len(values), 1))
+            if block.sees == VELOCITIES and self.activity:  # the restraints follow, as rows that no orbit moves
+                epoch, design = (xp.pad(x, ((0, problem.restraint_size), (0, 0))) for x in (epoch, design))
+                values = xp.concatenate([values, problem.restraints])
+            fixed = (
+                values[:, :0]
+                if problem.fixed is None
+                else problem.fixed.basis[start : start + len(values), self.columns_of(block.sees)]
+            )
             found.append(Series(block.sees == VELOCITIES, epoch, design, values, fixed).with_values(values))
             start += len(values)
         return sorted(found, key=lambda each: not each.of_velocities)

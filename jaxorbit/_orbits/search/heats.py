@@ -63,6 +63,18 @@ def _live_effort(problem: Problem) -> tuple[Array, Array]:
     return _effort((block.weight > 0).sum(), few, array_library(block))
 
 
+def _with_the_slowest(depth: sweep.Depth, xp: Any, more: Any = 0) -> sweep.Depth:
+    """For velocities. Of any `more` blocks, half are slow ones too."""
+    slowest = xp.minimum(depth.wanted // 2, _SLOWEST)
+    wanted, most = depth.wanted + slowest + more, depth.most + _SLOWEST
+    return depth._replace(wanted=wanted, most=most, slowest=slowest + more // 2)
+
+
+def depth_of_velocities(dates: Any, more: Any, xp: Any) -> sweep.Depth:
+    """For one star's, on so many dates."""
+    return _with_the_slowest(sweep.Depth(_effort(dates, _FEW_DATES, xp)[0], _DEPTH), xp, more)
+
+
 @stage("most", "count", "tuning", kind="sweep")
 def _swept(
     series: list[Series],
@@ -79,6 +91,20 @@ def _swept(
     depth = sweep.Depth(wanted, most, slowest=slowest)
     dips = sweep.dips(series, centred, sweep.Blocks.of(band, baseline), cells, depth, count, tuning)
     return dips, sweep.arcs(series, cells, band, baseline, tuning)
+
+
+def scanned(
+    series: list[Series],
+    ranking: list[Series],
+    band: Limits,
+    baseline: Any,
+    depth: sweep.Depth,
+    count: int,
+    tuning: Tuning,
+) -> tuple[Array, Array]:
+    """The cells (3, count) of the best dips, and those (3, ARC_STARTS) of slow orbits."""
+    cells = sweep.Cells.of(series, band)
+    return _swept(series, ranking, cells, band, baseline, depth.wanted, depth.slowest, depth.most, count, tuning)
 
 
 @stage(kind="glue")
@@ -109,12 +135,10 @@ def sweep_starts(problem: Problem, band: Limits, tuning: Tuning, fewest: int = 1
     driver, xp, whole = parts.driver, parts.driver.xp, parts.driver.fetched(problem.whole)
     (block, few), (wanted, heats) = _ranking(whole), _live_effort(whole)
     series = [each.tempered() for each in swept(whole).series(whole)]
-    (most, most_heats), slowest = map(int, _effort(np.float64(fewest), few, np)), sweep.FIRST_BLOCKS
-    if block.sees == VELOCITIES:
-        slowest = xp.minimum(wanted // 2, _SLOWEST)
-        wanted, most = wanted + slowest, most + _SLOWEST
-    scanned = series, [each.centred() for each in series], sweep.Cells.of(series, band), band, problem.baseline
-    dips, arcs = driver.fetched(_swept(*scanned, wanted, slowest, most, max(most_heats, 1) * LANES, tuning))
+    most, most_heats = map(int, _effort(np.float64(fewest), few, np))
+    depth = _with_the_slowest(sweep.Depth(wanted, most), xp) if block.sees == VELOCITIES else sweep.Depth(wanted, most)
+    centred, count = [each.centred() for each in series], max(most_heats, 1) * LANES
+    dips, arcs = driver.fetched(scanned(series, centred, band, problem.baseline, depth, count, tuning))
     cells = xp.concatenate([dips, dips[:, : LANES - ARC_STARTS], arcs], 1).reshape(len(dips), -1, LANES)
 
     def complete(k: Array, nodes: Array) -> Array:
@@ -133,13 +157,13 @@ def live_dates(problem: Problem) -> int:
     return len(_ranking(problem)[0].epoch)
 
 
-def _around(problem: Problem, node: Array) -> Array:
-    """LANES starts near this node (node, 1)."""
-    turns, steeper, later = (2 * (np.outer(_EVENLY, np.arange(LANES)) % 1) - 1) * np.reshape(_AROUND, (3, 1))
+def around(problem: Problem, node: Array, lanes: int = LANES) -> Array:
+    """Starts near this node (node, 1)."""
+    turns, steeper, later = (2 * (np.outer(_EVENLY, np.arange(lanes)) % 1) - 1) * np.reshape(_AROUND, (3, 1))
     at = shape(node)
     P = jnp.exp(node[PERIOD] + turns / jnp.maximum(at.frequency * problem.baseline, 1))
     e = jnp.clip(jnp.tanh(jnp.minimum(node[ECCENTRICITY], _STEEPEST) + steeper), 0, E_MAX)
-    return jnp.tile(node, LANES).at[np.array([PERIOD, ECCENTRICITY, ANOMALY])].set(node_at(P, e, at.phase + later))
+    return jnp.tile(node, lanes).at[np.array([PERIOD, ECCENTRICITY, ANOMALY])].set(node_at(P, e, at.phase + later))
 
 
 class _Field(NamedTuple):
@@ -158,7 +182,7 @@ def _line_up(problem: Problem, field: _Field, arcs: Array, k: Array, needed: Arr
     twins = swept(problem).twins(best[:, :_TWINNED])
     finalists = jnp.concatenate([best[:, : best.shape[1] - len(twins) * _TWINNED], *twins, arcs], 1)
     start = lax.dynamic_slice_in_dim(node, k * LANES, LANES, 1)
-    start = jnp.where(k == needed, _around(problem, node[:, chi2.argmin(), None]), start)
+    start = jnp.where(k == needed, around(problem, node[:, chi2.argmin(), None]), start)
     return jnp.where(k > needed, finalists, start)
 
 

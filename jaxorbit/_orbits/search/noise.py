@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxorbit._engine.model import Problem
 from jaxorbit._engine.terms import Limits
 from jaxorbit._numerics.device import Tuning
-from jaxorbit._numerics.lanes import add_all
+from jaxorbit._numerics.lanes import add_all, take
 from jaxorbit._numerics.stages import stage
 from jaxorbit._orbits.models.swept import swept
 from jaxorbit._orbits.search.series import Series
@@ -20,11 +20,14 @@ SETS, MOST_BATCHES = 63, 16  # of noise, at a time
 ENOUGH = 20  # sets that gain as much: the chance is then known to a fifth of itself (Besag and Clifford's rule)
 
 _PEAKS = 3  # blocks of each set's own that get eccentric cells
+_MANY_FIXED = 120  # columns, as only a kernel has: each block's cells are then so dear that one must do
 _AT_ONCE = 32  # blocks, whose sums for every set stay in a CPU's cache
 
 
-@stage("tuning", "capacity", kind="scan")
-def greatest_gains(problem: Problem, band: Limits, normal: Array, tuning: Tuning, capacity: int) -> tuple[Array, Array]:
+@stage("tuning", "capacity", "is_circular", kind="scan")
+def greatest_gains(
+    problem: Problem, band: Limits, normal: Array, tuning: Tuning, capacity: int, is_circular: bool = False
+) -> tuple[Array, Array]:
     """The gain in χ², and the χ² with no orbit: of the velocities, and then of the noise `normal` (rows, sets).
 
     The band may have up to `capacity` blocks. All the sets share the periodogram's sines, and the slowest cells.
@@ -32,16 +35,18 @@ def greatest_gains(problem: Problem, band: Limits, normal: Array, tuning: Tuning
     real = swept(problem).series(problem)[0]
     series = real.with_values(jnp.concatenate([real.values, normal], 1))
     blocks, cells = Blocks.of(band, jnp.asarray(problem.baseline)), Cells.of([series], band)
-    peaks = ranked_blocks([series], blocks, FIRST_BLOCKS + _PEAKS, tuning, capacity)[:, FIRST_BLOCKS:]
+    cells = take(cells, slice(1)) if is_circular else cells  # they are then all alike
+    count = 1 if series.fixed.shape[1] > _MANY_FIXED else _PEAKS
+    peaks = ranked_blocks([series], blocks, FIRST_BLOCKS + count, tuning, capacity)[:, FIRST_BLOCKS:]
 
     def best_in(values: Array, block: Array) -> Array:
         return cells.gain([replace(series, values=values)], blocks.frequencies(block[None], STEPS)).max((1, 2))
 
     slow = lax.map(lambda block: best_in(series.values, block), jnp.arange(FIRST_BLOCKS)).max(0)
     own = lax.map(
-        lambda each: best_in(each[0][:, None], each[1]), (jnp.repeat(series.values.T, _PEAKS, 0), peaks.ravel())
+        lambda each: best_in(each[0][:, None], each[1]), (jnp.repeat(series.values.T, count, 0), peaks.ravel())
     )
-    return jnp.maximum(slow, own.reshape(-1, _PEAKS).max(1)), (series.values**2).sum(0)
+    return jnp.maximum(slow, own.reshape(-1, count).max(1)), (series.values**2).sum(0)
 
 
 class NoiseGains(NamedTuple):
@@ -66,7 +71,7 @@ def circular_gains(problem: Problem, band: Limits, seed: Array, is_scaled: Array
         # A key for each row, so that padding changes nothing.
         keys = jax.vmap(jax.random.fold_in, (None, 0))(key, jnp.arange(len(own.epoch)))
         normal = jax.vmap(lambda key: jax.random.normal(key, (SETS,), jnp.float32))(keys)
-        return own.with_values(jnp.concatenate([own.values, normal * (own.design != 0).any(1, keepdims=True)], 1))
+        return own.with_values(jnp.concatenate([own.values, normal * own.is_live], 1))
 
     def greatest(series: list[Series]) -> Array:
         factors = [each.factors(jnp.float32) for each in series]

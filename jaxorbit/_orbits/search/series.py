@@ -18,6 +18,7 @@ from jaxorbit._orbits.keplerian import Shape, turned_basis
 
 _RESOLVED = 0.03  # of the typical value: about the misfit between neighbouring cells
 _FEW_FIXED = 8  # columns, up to which a sum over them is written out
+_ROUNDING = 1e-10  # in a column of unit length
 _RIDGE = 1000  # times ε: a column that the fixed ones all but absorb would otherwise fit the rounding
 
 
@@ -59,10 +60,15 @@ class Series:
     def with_values(self, values: Array) -> "Series":
         return replace(self, values=values - self.fixed @ (self.fixed.T @ values))
 
+    @property
+    def is_live(self) -> Array:
+        """(N, 1): False on padding. A restraint's row has no design, but a part in the fixed columns."""
+        return (self.design != 0).any(1, keepdims=True) | (abs(self.fixed) > _ROUNDING).any(1, keepdims=True)
+
     def tempered(self) -> "Series":
         """With the weights capped at what a grid can resolve, so that no precise row decides the ranking alone."""
         weight, xp = (self.design**2).sum(1), array_library(self)
-        plain = self.values[:, 0] ** 2 / xp.where(weight > 0, weight, 1.0)
+        plain = self.values[:, 0] ** 2 / xp.where(weight > 0, weight, np.inf)
         factor = 1 / xp.sqrt(1 + _RESOLVED**2 * plain.sum() / (weight > 0).sum() * weight)[:, None]
         fixed = xp.linalg.qr(factor * self.fixed)[0] if self.fixed.size else self.fixed
         return replace(self, design=factor * self.design, fixed=fixed).with_values(factor * self.values)

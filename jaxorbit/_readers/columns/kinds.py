@@ -23,6 +23,7 @@ class Role(NamedTuple):
     error: str = ""  # the role that holds its error
     unit: str = ""  # where nothing states one
     may_repeat: bool = False  # of columns with equally good names the first is taken, and the user is not asked
+    is_many: bool = False  # every column that has it is taken, and none has a `place`
     is_heeded: bool = False  # it says which rows are no measures, so it counts even if --columns skips it
     is_listed: bool = True  # in messages. Few tables need the others
     may_be_typed: bool = True  # in --columns
@@ -144,6 +145,7 @@ VELOCITIES = Kind(
         ),
         "origin": Role("source src origin ref refs reference survey", may_repeat=True, is_listed=False),
         "star": Role("star comp component object body", may_repeat=True),
+        "indicator": Role("indicator", is_many=True),  # only on the user's word
         "pair": Role("karmn kic epic gaia gaiaid gaiadr3 apogeeid starid"),
         "used": Role("rvvalidityflag used", is_heeded=True),
         "outlier": Role("rejectedbyvariability outlier", is_heeded=True),

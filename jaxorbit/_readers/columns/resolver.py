@@ -136,6 +136,8 @@ def resolve(
 
     for k in sorted((k for k, role in enumerate(roles) if role in kind.roles), key=claim):
         role = roles[k]
+        if kind.roles[role].is_many:
+            continue
         if names[k].loose and _is_error_of_a_spare(k, sheet, layout):
             continue
         if role == "pair":

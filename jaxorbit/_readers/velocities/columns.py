@@ -118,7 +118,8 @@ def _in_context(
 ) -> list[str]:
     if beside_positions:
         names[:] = [Name("", name.key) if name.loose and name.role.startswith("rv") else name for name in names]
-    roles = [name.role * (name.role in ("epoch", "used", "outlier")) for name in names]
+    plain = ("epoch", "used", "outlier", *["indicator"] * is_typed)
+    roles = [name.role * (name.role in plain) for name in names]
     for k in [k for k, role in enumerate(roles) if role == "epoch"][1:] if is_typed else ():
         roles[k] = ""
     _give_curves(roles, names, sheet, velocity_columns(names, sheet))

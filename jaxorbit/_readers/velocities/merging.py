@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from jaxorbit._data.measurements import Measurements, Velocities
 from jaxorbit._errors import InputError
+from jaxorbit._readers.velocities import indicators
 from jaxorbit._readers.velocities.table import VELOCITY
 
 
@@ -58,11 +60,12 @@ def merged(parts: Sequence[Velocities]) -> Velocities:
         if (first := stems.index(stem)) < k and not any(parts[k].group):
             note = f"These share a γ with those of {sources[first].file or stem}."
             sources[k] = replace(sources[k], notes=(*sources[k].notes, note))
-    arrays = {
+    arrays: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts])
         for name in ("epoch", "rv", "error", "star", "has_gamma", "line")
     }
     file = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
     written = [part.written_epoch for part in parts if part.written_epoch is not None]
     whole = Velocities(**arrays, group=np.array(groups), file=file, sources=tuple(sources))
+    whole = indicators.with_indicators(whole, indicators.of_all(parts))
     return replace(whole, written_epoch=np.concatenate(written)) if len(written) == len(parts) else whole

@@ -32,6 +32,7 @@ from jaxorbit._readers.time.column import column_epochs
 from jaxorbit._readers.time.split_dates import join_date_columns
 from jaxorbit._readers.time.systems import YEARS_BELOW, looks_like_a_year
 from jaxorbit._readers.velocities.columns import find_layout, label, observables
+from jaxorbit._readers.velocities.indicators import indicators_in, with_indicators
 from jaxorbit._readers.velocities.marks import is_nines, missing_marks
 from jaxorbit._readers.velocities.remarks import units_in_comments
 
@@ -255,4 +256,6 @@ def read_velocities(
     }
     columns = {role: sheet.label(k) for role, k in (used | dict(zip(["pair"], layout.pair, strict=False))).items()}
     format = container if container and usual.format in ("table", "native") else usual.format
-    return assemble(epochs.years, measures, Source("", format, columns, unit, epochs.system, pair), log)
+    indicators = indicators_in(sheet, layout, dated, log)
+    velocities = assemble(epochs.years, measures, Source("", format, columns, unit, epochs.system, pair), log)
+    return with_indicators(velocities, indicators)

@@ -5,7 +5,6 @@ import io
 from typing import TYPE_CHECKING
 
 from jaxorbit._choices import PLOT_KINDS
-from jaxorbit._data.measurements import Measurements
 from jaxorbit._errors import InputError
 from jaxorbit._fit.result import FitRecord
 
@@ -18,8 +17,12 @@ _STAND_INS = {
 }  # for the pictures of positions, in a fit with none
 
 
-def kinds_for(data: Measurements) -> list[str]:
+def kinds_for(fit: FitRecord) -> list[str]:
+    if fit.settings.companions == 0:
+        return ["velocity", "periodogram", "limits"]
+    data = fit.measurements
     kinds = [
+        *["limits"] * bool(fit.companions),
         "corner",
         "profile",
         *("orbit", "time") * bool(len(data)),
@@ -30,7 +33,7 @@ def kinds_for(data: Measurements) -> list[str]:
 
 
 def figure(fit: FitRecord, kind: str) -> "Figure":
-    kinds = kinds_for(fit.measurements)
+    kinds = kinds_for(fit)
     module = next((each for each in (kind, *_STAND_INS.get(kind, ())) if each in kinds), None)
     if module is None:
         raise InputError(f"there is no plot {kind!r} of this fit: choose from {', '.join(kinds)}")

@@ -10,14 +10,16 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from scipy.ndimage import gaussian_filter
 
-from jaxorbit._fit.result import FitRecord
+from jaxorbit._fit.result import FitRecord, levels_of
 from jaxorbit._fit.sampling import quantiles
 from jaxorbit._numerics.levels import probability
 from jaxorbit._options.units import IN_JUPITERS
+from jaxorbit._orbits.several.elements import own_name
 from jaxorbit._report.numbers import SCALES, percent
 from jaxorbit._report.plots import style
 
 _BINS = 36
+_FEW_COMPANIONS = 4  # with more, the periods are left out too
 _SHADES = {"2": "#C5E4F6", "1": style.POSTERIOR}  # by level in σ, the outer first
 
 
@@ -43,6 +45,8 @@ class _Scale(NamedTuple):
 
 def _is_minor(fit: FitRecord, name: str) -> bool:
     """With velocities or scans there are too many quantities to draw, so those that say least are left out."""
+    if fit.companions and name not in fit.settings.derived:
+        return own_name(name) not in (("P", "e", "K1") if len(fit.companions) <= _FEW_COMPANIONS else ("e", "K1"))
     is_function = name.endswith("_sin3_i") or (name in ("mass_function", "mass") and "mass2" in fit.elements)
     is_dull = name.startswith(("gamma", "pm")) or name in (
         "omega",
@@ -58,7 +62,7 @@ def _is_minor(fit: FitRecord, name: str) -> bool:
 
 def _scale(fit: FitRecord, name: str) -> _Scale:
     low, high = quantiles(fit.samples[name], fit.samples["weight"], np.array([0.001, 0.999]))
-    if name in SCALES and 0 < 10 * low < high:
+    if own_name(name) in SCALES and 0 < 10 * low < high:
         return _Scale(name, np.geomspace(low, high, _BINS + 1), True)
     if name == "T" and np.ptp(fit.samples["P"]) > 10 * fit.elements["P"].median:
         low, high = quantiles(fit.samples[name], fit.samples["weight"], np.array([0.015, 0.985]))  # long tails
@@ -122,7 +126,7 @@ def draw(fit: FitRecord) -> Figure:
             if column == 0 and row > 0:
                 style.label(axes.yaxis, fit, y.name)
                 axes.yaxis.set_label_coords(-0.62, 0.5)
-    inner = percent(next(iter(fit.elements["P"].credible)))
+    inner = percent(levels_of(fit)[0])
     keys = [
         *(Patch(color=_SHADES[level], label=f"{percent(level)} credible region") for level in "12"),
         Line2D([], [], color=style.GUIDE, linestyle="--", label=f"{inner} credible interval"),

@@ -1,13 +1,42 @@
 """χ̂² against the period, for circular orbits and for the scan's eccentric ones, with the modes."""
 
+import numpy as np
 from matplotlib.figure import Figure
 
+from jaxorbit._fit.false_alarm import NO_SIGNAL
 from jaxorbit._fit.result import FitRecord
-from jaxorbit._questions.periodogram import periodogram
+from jaxorbit._options.words import chance_words
+from jaxorbit._orbits.several.elements import LETTERS
+from jaxorbit._questions.periodogram import periodogram, steps
 from jaxorbit._report.plots import style
 
 
+def _steps(fit: FitRecord) -> Figure:
+    """A panel for each step of the search. The errors are scaled to each one's scatter, so that heights compare."""
+    each = steps(fit)
+    figure = style.new_figure(8, 1.7 * len(each) + 0.9)
+    panels = list(map(style.tidy, figure.subplots(len(each), sharex=True, squeeze=False)[:, 0]))
+    for k, (axes, found) in enumerate(zip(panels, each, strict=True)):
+        days = 365.25 * found.period
+        circular, eccentric, level = (
+            fit.dof * np.log(found.at_rest / x) for x in (found.circular, found.eccentric, found.threshold)
+        )
+        axes.plot(days, eccentric, color=style.BEST, linewidth=0.5, label="eccentric orbits, on a grid")
+        axes.plot(days, circular, color=style.POSTERIOR, linewidth=0.6, label="circular orbits")
+        axes.axhline(level, color=style.GUIDE, linestyle="--", linewidth=0.8, label=f"false alarm of {NO_SIGNAL:g}")
+        top = 1.2 * max(eccentric.max(), level)
+        for taken in fit.detections[k : k + 1]:
+            axes.plot(365.25 * taken.P, 0.93 * top, "v", color=style.DATA, label="the companion that was added")
+        axes.set(xscale="log", xlim=(days[0], days[-1]), ylim=(0, top), ylabel=r"gain in $\chi^2$")
+        axes.set_title(f"Beside {', '.join(LETTERS[:k])}" if k else "With no companion", size=9, loc="left")
+    panels[-1].set_xlabel("Period (days)")
+    style.legend_below(figure, panels[0], 2)
+    return figure
+
+
 def draw(fit: FitRecord) -> Figure:
+    if fit.settings.companions is not None:
+        return _steps(fit)
     found, figure = periodogram(fit), style.new_figure(8, 4.4)
     axes, days = style.tidy(figure.add_subplot()), 365.25 * found.period
     least = fit.chi2_min / fit.error_scale**2
@@ -19,7 +48,6 @@ def draw(fit: FitRecord) -> Figure:
     axes.set(xscale="log", xlim=(days[0], days[-1]), xlabel="Period (days)", ylabel=r"$\hat\chi^2$")
     if found.at_rest > 30 * least > 0:
         axes.set_yscale("log")
-    chance = fit.false_alarm or 0.0
-    axes.set_title(f"False-alarm probability {f'{chance:.2g}' if chance > 1e-9 else 'below 1e-9'}", size=10)
+    axes.set_title(f"False-alarm probability {chance_words(fit.false_alarm or 0.0)}", size=10)
     style.legend_below(figure, axes, 4)
     return figure

@@ -1,28 +1,46 @@
-"""The velocities folded on the best period, with the residuals of each star."""
+"""The velocities folded on the best period, with their residuals; or on each companion's, without the others."""
+
+import math
 
 import jax
 import numpy as np
 from matplotlib.figure import Figure
 
 from jaxorbit._data.measurements import velocities_of
-from jaxorbit._fit.result import FitRecord, orbits_of
+from jaxorbit._fit.result import FitRecord, each_orbit, orbits_of
 from jaxorbit._options.words import period_words
 from jaxorbit._orbits.on_host import orbital
-from jaxorbit._report.plots import spectra
+from jaxorbit._orbits.several.elements import of_companion, orbits_in
+from jaxorbit._report.plots import spectra, style
 
-_ORBITS = 30
+_ORBITS, _COLUMNS = 30, 2
 _SAME_PERIOD = 0.05  # of the best one: an orbit of another mode would only blur the fold
 
 
-def draw(fit: FitRecord) -> Figure:
-    own, (P, e, T, *_) = velocities_of(fit.measurements), fit.best
+def _folded(fit: FitRecord, k: int) -> tuple[np.ndarray, np.ndarray, dict[int, np.ndarray], str]:
+    """Of orbit k: the phase of each velocity, those of the curves, each star's curves, and the name of the axis."""
+    own, best = velocities_of(fit.measurements), orbits_in(fit.best)[k]
+    (P, e, T, *_), name = best, each_orbit(fit)[k].name
     anomaly = np.linspace(-np.pi, np.pi, 400)
     phase = np.union1d(np.linspace(-0.5, 0.5, 300), (anomaly - e * np.sin(anomaly)) / (2 * np.pi))
-    drawn = orbits_of(fit, fit.draws(_ORBITS, fit.settings.seed))
+    drawn = orbits_in(orbits_of(fit, fit.draws(_ORBITS, fit.settings.seed)))[k]
     alike = np.abs(drawn.P / P - 1) < _SAME_PERIOD
-    orbits = jax.tree.map(lambda best, x: np.append(best, x[alike])[:, None], fit.best, drawn)
+    orbits = jax.tree.map(lambda best, x: np.append(best, x[alike])[:, None], best, drawn)
     curves = {star: orbital(orbits, T + P * phase, star) for star in own.stars}
-    origin = "the node" if fit.settings.held.get("e") == 0 else "periastron"
-    return spectra.panels(
-        fit, ((own.epoch - T) / P + 0.5) % 1 - 0.5, phase, curves, f"Phase from {origin}, at P = {period_words(P)}"
-    )
+    origin = "the node" if fit.settings.held.get(of_companion(name, "e")) == 0 else "periastron"
+    label = f"Phase {f'of {name} ' * bool(name)}from {origin}, at P = {period_words(P)}"
+    return ((own.epoch - T) / P + 0.5) % 1 - 0.5, phase, curves, label
+
+
+def draw(fit: FitRecord) -> Figure:
+    if (count := len(fit.companions)) < 2:
+        return spectra.panels(fit, *_folded(fit, 0), fit.best)
+    rows = math.ceil(count / _COLUMNS)
+    figure = style.new_figure(5 * _COLUMNS, 3 * rows + 0.5)
+    for k, orbit in enumerate(fit.best.companions):
+        axes = style.tidy(figure.add_subplot(rows, _COLUMNS, k + 1))
+        at, along, curves, label = _folded(fit, k)
+        spectra.curves_and_points(axes, fit, orbit, at, along, curves)
+        axes.set_xlabel(label)
+    style.legend_below(figure, figure.axes[0], 6)
+    return figure

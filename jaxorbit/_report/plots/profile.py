@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from jaxorbit._errors import InputError
 from jaxorbit._fit.result import FitRecord, reported_by
 from jaxorbit._numerics.levels import level_key, thresholds
+from jaxorbit._orbits.several.elements import own_name
 from jaxorbit._questions.profiles import CURVE_SIGMA, profile
 from jaxorbit._report.numbers import SCALES
 from jaxorbit._report.plots import style
@@ -17,13 +18,16 @@ _COLUMNS = 4
 
 def _is_bound(name: str, end: float) -> bool:
     """An interval may end at e = 0, or face-on, without its curve reaching the threshold."""
-    return any(abs(end - bound) < 1e-3 for bound in {"e": (0,), "K1": (0,), "K2": (0,), "i": (0, 180)}.get(name, ()))
+    return any(
+        abs(end - bound) < 1e-3 for bound in {"e": (0,), "K1": (0,), "K2": (0,), "i": (0, 180)}.get(own_name(name), ())
+    )
 
 
 def draw(fit: FitRecord) -> Figure:
     if not fit.has_confidence:
         raise InputError("a fit with no degrees of freedom has no profile curves: use the corner plot")
     names = [name for name in fit.varying if name in reported_by(fit)]
+    names = [name for name in names if own_name(name) in ("P", "e", "K1", "Tc")] if fit.companions else names
     sigmas = fit.settings.sigmas
     *levels, top = thresholds((*sigmas, max(CURVE_SIGMA, *sigmas)), fit.error_dof)
     rows = math.ceil(len(names) / _COLUMNS)
@@ -39,7 +43,7 @@ def draw(fit: FitRecord) -> Figure:
             ends = [end for end in estimate.confidence[key] if end is not None and not _is_bound(name, end)]
             named = "ends of the confidence intervals" if sigma == sigmas[0] else None
             axes.plot(ends, [level] * len(ends), "o", color=style.DATA, markersize=4, label=named)
-        if name in SCALES and value.max() > 10 * value.min():
+        if own_name(name) in SCALES and value.max() > 10 * value.min():
             axes.set_xscale("log")
         else:
             axes.locator_params("x", nbins=3)

@@ -17,7 +17,7 @@ _COLOURS = (style.DATA, style.PROBABLE, style.FLIPPED, "#CC79A7", "#E69F00", sty
 _MARKERS = "os^Dv"
 
 
-def _points(axes: Axes, fit: FitRecord, x: np.ndarray, y: np.ndarray, factor: float, rows: np.ndarray) -> None:
+def points(axes: Axes, fit: FitRecord, x: np.ndarray, y: np.ndarray, factor: float, rows: np.ndarray) -> None:
     """A colour and a shape for each group. The companion's marks are hollow."""
     own, found = velocities_of(fit.measurements), fit.velocity_fit
     assert found is not None
@@ -32,8 +32,33 @@ def _points(axes: Axes, fit: FitRecord, x: np.ndarray, y: np.ndarray, factor: fl
                 axes.errorbar(x[chosen], factor * y[chosen], factor * error, fmt=_MARKERS[k % len(_MARKERS)], **look)
 
 
-def panels(fit: FitRecord, at: np.ndarray, along: np.ndarray, curves: dict[int, np.ndarray], label: str) -> Figure:
-    """The velocities less their γ and trend at `at`, over each star's curves (orbits, len(along)), the best first."""
+def curves_and_points(
+    axes: Axes, fit: FitRecord, orbits: Any, at: np.ndarray, along: np.ndarray, curves: dict[int, np.ndarray]
+) -> None:
+    """The velocities at `at`, less all but `orbits`, over each star's curves (draws, len(along)), the best first."""
+    own, found = velocities_of(fit.measurements), fit.velocity_fit
+    assert found is not None
+    unit, factor = speed_unit(fit)
+    for star, (best, *cloud) in curves.items():
+        first = star == own.stars[0]
+        axes.plot(along, factor * best, color=style.BEST, linewidth=0.9, zorder=1.5, label=style.best_name(fit) * first)
+        if cloud:
+            lines = axes.plot(
+                along, factor * np.transpose(cloud), color=style.POSTERIOR, linewidth=0.6, alpha=0.3, zorder=1
+            )
+            lines[0].set_label("posterior orbits" * first)
+    seen = orbital(orbits, own.epoch, own.star) + found.residuals
+    points(axes, fit, at, seen, factor, np.ones(len(own), bool))
+    # An orbit that is far too fast at an unseen periastron must not flatten the measures.
+    reach = 2.5 * factor * np.abs(seen).max()
+    less = r"\gamma" + r" - \mathrm{activity}" * bool(fit.activity or fit.indicators)
+    axes.set(ylabel=f"$v - {less}$ ({unit})", ylim=np.clip(axes.get_ylim(), -reach, reach), xlim=(along[0], along[-1]))
+
+
+def panels(
+    fit: FitRecord, at: np.ndarray, along: np.ndarray, curves: dict[int, np.ndarray], label: str, orbits: Any
+) -> Figure:
+    """Those, above each star's residuals."""
     own, found = velocities_of(fit.measurements), fit.velocity_fit
     assert found is not None
     unit, factor = speed_unit(fit)
@@ -41,22 +66,10 @@ def panels(fit: FitRecord, at: np.ndarray, along: np.ndarray, curves: dict[int, 
     main, *below = map(
         style.tidy, figure.subplots(1 + len(own.stars), sharex=True, height_ratios=[3] + [1] * len(own.stars))
     )
-    for star, (best, *cloud) in curves.items():
-        first = star == own.stars[0]
-        main.plot(along, factor * best, color=style.BEST, linewidth=0.9, zorder=1.5, label=style.best_name(fit) * first)
-        if cloud:
-            lines = main.plot(
-                along, factor * np.transpose(cloud), color=style.POSTERIOR, linewidth=0.6, alpha=0.3, zorder=1
-            )
-            lines[0].set_label("posterior orbits" * first)
-    seen = orbital(fit.best, own.epoch, own.star) + found.residuals
-    _points(main, fit, at, seen, factor, np.ones(len(own), bool))
-    # An orbit that is far too fast at an unseen periastron must not flatten the measures.
-    reach = 2.5 * factor * np.abs(seen).max()
-    main.set(ylabel=rf"$v - \gamma$ ({unit})", ylim=np.clip(main.get_ylim(), -reach, reach), xlim=(along[0], along[-1]))
+    curves_and_points(main, fit, orbits, at, along, curves)
     for star, axes in zip(own.stars, below, strict=True):
         axes.axhline(0, color=style.BEST, linewidth=0.8)
-        _points(axes, fit, at, found.residuals, factor, own.star == star)
+        points(axes, fit, at, found.residuals, factor, own.star == star)
         reach = max(map(abs, axes.get_ylim()))
         axes.set(ylabel=f"star {star}\n" * (len(own.stars) > 1) + f"O$-$C ({unit})", ylim=(-reach, reach))
     below[-1].set_xlabel(label)

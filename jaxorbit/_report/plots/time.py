@@ -1,6 +1,7 @@
 """θ and ρ against time, with their residuals."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,9 +16,9 @@ _ORBITS = 30
 _MOST_TURNS = 8  # with more revolutions than this, the curves are folded on the period
 
 
-def dates_between(fit: FitRecord, start: float, end: float) -> np.ndarray:
+def dates_between(orbit: Any, start: float, end: float) -> np.ndarray:
     """Even, and crowded about each periastron."""
-    P, e, T = fit.best[:3]
+    P, e, T = orbit[:3]
     first, last = math.floor((start - T) / P), math.ceil((end - T) / P)
     anomaly = 2 * np.pi * np.linspace(first, last, 500 * (last - first))
     crowded = T + P * (anomaly - e * np.sin(anomaly)) / (2 * np.pi)
@@ -41,7 +42,7 @@ def draw(fit: FitRecord) -> Figure:
     epoch, (P, _, T) = fit.measurements.epoch, fit.best[:3]
     span = epoch.min() - 0.08 * np.ptp(epoch), epoch.max() + 0.08 * np.ptp(epoch)
     folded = np.ptp(epoch) > _MOST_TURNS * P
-    dates = dates_between(fit, T - P / 2, T + P / 2) if folded else dates_between(fit, *span)
+    dates = dates_between(fit.best, T - P / 2, T + P / 2) if folded else dates_between(fit, *span)
     along, at = ((dates - T) / P, ((epoch - T) / P + 0.5) % 1 - 0.5) if folded else (dates, epoch)
     best, seen = polar(*offsets(fit.best, dates)), polar(*observed(fit).T)
     cloud = polar(*offsets(style.some_orbits(fit, _ORBITS), dates))

@@ -103,7 +103,9 @@ def linearise(problem: Problem, question: Question, point: Point, local: Local, 
     kink = jnp.broadcast_to(kinks[0], (sum(len(part.value) for part in cone), kinks.shape[1]))
 
     every = _stacked(asked, *cone, *further)
-    rows = jnp.concatenate([every.along_node(local.psi_slope(point.zeta)), every.by_offsets(local.fit)], 1)
+    rows = jnp.concatenate(
+        [every.along_node(local.psi_slope(point.zeta, problem.moved)), every.by_offsets(local.fit)], 1
+    )
     chi2, gradient = local.fit.chi2 + point.excess, jnp.concatenate([local.gradient, point.offsets])
     if further:
         first = 1 + len(kink)

@@ -9,10 +9,12 @@ from jaxorbit._fit.checks.case import RULED_OUT, Case, Warnings, excess, outer
 from jaxorbit._fit.checks.conflict import conflict_of
 from jaxorbit._fit.checks.intervals import described
 from jaxorbit._fit.checks.signal import has_signal, lone_measure
+from jaxorbit._fit.checks.velocities import companions
 from jaxorbit._fit.checks.velocities.slips import explained_by_swaps, is_mostly_scatter, slip_of
 from jaxorbit._fit.result import FitRecord
 from jaxorbit._options.words import listed, period_words
 from jaxorbit._orbits.search.sweep import SHORTEST, nyquist_period
+from jaxorbit._orbits.several.elements import own_name
 from jaxorbit._readers.time.systems import FIRST_YEAR
 
 _FIRST_SPECTRA = 1887  # the first photographic velocities
@@ -46,8 +48,8 @@ def _absurd(case: Case) -> Warnings:
             "implausible",
             f"The velocities of {slip.name} fit far better at a thousandth of their size: they seem to be in m/s.",
         )
-    for name in ("K1", "K2"):
-        if name in fit.elements and outer(fit, name)[0] > _FASTEST and not explained_by_swaps(case):
+    for name in fit.elements:
+        if own_name(name) in ("K1", "K2") and outer(fit, name)[0] > _FASTEST and not explained_by_swaps(case):
             yield (
                 "implausible",
                 f"{name} is {fit.elements[name].best:.4g} km/s. If the velocities are in m/s, say so with --unit or "
@@ -122,7 +124,7 @@ def _parallax(case: Case) -> Warnings:
 def _straight_line(case: Case) -> Warnings:
     fit, settings = case.fit, case.fit.settings
     is_open = len(case.system.blocks) == 1 and fit.dof and not (settings.trend or "P" in settings.known)
-    if is_open and has_signal(fit) and lone_measure(case) is None:
+    if is_open and not (fit.companions or fit.activity) and has_signal(fit) and lone_measure(case) is None:
         gammas = case.system.fixed(fit.measurements)[:, 0]
         yield from lookalikes.straight_line(velocities_of(fit.adopted), gammas, case.free_chi2, fit.dof)
 
@@ -161,4 +163,4 @@ def _other_periods(case: Case) -> Warnings:
         )
 
 
-CHECKS = (_absurd, _rows, _slips, _straight_line, _parallax, _wild_row, _other_periods)
+CHECKS = (_absurd, _rows, _slips, _straight_line, _parallax, _wild_row, _other_periods, *companions.CHECKS)

@@ -94,6 +94,8 @@ def is_mostly_scatter(fit: FitRecord) -> bool:
 def slip_of(case: Case) -> Slip | None:
     """The first that mends the fit, if any does. A whole set is tried before single rows."""
     solved, fit, least, data = case.solved, case.fit, case.solved.likelihood.least, case.fit.adopted
+    if fit.settings.companions is not None:  # each trial of a slip would be a search for them all
+        return None
     if not (fit.velocity_fit and fit.has_confidence and (is_poor(fit) or is_mostly_scatter(fit))) or wrong_units(case):
         return None
     kinds = (_of_sets, *[_swaps] * (solved.system.model.is_double and not fit.settings.swaps), _wild_row)

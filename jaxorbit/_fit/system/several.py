@@ -1,0 +1,213 @@
+"""One star's velocities with several companions, or with none."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxorbit._data.measurements import Measurements, velocities_of
+from jaxorbit._engine.model import Problem
+from jaxorbit._engine.search.refine import refine
+from jaxorbit._engine.search.survey import Survey, descend
+from jaxorbit._engine.terms import Limits
+from jaxorbit._errors import InputError
+from jaxorbit._fit.likelihood import least_chi2
+from jaxorbit._fit.system.base import Searched
+from jaxorbit._fit.system.known import band_about
+from jaxorbit._fit.system.swept import SweptSystem
+from jaxorbit._options.settings import Settings
+from jaxorbit._orbits.binary_elements import BinaryElements
+from jaxorbit._orbits.keplerian import E_MAX, Period
+from jaxorbit._orbits.models.priors import Prior
+from jaxorbit._orbits.several import search
+from jaxorbit._orbits.several.elements import LETTERS, SystemElements, letter_of, of_companion, own_name
+from jaxorbit._orbits.several.kernel import COLUMNS, COORDINATES
+from jaxorbit._orbits.several.model import ONE, SHARED, Several
+
+_DRAWS = 8200  # in a round: a mixture over so many coordinates cannot be fitted to fewer
+_ALIKE = 1.5  # errors whose ratios to those of the last search spread less than this would give the same minima
+_OF_AN_ORBIT = ("P", "e", "T", "omega", "K1")
+
+
+class _LastSearch(NamedTuple):
+    data: Measurements
+    period: Period
+    progress: search.Progress
+
+    def serves(self, data: Measurements, period: Period) -> bool:
+        then, now = velocities_of(self.data), velocities_of(data)
+        ratios = list(now.error / then.error)
+        ratios += [x.best / y.best for x, y in zip(now.activity or (), then.activity or (), strict=False)]
+        is_same = (
+            period == self.period and np.array_equal(then.rv, now.rv) and bool(then.activity) == bool(now.activity)
+        )
+        return is_same and max(ratios) < _ALIKE * min(ratios)
+
+
+@dataclass(frozen=True, eq=False)
+class SeveralSystem(SweptSystem):
+    """With no companion, its model has one that is held and switched off, since the engine needs a node."""
+
+    _searches: list[_LastSearch] = field(default_factory=list, init=False)  # the last alone
+
+    lanes = search.LANES
+
+    @property
+    def count(self) -> int:
+        assert isinstance(self.settings.companions, int)
+        return self.settings.companions
+
+    @property
+    def letters(self) -> tuple[str, ...]:
+        return tuple(LETTERS[: self.count])
+
+    @cached_property
+    def model(self) -> Several:
+        circles = tuple(self.settings.known.get(f"{letter}.e") == (0, 0) for letter in self.letters)
+        return Several(circles=circles or (True,), **self.blocks[0].structure)
+
+    @cached_property
+    def measurements(self) -> dict[str, tuple[float, float]]:
+        stand_in = {} if self.count else {"b.P": (float(np.sqrt(np.prod(self.periods()))), 0.0), "b.e": (0.0, 0.0)}
+        return dict(self.settings.known) | stand_in
+
+    @cached_property
+    def outside(self) -> tuple[str, ...]:
+        return tuple(
+            name for name in self.settings.known if name in SHARED or (letter_of(name) and own_name(name) == "i")
+        )
+
+    @cached_property
+    def own_quantities(self) -> Mapping[str, str]:
+        found: dict[str, str] = {}
+        for letter in self.letters:
+            given = tuple(own_name(name) for name in self.outside if letter_of(name) in ("", letter))
+            own = (each for each in self._quantities_of(ONE, given).items() if each[0] not in SHARED)
+            found |= {of_companion(letter, name): of_companion(letter, quantity) for name, quantity in own}
+        offsets = self._quantities_of(self.model.of_one, ()).items()
+        return (
+            found
+            | {name: x for name, x in offsets if name in self._offsets}
+            | {x: x for x in self.outside if x in SHARED}
+        )
+
+    @property
+    def _with_a_mass(self) -> None:
+        return None
+
+    @property
+    def constraints(self) -> int:
+        return super().constraints - COORDINATES * (not self.count)
+
+    @property
+    def unknowns(self) -> int:
+        return super().unknowns - (COORDINATES + COLUMNS) * (not self.count)
+
+    def orbit_of(self, values: Mapping[str, Any]) -> SystemElements:
+        orbits = (BinaryElements(*(values[f"{letter}.{name}"] for name in _OF_AN_ORBIT)) for letter in self.letters)
+        trend = values["trend"] if self.model.trend else None
+        return SystemElements(tuple(orbits), tuple(values[name] for name in self._gammas), trend)
+
+    def anchored(self, problem: Problem, best: Any) -> Problem:
+        each = (
+            super(SeveralSystem, self).anchored(problem, x).anchor
+            for x in (best.companions if best else [None] * self.model.count)
+        )
+        return problem._replace(anchor=SystemElements(tuple(each)))
+
+    def problem(self, data: Measurements, period: Period, about: np.ndarray | None = None) -> Problem:
+        return jax.device_put(
+            search.with_only(super().problem(data, period, about), np.full(self.model.count, self.count > 0))
+        )
+
+    # The search. It heeds what is known of each P and e by their limits, and the rest only in its last descent.
+
+    def _bands(self, period: Period, is_named: bool) -> Limits:
+        """Until the companions have their names, a held e serves only one that its period singles out, or all."""
+        known, bands = self.measurements, []
+        is_named |= len({known.get(f"{letter}.e") for letter in self.model.letters}) == 1
+        for letter in self.model.letters:
+            P, e = known.get(f"{letter}.P"), self.held.get(f"{letter}.e")
+            own = period if P is None else band_about(*P, np.ptp(self.measured.every_epoch))
+            bands.append(ONE.limits(own, (e, e) if e is not None and (is_named or P) else (0.0, E_MAX)))
+        return jax.tree.map(lambda *x: np.stack(x, 1).reshape(-1, 1), *bands)
+
+    def in_bands(self, data: Measurements, period: Period, is_named: bool = True) -> Problem:
+        return self.problem(data, period).of_the_data._replace(limits=jax.device_put(self._bands(period, is_named)))
+
+    def _from(self, problem: Problem, node: np.ndarray | None) -> search.Progress:
+        """From a node of all the companions, or of the first few. Those of known period have the first turns."""
+        is_free = np.array([f"{letter}.P" not in self.measurements for letter in self.letters])
+        start = search.from_nothing(problem, is_free.argsort(stable=True).argsort())
+        return start if node is None else search.resumed(problem, start, node.reshape(COORDINATES, -1))
+
+    def with_the_rest(self, data: Measurements, period: Period, node: np.ndarray | None) -> np.ndarray:
+        """The node, once the companions that this one lacks are added. The others only descend with them."""
+        problem = self.in_bands(data, period, is_named=node is not None)
+        start = self._from(problem, node)
+        return search.search(problem, start._replace(is_settled=start.is_found), self.tuning, revisit=False).node
+
+    def going_on_from(self, other: "SeveralSystem") -> "SeveralSystem":
+        """It takes over the last search of one with the same data and companions."""
+        self._searches[:] = other._searches
+        return self
+
+    def _progress(self, data: Measurements, period: Period, node: np.ndarray | None) -> search.Progress:
+        if self._searches and self._searches[0].serves(data, period):
+            return self._searches[0].progress
+        if node is None and self._searches and self._searches[0].period == period:
+            node = self._searches[0].progress.node
+        problem = self.in_bands(data, period, is_named=node is not None)
+        found = search.search(problem, self._from(problem, node), self.tuning)
+        if node is None:
+            if like := self.settings.named_like:
+                found = search.named_by_period(found, np.array(like))
+            if not np.array_equal(problem.limits.upper, self._bands(period, is_named=True).upper):
+                return self._progress(data, period, found.node)
+        self._searches[:] = [_LastSearch(data, period, found)]
+        return found
+
+    def _search(
+        self, data: Measurements, period: Period, hints: np.ndarray | None, about: np.ndarray | None
+    ) -> Searched:
+        problem = self.problem(data, period)
+        if not self.count:
+            survey = descend(problem, np.zeros((COORDINATES, self.lanes)))
+            return Searched(problem, survey, least_chi2(survey))
+        starts = search.finalists(problem.baseline, self._progress(data, period, hints)).kept
+        survey = descend(problem, starts)
+        free = descend(problem.of_the_data, starts) if self.constraints else survey
+        return Searched(problem, survey, min(least_chi2(free), least_chi2(survey)))
+
+    def set_aside(self, problem: Problem) -> Survey | None:
+        if not self._searches:
+            return None
+        nodes = search.finalists(problem.baseline, self._searches[0].progress).set_aside
+        return Survey(*[refine(problem, nodes, iterations=0)] * 2)
+
+    def is_crowded(self, problem: Problem, survey: Survey) -> bool:
+        return False
+
+    def prior(self, problem: Problem) -> Prior:
+        return super().prior(problem) if self.count else super().prior(problem)._replace(campbell=False)
+
+    def draws_in_a_round(self) -> int:
+        return _DRAWS
+
+    def refuse(self) -> None:
+        super().refuse()
+        if (spare := self.spare_numbers(self.measured)) < 1:
+            raise InputError(
+                f"{self.blocks[0].counted()} cannot give {self.count} orbit{'s' * (self.count != 1)}, for which a fit "
+                f"needs {1 - spare} more: ask for fewer --companions, or hold some elements with --circular or --known"
+            )
+
+
+def with_count(settings: Settings, count: int) -> Settings:
+    """The settings for so many companions. A held "e" is every one's."""
+    known = {name: x for name, x in settings.known.items() if name != "e"}
+    circles = {f"{letter}.e": settings.known["e"] for letter in LETTERS[:count] if "e" in settings.known}
+    return replace(settings, companions=count, known=dict(sorted((circles | known).items())))
