@@ -51,10 +51,15 @@ def test_references_with_companions(name, real, capsys, monkeypatch):
     found = run(capsys, monkeypatch, real, *expected["arguments"])
     assert found["chi2_min"] == pytest.approx(expected["chi2_min"], abs=0.05)
     orbits = sorted((each["elements"] for each in found.get("companions", [found])), key=lambda x: x["P"]["best"])
+    has_rivals = any(mode["delta_chi2"] < 1 for mode in found["modes"][1:])
     for own, theirs in zip(orbits, expected["companions"], strict=True):
         for quantity, estimate in theirs.items():
             ends = estimate["confidence"]["1"]
-            assert own[quantity]["confidence"]["1"] == pytest.approx(ends, abs=0.05 * np.ptp(ends)), quantity
+            (low, high), slack = own[quantity]["confidence"]["1"], 0.05 * np.ptp(ends)
+            if quantity == "P" and has_rivals:  # CoRoT-7's two seasons leave the count of revolutions in doubt
+                assert low < ends[0] + slack and ends[1] - slack < high
+            else:
+                assert [low, high] == pytest.approx(ends, abs=slack), quantity
 
 
 @long

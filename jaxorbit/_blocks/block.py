@@ -7,9 +7,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from jaxorbit._data.estimates import Fitted, SeriesFit
-from jaxorbit._data.measurements import Measurements
+from jaxorbit._data.measurements import Measurements, Source
 from jaxorbit._data.rows import Rows
 from jaxorbit._options.settings import Settings
+
+YEARLY = np.array([1.0, 2.0])  # cycles a year
 
 _SMALLEST, _FINER_FROM = 16, 256  # padded sizes double; from here on there is one between, as padding gets costly
 
@@ -44,6 +46,19 @@ class Part(NamedTuple):
         return SeriesFit(error, self.residuals[:, 0], self.outliers, self.scatter, tuple(self.jitter))
 
 
+class Origin(NamedTuple):
+    """One source of a block's measures."""
+
+    source: Source
+    values: str  # what its unit is of
+    measures: str  # what it holds
+    epoch: np.ndarray
+    has_error: np.ndarray
+    system: str = "pair"  # what its `pair` names
+    groups: tuple[str, ...] = ()  # if they are worth naming
+    is_dated: bool = True
+
+
 @dataclass(frozen=True, eq=False)
 class Block(ABC):
     """It is set up from all that was `measured`. The `data` that its methods take may be a part, or differ."""
@@ -60,6 +75,12 @@ class Block(ABC):
     own_options: ClassVar[dict[str, str]] = {}  # the settings that need this block, each with what it is
     added_with: ClassVar[str]  # the options that add it to other data
     when_absent: ClassVar[dict[str, Any]] = {}  # the fields that a record has without it
+    measure: ClassVar[str]  # the name under which a further one is planned
+    pictures: ClassVar[tuple[str, ...]]  # the kinds that it brings
+    amplitude: ClassVar[str] = ""  # the size of its signal, if that may be too small to see
+    rhythms: ClassVar[dict[str, np.ndarray]] = {}  # of its dates, in cycles a year, by the aliases that they give
+    lacks_a_floor: ClassVar[str] = ""  # why its errors often do, and what else may spoil its fit
+    other_misfit: ClassVar[str] = ""
 
     # The measures.
 
@@ -150,6 +171,17 @@ class Block(ABC):
     @abstractmethod
     def part_of(self, fit: Any) -> SeriesFit:
         """The same again, from that record."""
+
+    @abstractmethod
+    def adopted(self, fit: Any, data: Measurements) -> Measurements:
+        """The data as that record fitted these measures."""
+
+    @abstractmethod
+    def origins(self) -> list[Origin]: ...
+
+    def whose(self, rows: np.ndarray) -> dict[str, Any]:
+        """Any further fields that describe the group of these measures."""
+        return {}
 
     @abstractmethod
     def named(self, rows: np.ndarray) -> str:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxorbit._data.estimates import Jitter
-from jaxorbit._data.measurements import group_names, velocities_of
 from jaxorbit._fit.result import FitRecord, computed_by
 
 
@@ -20,7 +19,7 @@ class Group(NamedTuple):
 
 
 def groups_of(fit: FitRecord) -> list[Group]:
-    system, own, groups = fit._system, velocities_of(fit.measurements), []
+    system, groups = fit._system, []
     misfits = system.split(system.misfits(fit.adopted, computed_by(fit)) * fit.error_scale**2, 0)
     for block, chi2 in zip(system.blocks, misfits, strict=True):
         keys, residuals = block.groups, block.part_of(fit).residuals
@@ -30,7 +29,5 @@ def groups_of(fit: FitRecord) -> list[Group]:
             jitter = fit.group_jitter.get(key) or (Jitter(fit.jitter[key], {}) if key in fit.jitter else None)
             rms = float(np.sqrt(np.mean(residuals[rows] ** 2)))
             group = Group(key, block.kind, int(rows.sum()), rms, float(chi2[rows].sum()), jitter)
-            if block.kind == "velocities":
-                group = group._replace(name=group_names(own.group[rows])[0], star=int(own.star[rows][0]))
-            groups.append(group)
+            groups.append(group._replace(**block.whose(rows)))
     return groups

@@ -9,7 +9,6 @@ import numpy as np
 
 from jaxorbit._blocks.scans.single_star import SingleStar
 from jaxorbit._data.estimates import (
-    Activity,
     Advice,
     Detection,
     DetectionLimits,
@@ -134,15 +133,10 @@ class FitRecord:
     @property
     def adopted(self) -> Measurements:
         """The data as fitted: after any flips, and with the errors and the parallax that the intervals use."""
-        data = self.measurements.turned(np.where(self.flipped, -1, 1))
-        if self.velocity_fit is not None:
-            kernel = Activity(**self.activity) if self.activity else None
-            data = replace(
-                data, velocities=replace(velocities_of(data), error=self.velocity_fit.error, activity=kernel)
-            )
-        if self.scan_fit is not None:
-            data = replace(data, scans=replace(scans_of(data), error=self.scan_fit.error))
-        return replace(data, cov=self.cov, parallax=self.settings.parallax_for(data))
+        data = self.measurements
+        for block in self._system.blocks:
+            data = block.adopted(self, data)
+        return replace(data, parallax=self.settings.parallax_for(data))
 
     @property
     def unscaled(self) -> Measurements:

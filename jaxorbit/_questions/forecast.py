@@ -70,9 +70,7 @@ def predict(fit: FitRecord, epochs: Any) -> Prediction | BinaryPrediction:
 
 def opportunity(fit: FitRecord, start: float, end: float, sigma: Any, measure: str | None) -> Opportunity:
     """A velocity is one of each star that the fit has."""
-    available = [
-        name for name, count in zip(MEASURES, (fit.n_obs, fit.n_velocities, fit.n_scans), strict=True) if count
-    ]
+    available = [block.measure for block in sorted(fit._system.blocks, key=lambda block: MEASURES.index(block.measure))]
     if (measure := measure or available[0]) not in available:
         raise InputError(f"--measure must be {' or '.join(available)} for this fit, not {measure!r}")
     if measure == "position":

@@ -101,8 +101,7 @@ def latex_table(fit: FitRecord) -> str:
     notes += [f"The orbit is circular: {meaning_of_T(fit)}."] * bool(meaning_of_T(fit))
     kinds = ["credible", "confidence", "calibrated"] if by_posterior else list(_COLUMNS)
     name = escaped(", ".join(filter(None, (source.file or "data", source.pair and f"pair {source.pair}"))))
-    counts = ((fit.n_obs, "positions"), (fit.n_scans, "transits"), (fit.n_velocities, "velocities"))
-    counted = ", ".join(f"{n} {what}" for n, what in counts if n)
+    counted = ", ".join(f"{len(block)} {block.nouns[1]}" for block in fit._system.blocks)
     lines = [
         *([f"% {escaped(advice.message.replace('χ²', 'chi2'))}"] if advice else []),
         f"% {name}: {counted}, chi2 = {fit.chi2_min:.2f}, {fit.dof} degrees of freedom",

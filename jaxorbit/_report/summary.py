@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jaxorbit._blocks.block import Origin
 from jaxorbit._choices import DEFAULT_PRIOR
 from jaxorbit._data.estimates import Alternative, Estimate, Fitted, Interval, Jitter, Mode
-from jaxorbit._data.measurements import UNDATED, Source, group_names, velocities_of
+from jaxorbit._data.measurements import UNDATED, group_names, velocities_of
 from jaxorbit._fit.checks.case import excess, is_poor
 from jaxorbit._fit.groups import groups_of
 from jaxorbit._fit.result import FitRecord, levels_of, skipped_summary
@@ -75,7 +76,6 @@ def sections(fit: FitRecord) -> list[Section]:
         Section("Read this first", [("", advice.message)] if advice else []),
         *_alternative(advice.alternative if advice else None, units),
         *_data(fit),
-        *_velocities(fit),
         Section("Fit", list(_fit(fit))),
         companions.detections(fit),
         *(
@@ -104,53 +104,30 @@ def _alternative(other: Alternative | None, units: dict[str, Unit]) -> list[Sect
     return [_intervals(other.elements, units, kind, f"With {flags(other.options)}: {title[0].lower()}{title[1:]}")]
 
 
-def _source(source: Source, what: str, used: str, system: str = "pair") -> Iterator[tuple[str, str]]:
+def _origin(origin: Origin) -> Iterator[tuple[str, str]]:
+    source, epoch, bare = origin.source, origin.epoch, int((~origin.has_error).sum())
     epochs = _EPOCHS.get(source.epoch_format, source.epoch_format)
-    yield "format", f"{source.format}; {what} in {source.unit}; epochs as {epochs}"
+    yield "format", f"{source.format}; {origin.values} in {source.unit}; epochs as {epochs}"
     if source.columns:
         named = (role if role == column else f"{role} = {column}" for role, column in source.columns.items())
         yield "columns", ", ".join(named)
     if source.pair:
-        yield system, source.pair
-    yield "used", used
+        yield origin.system, source.pair
+    span = f"{epoch.min():.2f} to {epoch.max():.2f}" if origin.is_dated else f"over {365.25 * np.ptp(epoch):.1f} days"
+    yield "used", f"{len(epoch)} {origin.measures}, {span}" + f"; {bare} without errors" * bool(bare)
     if source.skipped:
         yield "skipped", skipped_summary(source)
-    for note in source.notes:
+    for note in filter(None, source.notes):
         yield "note", note
-
-
-def _used(what: str, epoch: np.ndarray, has_error: np.ndarray, is_dated: bool = True) -> str:
-    span = f"{epoch.min():.2f} to {epoch.max():.2f}" if is_dated else f"over {365.25 * np.ptp(epoch):.1f} days"
-    return f"{len(epoch)} {what}, {span}" + f"; {(~has_error).sum()} without errors" * (not has_error.all())
+    if origin.groups:
+        yield "groups", ", ".join(origin.groups)
 
 
 def _data(fit: FitRecord) -> Iterator[Section]:
-    data = fit.measurements
-    if fit.n_obs:
-        used = _used("positions", data.epoch, data.has_error)
-        yield Section(data.source.file or "Data", list(_source(data.source, "lengths", used)))
-    if data.scans:
-        used, source = _used("transits", data.scans.epoch, data.scans.error > 0), data.scan_source
-        yield Section(source.file or "Data", list(_source(source, "abscissae", used, "source")))
-
-
-def _velocities(fit: FitRecord) -> Iterator[Section]:
-    own = fit.measurements.velocities
-    for k, source in enumerate(own.sources if own else ()):
-        assert own is not None
-        part = own.only(own.file == k)
-        whose = "both stars" if len(part.stars) == 2 else ("the primary", "the companion")[part.stars[0] - 1]
-        lines = list(
-            _source(
-                source, "velocities", _used(f"velocities of {whose}", part.epoch, np.isfinite(part.error), own.is_dated)
-            )
-        )
-        if len(own.groups) > 1:
-            lines.append(("groups", ", ".join(group or "unlabelled" for group in part.groups)))
-        yield Section(
-            f"{source.file or 'Data'}{': velocities' * bool(fit.n_obs or fit.n_scans)}",
-            [line for line in lines if line[1]],
-        )
+    """One file may hold measures of several kinds, so each kind but the first is named."""
+    for k, block in enumerate(fit._system.blocks):
+        for origin in block.origins():
+            yield Section((origin.source.file or "Data") + f": {block.kind}" * bool(k), list(_origin(origin)))
 
 
 def _listed(flag: np.ndarray, what: str = "positions") -> str:
@@ -178,10 +155,11 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
     settings = fit.settings
     p = "" if fit.p_value is None else f", {p_value(fit.p_value)}"
     yield "chi2", f"{fit.chi2_min:.2f} for {fit.dof} degree{'s' * (fit.dof != 1)} of freedom{p}"
-    if fit.measurements.has_only_positions:
-        yield "periods", "{:.4g} to {:.5g} yr searched".format(*fit.period_range)
-    else:
-        yield "periods", f"{365.25 * fit.period_range[0]:.4g} d to {fit.period_range[1]:.5g} yr searched"
+    system, (shortest, longest) = fit._system, fit.period_range
+    yield (
+        "periods",
+        f"{f'{365.25 * shortest:.4g} d' if system.in_days else f'{shortest:.4g}'} to {longest:.5g} yr searched",
+    )
     if fit.false_alarm is not None and settings.companions is None:
         yield "false alarm", chance_words(fit.false_alarm)
     if fit.single_star is not None:
@@ -194,7 +172,7 @@ def _fit(fit: FitRecord) -> Iterator[tuple[str, str]]:
     if settings.known:
         each = [_known(name, *x, units_of(fit).get(name, Unit())) for name, x in settings.known.items()]
         yield "known", "; ".join(each) + f"; so omega is 0, and {meaning_of_T(fit)}" * bool(meaning_of_T(fit))
-    scales = ["P", *["a0"] * bool(fit.n_scans), *["K"] * bool(fit.n_velocities)]
+    scales = ["P", *(block.amplitude for block in system.blocks if block.amplitude)]
     prior = f"log-uniform {' and '.join(scales)}, uniform e"
     prior = prior if scales[1:] and settings.prior == DEFAULT_PRIOR else f"{settings.prior} prior"
     if settings.mass:
@@ -339,19 +317,18 @@ def _modes(fit: FitRecord) -> Section:
 
 def _orbits(fit: FitRecord, title: str, modes: tuple[Mode, ...], heading: str, remarks: list[str]) -> Section:
     table, units = [], units_of(fit)
-    digits = _MODE_DIGITS if fit.measurements.has_only_positions else _MODE_DIGITS | {"P": ".8g"}
+    in_days = fit._system.in_days
+    digits = _MODE_DIGITS | {"P": ".8g"} if in_days else _MODE_DIGITS
     if fit.settings.companions is None:
         columns = {name: (0, name) for name in digits if getattr(fit.best, name, None) is not None}
     else:
         columns = {of_companion(x.name, name): (k, name) for k, x in enumerate(fit.companions) for name in ("P", "e")}
-    is_labelled = (
-        bool(heading) and not fit.measurements.has_only_positions and any(mode.label for mode in modes[:_MOST_MODES])
-    )
+    is_labelled = bool(heading) and any(mode.label for mode in modes[:_MOST_MODES])
     for mode, remark in zip(modes[:_MOST_MODES], remarks, strict=False):
         orbits = orbits_in(mode.elements)
         numbers = (format(units[name].of(getattr(orbits[k], own)), digits[own]) for name, (k, own) in columns.items())
         table.append((*numbers, f"{mode.delta_chi2:z.1f}", remark, *[mode.label] * is_labelled))
     more = f"and {len(modes) - _MOST_MODES} more" * (len(modes) > _MOST_MODES)
-    with_units = () if fit.measurements.has_only_positions else ("P", "T", "K1", "K2")  # which depend on the fit
+    with_units = ("P", "T", "K1", "K2") if in_days else ()  # which depend on the fit
     names = [f"{name} ({units[name].name})" if own in with_units else name for name, (_, own) in columns.items()]
     return Section(title, table, (*names, "Δχ²", heading, *[""] * is_labelled), more)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxorbit._blocks.block import Block, Column, Part
+from jaxorbit._blocks.block import Block, Column, Origin, Part
 from jaxorbit._choices import FRAMES
 from jaxorbit._data.estimates import Fitted, SeriesFit
 from jaxorbit._data.measurements import Measurements, group_names
@@ -27,7 +27,7 @@ class PositionBlock(Block):
         "frame": "moves the origin of positions",
         "systematics": "is the scale and north of positions",
     }
-    added_with = "as the main file"
+    added_with, measure, pictures = "as the main file", "position", ("orbit", "time")
     when_absent: ClassVar = {
         "downweighted": np.zeros(0, bool),
         "scatter": {},
@@ -120,6 +120,12 @@ class PositionBlock(Block):
     def part_of(self, fit: Any) -> SeriesFit:
         error = np.sqrt(np.trace(fit.cov, axis1=1, axis2=2) / 2)
         return SeriesFit(error, fit.residuals, fit.downweighted, fit.scatter, (), tuple(fit.suspect_rows))
+
+    def adopted(self, fit: Any, data: Measurements) -> Measurements:
+        return replace(data.turned(np.where(fit.flipped, -1, 1)), cov=fit.cov)
+
+    def origins(self) -> list[Origin]:
+        return [Origin(self.measured.source, "lengths", "positions", self.measured.epoch, self.measured.has_error)]
 
     def named(self, rows: np.ndarray) -> str:
         return positions(rows)

@@ -5,16 +5,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxorbit._blocks.block import Block, Column, Part
+from jaxorbit._blocks.block import YEARLY, Block, Column, Origin, Part
 from jaxorbit._blocks.scans.single_star import single_star
 from jaxorbit._data.estimates import SeriesFit
 from jaxorbit._data.measurements import Measurements, Scans, scans_of
 from jaxorbit._data.rows import PHOTOCENTRE
+from jaxorbit._data.scanning_law import PRECESSION
 from jaxorbit._data.transits import SINGLE_STAR, Transits
 from jaxorbit._errors import InputError
 from jaxorbit._options.words import listed
 from jaxorbit._orbits.on_host import photocentre
 
+# Cycles a year at which the angle of the scans repeats most strongly.
+SCAN_FREQUENCIES = np.add.outer((PRECESSION, 2 * PRECESSION), (-1.0, 0.0, 1.0)).ravel()
 MOST_TRANSITS = 1920  # several times what Gaia gave any source
 _FEWEST_TRANSITS = 13  # for twelve parameters and a degree of freedom
 _TYPICAL_SIGNAL = 20  # times the error of a transit: most of an abscissa is no orbit
@@ -52,6 +55,9 @@ class ScanBlock(Block):
     kind, sees, nouns, most = "scans", PHOTOCENTRE, ("transit", "transits"), MOST_TRANSITS
     own_options: ClassVar = {"dark": "says that the photocentre of scans is the primary"}
     added_with = "with --scans"
+    measure, amplitude, pictures = "photocentre", "a0", ("orbit", "sky", "residuals", "periodogram")
+    rhythms: ClassVar = {"scanning": SCAN_FREQUENCIES, "yearly": YEARLY}
+    lacks_a_floor = "Gaia's often do"
 
     @staticmethod
     def record(data: Measurements) -> Scans:
@@ -102,6 +108,13 @@ class ScanBlock(Block):
 
     def part_of(self, fit: Any) -> SeriesFit:
         return fit.scan_fit
+
+    def adopted(self, fit: Any, data: Measurements) -> Measurements:
+        return replace(data, scans=replace(scans_of(data), error=fit.scan_fit.error))
+
+    def origins(self) -> list[Origin]:
+        own = scans_of(self.measured)
+        return [Origin(self.measured.scan_source, "abscissae", "transits", own.epoch, own.error > 0, "source")]
 
     def named(self, rows: np.ndarray) -> str:
         """By the lines on which they start."""

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from jaxorbit._blocks.block import Block, Column, Part
+from jaxorbit._blocks.block import YEARLY, Block, Column, Origin, Part
 from jaxorbit._blocks.velocities import activity
 from jaxorbit._data.estimates import Activity, Fitted, SeriesFit
 from jaxorbit._data.measurements import Measurements, Velocities, gamma_names, group_names, velocities_of
@@ -41,6 +41,9 @@ class VelocityBlock(Block):
         "activity": "is the correlated noise of velocities",
     }
     added_with = "with --joint or --rv"
+    measure, amplitude, pictures = "velocity", "K", ("phase", "velocity", "periodogram")
+    rhythms: ClassVar = {"daily": np.outer((365.25, 366.25), np.arange(1, 15)).ravel(), "yearly": YEARLY}
+    lacks_a_floor, other_misfit = "for an active star or one with further planets", "A third body may need --trend."
 
     @staticmethod
     def record(data: Measurements) -> Velocities:
@@ -188,6 +191,32 @@ class VelocityBlock(Block):
 
     def part_of(self, fit: Any) -> SeriesFit:
         return fit.velocity_fit
+
+    def adopted(self, fit: Any, data: Measurements) -> Measurements:
+        kernel = Activity(**fit.activity) if fit.activity else None
+        return replace(data, velocities=replace(velocities_of(data), error=fit.velocity_fit.error, activity=kernel))
+
+    def origins(self) -> list[Origin]:
+        own, found = self._own, []
+        for k, source in enumerate(own.sources):
+            part = own.only(own.file == k)
+            whose = "both stars" if len(part.stars) == 2 else ("the primary", "the companion")[part.stars[0] - 1]
+            groups = tuple(group or "unlabelled" for group in part.groups) if len(own.groups) > 1 else ()
+            found.append(
+                Origin(
+                    source,
+                    "velocities",
+                    f"velocities of {whose}",
+                    part.epoch,
+                    np.isfinite(part.error),
+                    groups=groups,
+                    is_dated=own.is_dated,
+                )
+            )
+        return found
+
+    def whose(self, rows: np.ndarray) -> dict[str, Any]:
+        return {"name": group_names(self._own.group[rows])[0], "star": int(self._own.star[rows][0])}
 
     def lines(self, rows: np.ndarray) -> str:
         """In their files."""

@@ -56,15 +56,13 @@ def _message(fit: FitRecord, conflict: Conflict, data: str, options: str) -> str
         if own_name(name) in TIMES and not is_dated:
             return f"{to_mjd(value, 'jyear'):.4f} d"
         is_short = own_name(name) == "P" or any(orbit.P < DAYS_BELOW for orbit in orbits_in(fit.best))
-        in_days = is_short and not fit.measurements.has_only_positions
+        in_days = is_short and fit._system.in_days
         return in_words("" if name in fit.settings.derived else name, value, error, in_days, digits)
 
     def alone(name: str) -> str:
         assert conflict.alone is not None
         ends = [*conflict.alone.elements[name].confidence.values()][-1]
-        digits = (
-            7 if own_name(name) in TIMES or (own_name(name) == "P" and not fit.measurements.has_only_positions) else 5
-        )
+        digits = 7 if own_name(name) in TIMES or (own_name(name) == "P" and fit._system.in_days) else 5
         low, high = ("open" if end is None else words(name, end, 0, digits) for end in ends)
         return f"{name} from {low.removesuffix(' ' + high.partition(' ')[2])} to {high}"
 

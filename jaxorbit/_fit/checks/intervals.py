@@ -7,10 +7,8 @@ import numpy as np
 
 from jaxorbit._data.estimates import Interval, Mode
 from jaxorbit._fit.checks.case import RULED_OUT, Case, Warnings, calibration_advice, excess, for_each_orbit, once
-from jaxorbit._fit.checks.scans.false_orbits import SCAN_FREQUENCIES
 from jaxorbit._fit.result import Companion, FitRecord
 from jaxorbit._numerics.levels import level_key
-from jaxorbit._options.words import period_words
 from jaxorbit._orbits.several.elements import LETTERS, of_companion, orbits_in, own_name
 
 SHORT_ARC = 0.4  # of a revolution
@@ -21,9 +19,6 @@ _NOTABLE_WEIGHT = 0.01  # of a mode in the posterior
 _MODES_NAMED = 4
 NEAR_FACE_ON = 9.0  # Δχ² of the best face-on orbit
 LOW_TILT = 45.0  # an interval that reaches beyond this is wide, and not near that boundary
-# In cycles a year.
-_OF_THE_GROUND = {"daily": np.outer((365.25, 366.25), np.arange(1, 15)).ravel(), "yearly": np.array([1.0, 2.0])}
-_OF_GAIA = {"scanning": SCAN_FREQUENCIES, "yearly": _OF_THE_GROUND["yearly"]}
 _ALIAS_WITHIN = 0.3  # revolutions over the data
 
 
@@ -41,7 +36,7 @@ def alias_between(fit: FitRecord, P: float, other: float) -> str:
     """Whether one frequency is the other, give or take that of a rhythm in the dates."""
     apart = np.abs(1 / P + np.array([[-1], [1]]) / other)
     baseline = np.ptp(fit.measurements.every_epoch)
-    aliases = _OF_GAIA if fit.n_scans else _OF_THE_GROUND
+    aliases = fit._system.first_of("rhythms")
     kinds = (kind for kind, cycles in aliases.items() if (np.abs(apart - cycles) * baseline < _ALIAS_WITHIN).any())
     return next((f"{kind} alias" for kind in kinds), "")
 
@@ -55,18 +50,13 @@ def _most_changed(fit: FitRecord, mode: Mode) -> tuple[int, float, float]:
 
 @once
 def named_modes(case: Case) -> tuple[Mode, ...]:
-    """Positions are too sparse in time to have a rhythm."""
     fit, (best, *others) = case.fit, case.fit.modes
-    return (
-        fit.modes
-        if fit.measurements.has_only_positions
-        else (best, *(x._replace(label=alias_between(fit, *_most_changed(fit, x)[1:])) for x in others))
-    )
+    return best, *(x._replace(label=alias_between(fit, *_most_changed(fit, x)[1:])) for x in others)
 
 
 def described(fit: FitRecord, mode: Mode) -> str:
     k, P, _ = _most_changed(fit, mode)
-    period = f"{P:.5g} yr" if fit.measurements.has_only_positions else period_words(P)
+    period = fit._system.period_words(P)
     period = f"{LETTERS[k]} at {period}" if fit.companions else period
     return f"{period} (Δχ² {mode.delta_chi2:.1f}{', a ' * bool(mode.label)}{mode.label})"
 

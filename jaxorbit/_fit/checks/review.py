@@ -25,13 +25,11 @@ def _larger_errors(case: Case) -> Warnings:
     fit = case.fit
     is_explained = slip_of(case) or conflict_of(case) or wrong_units(case) or wild_transit(case) or findings_of(case)
     if is_poor(fit) and not (is_explained or fit.settings.rescale):
-        cause = "Gaia's often do" if fit.n_scans else "for an active star or one with further planets"
+        cause = case.system.first_of("lacks_a_floor")
         yield (
             "poor_fit",
             f"The intervals are too narrow, and false_alarm too small. Use --jitter if the errors lack a floor, as "
-            f"{cause}, or --rescale if they are all too small alike."
-            + " A third body may need --trend."
-            * bool(fit.n_velocities),
+            f"{cause}, or --rescale if they are all too small alike. {case.system.first_of('other_misfit')}",
         )
 
 

@@ -46,7 +46,7 @@ def _strength(case: Case, orbit: Companion) -> Warnings:
     if orbit.false_alarm is None:
         return
     if orbit.false_alarm > NO_SIGNAL:
-        size = "a0" if fit.n_scans else "K"
+        size = case.system.first_of("amplitude")
         yield (
             "no_signal",
             f"Noise alone would gain as much χ² with a chance of {orbit.false_alarm:.2g}, so there may be no "

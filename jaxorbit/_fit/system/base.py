@@ -24,6 +24,7 @@ from jaxorbit._fit.system.measures import Measures
 from jaxorbit._numerics.device import Tuning, tuning
 from jaxorbit._numerics.lanes import take, to_host
 from jaxorbit._numerics.stages import stage
+from jaxorbit._options.words import period_words
 from jaxorbit._orbits.keplerian import Period
 from jaxorbit._orbits.problems import Beyond, problem_of
 from jaxorbit._orbits.several.elements import letter_of, of_companion, orbits_in, own_name
@@ -53,6 +54,7 @@ class System(Measures, ABC):
     asked: tuple[str, ...] = ()  # fixed columns whose amounts its problem is to carry in ψ
 
     lanes: ClassVar[int]  # of a survey
+    in_days: ClassVar[bool]  # whether a short period is given in days, with all the digits that many revolutions fix
 
     @cached_property
     def tuning(self) -> Tuning:
@@ -140,6 +142,9 @@ class System(Measures, ABC):
     def letters(self) -> tuple[str, ...]:
         """Of its companions. The one orbit of a plain fit has an empty one."""
         return ("",)
+
+    def period_words(self, P: float) -> str:
+        return period_words(P) if self.in_days else f"{P:.5g} yr"
 
     def set_aside(self, problem: Problem) -> Survey | None:
         """Minima that its last search left out of the survey, after the best one."""

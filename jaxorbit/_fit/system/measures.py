@@ -41,6 +41,11 @@ class Measures:
         """That block, or None."""
         return next((block for block in self.blocks if block.kind == kind), None)
 
+    def first_of(self, name: str) -> Any:
+        """That attribute of the first block that has one, or else an empty one."""
+        each = [getattr(block, name) for block in self.blocks]
+        return next(filter(None, each), each[0])
+
     def joined(self, parts: Iterable[np.ndarray], axes: int = 1) -> np.ndarray:
         """From each block's array, in which so many axes after the first run over the numbers in a measure."""
         most = max(block.axes for block in self.blocks)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxorbit._data.measurements import Measurements, velocities_of
+from jaxorbit._data.measurements import Measurements
 from jaxorbit._engine.model import Problem
 from jaxorbit._engine.search.refine import refine
 from jaxorbit._engine.search.survey import Survey, descend
@@ -28,7 +28,6 @@ from jaxorbit._orbits.several.kernel import COLUMNS, COORDINATES
 from jaxorbit._orbits.several.model import ONE, SHARED, Several
 
 _DRAWS = 8200  # in a round: a mixture over so many coordinates cannot be fitted to fewer
-_ALIKE = 1.5  # errors whose ratios to those of the last search spread less than this would give the same minima
 _OF_AN_ORBIT = ("P", "e", "T", "omega", "K1")
 
 
@@ -36,15 +35,6 @@ class _LastSearch(NamedTuple):
     data: Measurements
     period: Period
     progress: search.Progress
-
-    def serves(self, data: Measurements, period: Period) -> bool:
-        then, now = velocities_of(self.data), velocities_of(data)
-        ratios = list(now.error / then.error)
-        ratios += [x.best / y.best for x, y in zip(now.activity or (), then.activity or (), strict=False)]
-        is_same = (
-            period == self.period and np.array_equal(then.rv, now.rv) and bool(then.activity) == bool(now.activity)
-        )
-        return is_same and max(ratios) < _ALIKE * min(ratios)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,10 +146,10 @@ class SeveralSystem(SweptSystem):
         return self
 
     def _progress(self, data: Measurements, period: Period, node: np.ndarray | None) -> search.Progress:
-        if self._searches and self._searches[0].serves(data, period):
-            return self._searches[0].progress
-        if node is None and self._searches and self._searches[0].period == period:
-            node = self._searches[0].progress.node
+        for last in (last for last in self._searches if last.period == period):
+            if np.array_equal(self.values(last.data), self.values(data)) and self.weighs_alike(last.data, data):
+                return last.progress
+            node = last.progress.node if node is None else node
         problem = self.in_bands(data, period, is_named=node is not None)
         found = search.search(problem, self._from(problem, node), self.tuning)
         if node is None:

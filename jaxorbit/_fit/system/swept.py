@@ -14,7 +14,8 @@ from jaxorbit._data.rows import COMPANION, PHOTOCENTRE, VELOCITIES
 from jaxorbit._engine.inference.posterior import DRAWS
 from jaxorbit._engine.model import Problem
 from jaxorbit._engine.nuisance import carrying
-from jaxorbit._engine.search.survey import Survey
+from jaxorbit._engine.search.refine import refine
+from jaxorbit._engine.search.survey import REACH, Survey
 from jaxorbit._engine.terms import Limits, Quantity
 from jaxorbit._errors import InputError
 from jaxorbit._fit.likelihood import SPARE, least_chi2
@@ -34,6 +35,7 @@ from jaxorbit._orbits.search.heats import LANES, race, sweep_starts
 from jaxorbit._orbits.several.elements import of_companion
 from jaxorbit._orbits.visual.priors import OBSERVABLE
 
+_ALIKE = 1.4  # the most by which errors may change against one another, without a new search
 _HINTED = 40  # a start that is poor, yet always run
 _FEWER_DRAWS, _LONG_SERIES = 2056, 64  # in a round, with more rows than this
 _OFFSETS = 4  # places for them in ψ, however many there are: more would slow every fit, and fewer most with groups
@@ -41,7 +43,7 @@ _OWN_MASS = "The star's own mass is --known mass1=MSUN,ERR"
 
 
 class SweptSystem(System):
-    lanes = LANES
+    lanes, in_days = LANES, True
 
     @cached_property
     def model(self) -> Swept:
@@ -193,9 +195,22 @@ class SweptSystem(System):
             survey = race(problem, starts)
         return Searched(problem, survey, min(free_chi2, least_chi2(survey)))
 
+    def weighs_alike(self, data: Measurements, other: Measurements) -> bool:
+        """Whether these two sets of errors, but for a common scale, are so near that they have the same minima."""
+        (own, kernel), (others, its_kernel) = ((self.cov(x)[:, 0, 0], velocities_of(x).activity) for x in (data, other))
+        ratios = np.sqrt(own / others)
+        if self.settings.activity:  # it has a scale of its own
+            ratios = np.append(ratios, 1.0)
+        return kernel == its_kernel and bool(ratios.max() < _ALIKE * ratios.min())
+
     def revised(self, data: Measurements, period: Period, survey: Survey, about: np.ndarray | None) -> Searched:
-        """A whole search costs less than to compile a descent."""
-        return self.search(data, period, survey.best_node(), about)
+        if self.constraints:  # the best free minimum need not be among these
+            return self.search(data, period, survey.best_node(), about)
+        problem = self.problem(data, period, about)
+        survey = Survey(
+            refine(problem, survey.floor.node, iterations=0), refine(problem, survey.minima.node, reach=REACH)
+        )
+        return Searched(problem, survey, least_chi2(survey))
 
     def prior(self, problem: Problem) -> Prior:
         settings = self.settings

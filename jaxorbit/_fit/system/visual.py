@@ -65,7 +65,7 @@ def with_hints(starts: np.ndarray, hints: np.ndarray) -> np.ndarray:
 
 
 class VisualSystem(System):
-    lanes = PEAKS + ARC_STARTS
+    lanes, in_days = PEAKS + ARC_STARTS, False
 
     @property
     def size(self) -> int:

@@ -20,15 +20,8 @@ _STAND_INS = {
 def kinds_for(fit: FitRecord) -> list[str]:
     if fit.settings.companions == 0:
         return ["velocity", "periodogram", "limits"]
-    data = fit.measurements
-    kinds = [
-        *["limits"] * bool(fit.companions),
-        "corner",
-        "profile",
-        *("orbit", "time") * bool(len(data)),
-        *["periodogram"] * (not data.has_only_positions),
-    ]
-    kinds += ("phase", "velocity") * bool(data.velocities) + ("orbit", "sky", "residuals") * bool(data.scans)
+    kinds = {"corner", "profile", *(kind for block in fit._system.blocks for kind in block.pictures)}
+    kinds |= {"limits"} if fit.companions else set()
     return [kind for kind in PLOT_KINDS if kind in kinds]
 
 

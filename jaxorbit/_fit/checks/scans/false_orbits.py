@@ -5,13 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from jaxorbit._blocks.scans.block import SCAN_FREQUENCIES
 from jaxorbit._blocks.scans.single_star import SingleStar
-from jaxorbit._data.scanning_law import PRECESSION
 from jaxorbit._options.words import period_words
 from jaxorbit._orbits.binary_elements import BinaryElements
 
-# Cycles a year at which the angle of the scans repeats most strongly.
-SCAN_FREQUENCIES = np.add.outer((PRECESSION, 2 * PRECESSION), (-1.0, 0.0, 1.0)).ravel()
 NEAREST_STAR = 800.0  # mas: no parallax is larger
 
 _NEAR = 0.5  # revolutions over the data: two frequencies that are closer cannot be told apart
