@@ -42,7 +42,7 @@ def draw(fit: FitRecord) -> Figure:
     epoch, (P, _, T) = fit.measurements.epoch, fit.best[:3]
     span = epoch.min() - 0.08 * np.ptp(epoch), epoch.max() + 0.08 * np.ptp(epoch)
     folded = np.ptp(epoch) > _MOST_TURNS * P
-    dates = dates_between(fit.best, T - P / 2, T + P / 2) if folded else dates_between(fit, *span)
+    dates = dates_between(fit.best, *((T - P / 2, T + P / 2) if folded else span))
     along, at = ((dates - T) / P, ((epoch - T) / P + 0.5) % 1 - 0.5) if folded else (dates, epoch)
     best, seen = polar(*offsets(fit.best, dates)), polar(*observed(fit).T)
     cloud = polar(*offsets(style.some_orbits(fit, _ORBITS), dates))
