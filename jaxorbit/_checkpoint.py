@@ -1,6 +1,7 @@
 """Reading the checkpoint of a long run, which must be of the same run and of a format that is known."""
 
 import json
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -9,7 +10,17 @@ from jaxorbit._errors import InputError
 
 ANOTHER_FOLDER = "give another --out folder"
 
+_ROUNDING = 1e-12  # another CPU rounds a config's computed dates and angles differently, and a run may move to one
+
 State = TypeVar("State")
+
+
+def _is_same(saved: Any, now: Any) -> bool:
+    if isinstance(saved, list) and isinstance(now, list):
+        return len(saved) == len(now) and all(map(_is_same, saved, now))
+    if isinstance(saved, float) and isinstance(now, float):
+        return math.isclose(saved, now, rel_tol=_ROUNDING, abs_tol=_ROUNDING)
+    return bool(saved == now)
 
 
 def read_checkpoint(
@@ -20,7 +31,8 @@ def read_checkpoint(
         saved = json.loads(path.read_text())
         if saved["format_version"] > newest:
             raise InputError(f"{path} has format version {saved['format_version']}: upgrade jaxorbit to resume it")
-        if changed := [key for key, value in json.loads(json.dumps(identity)).items() if saved[kind].get(key) != value]:
+        now = json.loads(json.dumps(identity))
+        if changed := [key for key in now if not _is_same(saved[kind].get(key), now[key])]:
             raise InputError(f"{path} is from a different {kind} ({', '.join(changed)}): {ANOTHER_FOLDER}")
         return state_of(saved)
     except InputError:

@@ -45,7 +45,8 @@ def run(capsys, monkeypatch, real, *arguments):
     return json.loads(capsys.readouterr().out)
 
 
-@pytest.mark.parametrize("name", ["HD 128311", *(pytest.param(name, marks=long) for name in SYSTEMS)])
+@long
+@pytest.mark.parametrize("name", ["HD 128311", *SYSTEMS])
 def test_references_with_companions(name, real, capsys, monkeypatch):
     expected = json.loads((real.parent / "several_reference.json").read_text())["planets"][name]
     found = run(capsys, monkeypatch, real, *expected["arguments"])

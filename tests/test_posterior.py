@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import twin
-from conftest import cases
+from conftest import cases, long
 from scipy import stats
 
 import jaxorbit as jo
@@ -18,7 +18,12 @@ def three_decades(orbit):
 
 
 @pytest.mark.parametrize(
-    ("span", "period", "massive"), [(60, (20, 100), False), (12, (40, 2000), False), (3, (50, 2000), True)]
+    ("span", "period", "massive"),
+    [
+        (60, (20, 100), False),
+        pytest.param(12, (40, 2000), False, marks=long),
+        pytest.param(3, (50, 2000), True, marks=long),
+    ],
 )
 def test_ranks_of_truths_drawn_from_the_prior_are_uniform(span, period, massive):
     rng, ranks, sizes = np.random.default_rng(span), [], []

@@ -162,7 +162,20 @@ def test_checkpoints_of_the_second_release_still_open(name, tmp_path):
     (tmp_path / "checkpoint.json").write_text(json.dumps(saved))
     experiment = jo.load(ROOT / "tests/data" / name) if name.startswith("result") else name
     found = jo.coverage(experiment, trials=2, out=tmp_path)
-    assert found.trials == 2 and json.loads((tmp_path / "checkpoint.json").read_text()) == saved
+    kept = json.loads((tmp_path / "checkpoint.json").read_text())
+    assert found.trials == 2 and kept.pop("config").keys() == saved.pop("config").keys() and kept == saved
+
+
+def test_a_checkpoint_may_differ_by_rounding_and_no_more(tmp_path):
+    saved = json.loads((ROOT / "tests/data/checkpoints_1561b63.json").read_text())["gaia"]
+    angles = saved["config"]["scans"][2]
+    angles[0] *= 1 + 1e-15
+    (tmp_path / "checkpoint.json").write_text(json.dumps(saved))
+    assert jo.coverage("gaia", trials=2, out=tmp_path).trials == 2
+    angles[0] += 1e-8
+    (tmp_path / "checkpoint.json").write_text(json.dumps(saved))
+    with pytest.raises(jo.InputError, match=r"different config \(scans\)"):
+        jo.coverage("gaia", trials=2, out=tmp_path)
 
 
 @pytest.mark.parametrize(("text", "cause"), [("{", "not a readable"), ('{"format_version": 99}', "upgrade")])

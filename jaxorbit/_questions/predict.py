@@ -117,7 +117,8 @@ def predict(fit: FitRecord, epochs: Any) -> Prediction:
 def _bits(measured: Measured, draws: dict[str, np.ndarray], years: np.ndarray) -> np.ndarray:
     """½ log₂ det(I + C), with C the covariance of what the equal-weight orbits would give at each date."""
     bits = []
-    for part in np.array_split(years, math.ceil(len(years) * len(draws["chi2"]) / _AT_ONCE)):
+    count = len(next(iter(draws.values())))
+    for part in np.array_split(years, math.ceil(len(years) * count / _AT_ONCE)):
         spread = measured(draws, part[:, None])
         spread = (spread - spread.mean(2, keepdims=True)).swapaxes(0, 1)
         cov = spread @ spread.swapaxes(1, 2) / spread.shape[2]
