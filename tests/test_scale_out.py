@@ -163,7 +163,10 @@ def test_checkpoints_of_the_second_release_still_open(name, tmp_path):
     experiment = jo.load(ROOT / "tests/data" / name) if name.startswith("result") else name
     found = jo.coverage(experiment, trials=2, out=tmp_path)
     kept = json.loads((tmp_path / "checkpoint.json").read_text())
-    assert found.trials == 2 and kept.pop("config").keys() == saved.pop("config").keys() and kept == saved
+    if name == "gaia":  # its scan angles are computed, and CPUs round them differently
+        assert kept["config"]["scans"][2] == pytest.approx(saved["config"]["scans"][2], rel=0, abs=1e-12)
+        kept["config"]["scans"][2] = saved["config"]["scans"][2]
+    assert found.trials == 2 and kept == saved
 
 
 def test_a_checkpoint_may_differ_by_rounding_and_no_more(tmp_path):
