@@ -19,10 +19,11 @@ from jaxorbit._orbits.models.swept import swept
 from jaxorbit._orbits.search.sweep import CELLS, STEPS, Cells, phasors, rows_of
 from jaxorbit._orbits.several.beside import beside
 from jaxorbit._orbits.several.elements import orbits_in
+from jaxorbit._orbits.several.kernel import COLUMNS, COORDINATES
 
 _POINTS = 2048  # even in ln P. Each stands for the best frequency in its range
 _AT_ONCE = 1 << 16  # frequencies
-_OF_AN_ORBIT = 5  # parameters
+_OF_AN_ORBIT = COORDINATES + COLUMNS  # parameters
 _ROUNDING = 1e-4  # of the χ² with no orbit
 _LONGEST = 10.0  # baselines: beyond this the curve is flat
 

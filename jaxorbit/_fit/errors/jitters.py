@@ -12,7 +12,6 @@ from jaxorbit._fit.errors.table import Refit, Table
 from jaxorbit._fit.errors.variances import BETTER, Errors
 from jaxorbit._fit.likelihood import least_chi2
 from jaxorbit._fit.system.base import Searched, System
-from jaxorbit._fit.system.swept import SweptSystem
 from jaxorbit._orbits.keplerian import Period
 
 DEEPER = 8  # how much further into short periods the search goes when nothing fits
@@ -114,7 +113,7 @@ def settle(table: Table, data: Measurements) -> Settled:
     if table.has_unknowns:
         estimate = _first_estimate(table, data, period, found)
         for _ in range(_SEARCHES):
-            is_slight = isinstance(system, SweptSystem) and system.weighs_alike(data, estimate.data)
+            is_slight = system.weighs_alike(data, estimate.data)
             data, about, estimated = estimate.data, estimate.computed, table.estimated(estimate.errors)
             found = (
                 system.revised(data, period, found.survey, about)

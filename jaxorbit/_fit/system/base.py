@@ -146,6 +146,10 @@ class System(Measures, ABC):
     def period_words(self, P: float) -> str:
         return period_words(P) if self.in_days else f"{P:.5g} yr"
 
+    def weighs_alike(self, data: Measurements, other: Measurements) -> bool:
+        """Whether a search with one set of errors serves the other too. By default none does."""
+        return False
+
     def set_aside(self, problem: Problem) -> Survey | None:
         """Minima that its last search left out of the survey, after the best one."""
         return None
